@@ -1,0 +1,1 @@
+"""Internal: what all methods share: the driver, the stopping rules and the history."""

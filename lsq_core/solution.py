@@ -1,0 +1,31 @@
+"""A result together with the arrays that plots, exports and predictions need.
+
+The arrays' names are part of the stored format. Each is present only where it applies.
+
+iterates        the unknowns at each row of the history, when they are few
+row             each point's row in the request's data, from 0
+observed        the response; in a `batch`, curves × points, with NaN at the points left out
+fitted          the model at each point (not kept for many curves: it is cheap to evaluate again)
+residual        observed − fitted, unweighted; the residuals themselves in a `residuals` problem
+sigma           the response's standard deviation (1/√weight), broadcastable to `observed`
+variable:NAME   a variable of the model at the points used, broadcastable to `observed`
+sigma:NAME      that variable's standard deviation
+curve           with `group_by`, each point's curve, as an index into `curves`
+covariance      of the free parameters; for many curves, curves × parameters × parameters
+quadratic_form  with two unknowns in a linear or quadratic problem, the 3 × 3 matrix Q for which
+                the objective is vᵀQv at v = (x₁, x₂, 1)
+"""
+
+from dataclasses import dataclass, field
+
+from lsq_core.arrays import NamedArrays
+from lsq_core.spec.results import Result
+
+VARIABLE_PREFIX = "variable:"
+SIGMA_PREFIX = "sigma:"
+
+
+@dataclass
+class Solution:
+    result: Result
+    arrays: NamedArrays = field(default_factory=dict)

@@ -1,0 +1,1 @@
+"""Internal: the one definition of requests, results, jobs and errors."""

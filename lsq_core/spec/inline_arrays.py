@@ -1,0 +1,168 @@
+"""Strict conversion of what a request holds to arrays.
+
+`np.array(value, dtype=float)` would take `true` and `"1.5"` for numbers without a word.
+"""
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from pydantic_core import PydanticCustomError
+from scipy import sparse
+
+from lsq_core.arrays import AnyArray, Sparse
+from lsq_core.limits import require_room
+from lsq_core.phrases import count_of, place_text
+from lsq_core.spec.codes import ErrorCode
+
+_PLAIN_CELLS = {float, int, type(None)}
+_SPARSE_KEYS = {"shape", "row", "col", "value"}
+
+
+def refusal(code: ErrorCode, predicate: str, member: str | None = None) -> PydanticCustomError:
+    """To raise in a validator: the sentence's subject is the field, or its `member`."""
+    context = {"code": code, "predicate": predicate, "member": member}
+    return PydanticCustomError("lsq", "{predicate}", context)
+
+
+def to_array(value: object, *, text: bool = False) -> AnyArray | Sparse:
+    """float64, dense or CSR, with NaN for `null`. With `text`, a list of strings serves too."""
+    if sparse.issparse(value):
+        return _from_scipy(value)
+    if isinstance(value, Mapping):
+        return _from_triplets(value)
+    if isinstance(value, list | tuple | range):
+        return _from_lists(value, text)
+    if _is_number(value):
+        return _floats(value)
+    if hasattr(value, "__array__"):
+        return _from_numpy(value, text)
+    raise refusal(ErrorCode.INVALID_DATA, f"must be a number or an array, not {_name(value)}.")
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _name(value: object) -> str:
+    if isinstance(value, bool | np.bool_):
+        return f"the boolean {str(value).lower()}"
+    if isinstance(value, str):
+        return f"the string {value[:40]!r}"
+    return "null" if value is None else f"a {type(value).__name__}"
+
+
+def _floats(value: object) -> AnyArray:
+    try:
+        return np.array(value, dtype=np.float64)
+    except OverflowError:
+        raise refusal(ErrorCode.NOT_FINITE, "holds a number too large for float64.") from None
+
+
+def _from_numpy(value: Any, text: bool) -> AnyArray:
+    array = np.asarray(value)
+    if array.dtype.kind == "c":
+        raise refusal(
+            ErrorCode.UNUSABLE_VARIABLE,
+            "is complex. Send its real and imaginary parts as real arrays.",
+        )
+    if array.dtype.kind in "OUT":
+        return _from_lists(np.atleast_1d(array).tolist(), text)
+    if array.dtype.kind not in "biuf":
+        raise refusal(ErrorCode.INVALID_DATA, f"has the type {array.dtype}. Convert it to numbers.")
+    array = array.astype(np.float64, copy=False)
+    if np.ma.isMaskedArray(value):
+        return np.where(np.ma.getmaskarray(value), np.nan, array)
+    return array
+
+
+def _from_lists(values: Sequence[Any], text: bool) -> AnyArray:
+    if len(values) and _is_row(values[0]):
+        for index, row in enumerate(values):
+            if not _is_row(row) or len(row) != len(values[0]):
+                found = f"has {count_of(len(row), 'value')}" if _is_row(row) else "is not a list"
+                raise refusal(
+                    ErrorCode.SHAPE_MISMATCH,
+                    f"is ragged: {place_text([index])} {found}, but the first row has "
+                    f"{len(values[0])}. Give every row the same length.",
+                )
+            _require_numbers(row, [index])
+    elif text and _is_text(values):
+        return np.array([cell if isinstance(cell, str) else "" for cell in values], dtype=np.str_)
+    else:
+        _require_numbers(values, [])
+    return _floats(values)
+
+
+def _is_row(value: object) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _is_text(cells: Sequence[Any]) -> bool:
+    if not any(issubclass(kind, str) for kind in set(map(type, cells))):
+        return False
+    # pandas marks a missing label with NaN.
+    if not all(isinstance(cell, str) or cell is None or cell != cell for cell in cells):
+        return False
+    longest = max(len(cell) for cell in cells if isinstance(cell, str))
+    require_room(4 * longest * len(cells), "A column of text")
+    return True
+
+
+def _require_numbers(cells: Sequence[Any], outer: list[int]) -> None:
+    if set(map(type, cells)) <= _PLAIN_CELLS:
+        return
+    for index, cell in enumerate(cells):
+        if cell is not None and not _is_number(cell):
+            remedy = (
+                "Arrays have at most two dimensions, and rows of one length."
+                if _is_row(cell)
+                else "Write numbers without quotes, and null for a missing one."
+            )
+            raise refusal(
+                ErrorCode.INVALID_DATA,
+                f"holds {_name(cell)} at {place_text([*outer, index])}, where a number belongs. "
+                + remedy,
+            )
+
+
+def _from_scipy(matrix: Sparse) -> AnyArray | Sparse:
+    if matrix.dtype.kind == "c" or matrix.ndim == 1:
+        return _from_numpy(matrix.toarray() if matrix.ndim == 1 else matrix.data, text=False)
+    converted = sparse.csr_array(matrix, dtype=np.float64)
+    if not converted.has_canonical_format:
+        converted = converted.copy()
+        converted.sum_duplicates()
+    return converted
+
+
+def _from_triplets(fields: Mapping[str, Any]) -> Sparse:
+    if set(fields) != _SPARSE_KEYS or not all(map(_is_row, fields.values())):
+        raise refusal(
+            ErrorCode.INVALID_DATA,
+            "is an object, so it must be a sparse matrix: exactly the lists 'shape', 'row', "
+            "'col' and 'value'.",
+        )
+    shape, row, col, value = (to_array(fields[key]) for key in ("shape", "row", "col", "value"))
+    if shape.shape != (2,) or not _are_indices(shape, 2.0**62):
+        raise refusal(ErrorCode.INVALID_DATA, "needs a 'shape' of two whole numbers.")
+    if not (row.ndim == 1 and row.shape == col.shape == value.shape):
+        raise refusal(
+            ErrorCode.SHAPE_MISMATCH,
+            f"needs flat lists 'row', 'col' and 'value' of one length, not {row.size}, "
+            f"{col.size} and {value.size}.",
+        )
+    for key, indices, size in (("row", row, shape[0]), ("col", col, shape[1])):
+        if not _are_indices(indices, size):
+            raise refusal(
+                ErrorCode.INVALID_DATA,
+                f"needs whole numbers from 0 to {size - 1:.0f} in '{key}': indices start at 0.",
+            )
+    require_room(8 * shape.sum(), "The vectors of a sparse matrix of that shape")
+    places = (row.astype(np.int64), col.astype(np.int64))
+    return sparse.csr_array((value, places), shape=(int(shape[0]), int(shape[1])))
+
+
+def _are_indices(values: AnyArray, size: float) -> bool:
+    return bool(np.all((values >= 0) & (values < size) & (values == np.floor(values))))

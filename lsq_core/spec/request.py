@@ -1,0 +1,146 @@
+"""The request: the body of `POST /solve` and the argument of `lsq_core.solve`."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, TypeAlias
+
+from pydantic import BeforeValidator, Field
+
+from lsq_core.spec.request_fields import DataValue, Flags, Number, Operand, RequestPart, Switch
+
+Kind: TypeAlias = Literal["linear", "quadratic", "fit", "residuals"]
+LossName: TypeAlias = Literal["huber", "soft_l1", "cauchy", "tukey", "poisson"]
+ErrorConvention: TypeAlias = Literal["absolute", "scaled"]
+RecordColumn: TypeAlias = Literal["x", "error", "excess", "projection", "residual_norm"]
+
+
+def _as_list(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
+
+def _whole(value: object) -> object:
+    # MATLAB and R write every number as a float, and 1e6 is one in JSON too.
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Count: TypeAlias = Annotated[int, Field(strict=True, ge=0, le=2**53), BeforeValidator(_whole)]
+
+
+class Options(RequestPart):
+    max_iter: Count | None = Field(None, description="Most steps, rejected ones included.")
+    ftol: Number | None = Field(None, ge=0, description="Relative change of the objective.")
+    xtol: Number | None = Field(None, ge=0, description="Step norm relative to the norm of x.")
+    gtol: Number | None = Field(None, ge=0, description="Gradient norm relative to its start.")
+    step: Number | None = Field(None, gt=0, description="Learning rate of gradient_descent.")
+    damping: Literal["diagonal", "identity"] | None = Field(
+        None, description="The scaling D of the Marquardt methods; diagonal by default."
+    )
+    preconditioner: Literal["jacobi"] | None = Field(None, description="Of quadratic cg.")
+    rcond: Number | None = Field(None, ge=0, lt=1, description="Relative rank cut-off.")
+    record: Annotated[list[RecordColumn], BeforeValidator(_as_list)] = Field(
+        [], description="More history columns."
+    )
+    seed: Count = Field(0, description="Of the start search and the bootstrap.")
+    time_limit: Number | None = Field(None, gt=0, description="Seconds.")
+
+    @property
+    def has_tolerance(self) -> bool:
+        return not (self.ftol is None and self.xtol is None and self.gtol is None)
+
+
+class Bounds(RequestPart):
+    min: Operand = Field(None, description="A number or an array; null is unbounded.")
+    max: Operand = Field(None, description="A number or an array; null is unbounded.")
+
+
+class Parameter(Bounds):
+    start: Operand = Field(None, description="A number, an array or an expression of variables.")
+    fixed: Flags = Field(False, description="Keep the start.")
+    shared: Switch = Field(False, description="One value for all curves.")
+
+
+class Loss(RequestPart):
+    name: LossName
+    scale: Number | None = Field(
+        None, gt=0, description="Where the loss leaves the square; estimated when absent."
+    )
+
+
+def _start_alone(value: object) -> object:
+    return value if isinstance(value, Mapping | Parameter) else {"start": value}
+
+
+def _name_alone(value: object) -> object:
+    return {"name": value} if isinstance(value, str) else value
+
+
+ParameterOrStart: TypeAlias = Annotated[
+    Parameter,
+    BeforeValidator(
+        _start_alone, json_schema_input_type=Parameter | float | list[float] | str | None
+    ),
+]
+LossOrName: TypeAlias = Annotated[
+    Loss, BeforeValidator(_name_alone, json_schema_input_type=Loss | LossName)
+]
+
+
+class SolveRequest(RequestPart):
+    """A least-squares problem. Wherever an array belongs, a string names a variable instead."""
+
+    kind: Kind | None = Field(None, description="Inferred from `model` and `residuals`.")
+    method: str = Field("auto", description="One of `GET /methods`.")
+    options: Options = Options()
+    data: dict[str, DataValue] = Field({}, description="Variables by name.")
+    sheet: str | Count | None = Field(None, description="The sheet of an .xlsx file.")
+
+    A: Operand = Field(None, description="The matrix; by default the variable A.")
+    b: Operand = Field(None, description="The right-hand sides; by default the variable b.")
+    c: Operand = Field(None, description="The constant of a quadratic.")
+    x0: Operand = Field(None, description="The start; zeros by default.")
+    ridge: Number | None = Field(None, ge=0, description="Adds ridge·‖x‖².")
+    bounds: Bounds | None = None
+
+    model: str | None = Field(None, description="`response = expression`.")
+    residuals: Annotated[list[str], Field(min_length=1), BeforeValidator(_as_list)] | None = Field(
+        None, description="Expressions whose squares are summed."
+    )
+    params: dict[str, ParameterOrStart] = Field({}, description="Every start is optional.")
+    where: str | None = Field(None, description="A condition on the rows to use.")
+    missing: Literal["drop", "error"] | None = Field(None, description="`drop` by default.")
+    derived: dict[str, str] = Field({}, description="Expressions of the parameters, by name.")
+    intervals: Literal["profile", "bootstrap"] | None = None
+    batch: Switch = Field(False, description="The response is a matrix, one curve a row.")
+    group_by: str | None = Field(None, description="One curve for each value of this variable.")
+
+    sigma: Operand = Field(None, description="Standard deviations of the response.")
+    weights: Operand = Field(None, description="Inverse variances of the response.")
+    covariance: Operand = Field(None, description="Covariance matrix of the response.")
+    sigma_x: dict[str, Operand] = Field({}, description="Standard deviations, by variable.")
+    covariance_x: dict[str, Operand] = Field({}, description="Covariance matrices, by variable.")
+    errors: ErrorConvention | None = None
+    loss: LossOrName | None = None
+
+    @property
+    def problem_kind(self) -> Kind:
+        if self.kind is not None:
+            return self.kind
+        if self.model is not None:
+            return "fit"
+        return "linear" if self.residuals is None else "residuals"
+
+    @property
+    def has_many_curves(self) -> bool:
+        return self.batch or self.group_by is not None
+
+    @property
+    def error_convention(self) -> ErrorConvention:
+        if self.errors is not None:
+            return self.errors
+        counts = self.loss is not None and self.loss.name == "poisson"
+        stated = self.sigma is not None or self.covariance is not None
+        return "absolute" if stated or counts else "scaled"
+
+    def given(self, name: str) -> bool:
+        """Whether the field asks for anything: `false` and `{}` do not."""
+        value: Any = getattr(self, name)
+        return not (value is None or value is False or (isinstance(value, dict) and not value))

@@ -1,0 +1,121 @@
+"""The result of each kind of problem."""
+
+from typing import Annotated, Literal, TypeAlias
+
+from pydantic import Field
+
+from lsq_core.spec.codes import StopReason, WarningCode
+from lsq_core.spec.file_report import FileReport
+from lsq_core.spec.request import ErrorConvention
+from lsq_core.spec.result_fields import Column, History, Real, Reals, Record, column_of
+from lsq_core.spec.search_report import SearchReport
+
+
+class ResultWarning(Record):
+    code: WarningCode
+    detail: str
+
+
+class BaseResult(Record):
+    kind: str
+    method: str = Field(description="The method that ran.")
+    converged: bool = Field(description="Whether a convergence test was met.")
+    stop_reason: StopReason
+    message: str
+    iterations: int
+    rss: Real = Field(description="The weighted sum of squared residuals.")
+    residual_norm: Real
+    objective: Real | None = Field(None, description="What was minimised, where it is not rss.")
+    warnings: list[ResultWarning] = []
+    variables: list[str] = Field([], description="The variables that were used.")
+    files: list[FileReport] = []
+    seconds: float = Field(0.0, description="Of solving.")
+    seed: int = 0
+    versions: dict[str, str] = {}
+    history: History
+
+
+class QuadraticResult(BaseResult):
+    kind: Literal["quadratic"] = "quadratic"
+    x: Reals
+    choice: str | None = Field(None, description="Why `auto` chose the method.")
+    condition: Real | None = None
+    step: Real | None = Field(None, description="The learning rate of gradient_descent.")
+    lipschitz: Real | None = None
+
+
+class LinearResult(BaseResult):
+    kind: Literal["linear"] = "linear"
+    x: Reals
+    choice: str | None = Field(None, description="Why `auto` chose the method.")
+    stderr: Reals | None = None
+    errors: ErrorConvention
+    rank: int | None = None
+    condition: Real | None = None
+    singular_values: Reals | None = None
+    n_points: int
+    dof: int | None = None
+    step: Real | None = Field(None, description="The learning rate of gradient_descent.")
+    lipschitz: Real | None = None
+
+
+class Estimate(Record):
+    """Numbers, or arrays for a vector parameter or for many curves."""
+
+    value: Reals
+    stderr: Reals
+    ci95: Reals | None = None
+
+
+class ParameterEstimate(Estimate):
+    start: Reals | None = None
+    fixed: bool = False
+    shared: bool = False
+
+
+class FormulaResult(BaseResult):
+    params: dict[str, ParameterEstimate]
+    derived: dict[str, Estimate] = {}
+    param_names: list[str] = Field(description="The free parameters, in covariance order.")
+    errors: ErrorConvention
+    intervals: Literal["linear", "profile", "bootstrap"] = "linear"
+    n_points: int
+    dof: int
+    reduced_chi_square: Real | None = None
+    model: str | None = None
+    loss: str | None = None
+    choice: str | None = Field(None, description="Why `auto` chose the method.")
+    search: SearchReport | None = None
+
+
+class FitResult(FormulaResult):
+    kind: Literal["fit", "residuals"] = "fit"
+    covariance: Reals | None = None
+    correlation: Reals | None = None
+    r_squared: Real | None = None
+    aic: Real | None = None
+    bic: Real | None = None
+    loss_scale: Real | None = None
+    delta: dict[str, Reals] | None = Field(None, description="Corrections to x, by variable.")
+
+
+class Curves(Record):
+    """One entry a curve, in order of first appearance."""
+
+    group: Annotated[Column, column_of(["number", "string"])]
+    converged: Annotated[Column, column_of("boolean")]
+    stop_reason: Annotated[Column, column_of("string")]
+    rss: Annotated[Column, column_of(["number", "null"])]
+    dof: Annotated[Column, column_of("integer")]
+    iterations: Annotated[Column, column_of("integer")]
+    residual_norm: list[Reals] | None = Field(None, description="Each curve's history, on request.")
+
+
+class BatchResult(FormulaResult):
+    kind: Literal["batch"] = "batch"
+    curves: Curves
+
+
+Result: TypeAlias = Annotated[
+    LinearResult | QuadraticResult | FitResult | BatchResult, Field(discriminator="kind")
+]

@@ -1,0 +1,176 @@
+"""From a mapping to a `SolveRequest`, refusing whatever would otherwise be ignored."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from lsq_core.phrases import listing, quoted, suggestion
+from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.errors import LsqError
+from lsq_core.spec.methods import METHODS, Feature, Method, find_method
+from lsq_core.spec.request import Kind, SolveRequest
+
+_ERRORS_OF_RESPONSE = ("sigma", "weights", "covariance")
+_FIELDS_OF_ALL_KINDS = {"kind", "method", "options", "data", "sheet"}
+_FIELDS_BY_KIND: dict[Kind, set[str]] = {
+    "linear": {"A", "b", "x0", "ridge", "bounds", "errors", *_ERRORS_OF_RESPONSE},
+    "quadratic": {"A", "b", "c", "x0"},
+    "fit": {
+        "model", "params", "where", "missing", "derived", "intervals", "batch", "group_by",
+        "sigma_x", "covariance_x", "errors", "loss", *_ERRORS_OF_RESPONSE,
+    },
+    "residuals": {"residuals", "params", "missing", "derived", "intervals", "errors", "loss"},
+}  # fmt: skip
+_FEATURE_OF_FIELD: dict[str, Feature] = {
+    "ridge": "ridge",
+    "bounds": "bounds",
+    "sigma": "weights",
+    "weights": "weights",
+    "covariance": "covariance",
+    "loss": "loss",
+    "sigma_x": "errors_in_x",
+    "covariance_x": "errors_in_x",
+    "batch": "batch",
+    "group_by": "batch",
+    "intervals": "intervals",
+}
+_REMEDY_IN_A_FIT = {
+    "bounds": " Give 'min' and 'max' for each parameter in 'params'.",
+    "x0": " Give start values in 'params'.",
+}
+
+
+def parse_request(fields: object) -> SolveRequest:
+    if not isinstance(fields, Mapping):
+        raise LsqError(
+            ErrorCode.INVALID_REQUEST,
+            'The request must be an object, such as {"A": [[1], [2]], "b": [2, 4]}.',
+        )
+    try:
+        request = SolveRequest.model_validate(fields)
+    except ValidationError as error:
+        raise explain(error) from None
+    _check_fields_of_kind(request)
+    _check_pairs(request)
+    _check_method(request)
+    return request
+
+
+def explain(error: ValidationError) -> LsqError:
+    """Pydantic's first complaint, as our own error."""
+    first = error.errors(include_url=False, include_input=False)[0]
+    context: dict[str, Any] = first.get("ctx", {}) if first["type"] == "lsq" else {}
+    path = [*first["loc"], *filter(None, [context.get("member")])]
+    field = ".".join(str(part)[:100] for part in path) or None
+    subject = f"'{field}'" if field else "The request"
+    if context:
+        return LsqError(context["code"], f"{subject} {context['predicate']}", field)
+    if first["type"] == "model_type":
+        return LsqError(ErrorCode.INVALID_REQUEST, f"{subject} must be an object.", field)
+    return LsqError(ErrorCode.INVALID_REQUEST, f"{subject}: {first['msg']}.", field)
+
+
+def require_feature(request: SolveRequest, feature: Feature, field: str, what: str = "") -> None:
+    """Refuse `what` (by default the field) if the named method lacks it, and say which has it."""
+    if feature not in _method_of(request).features:
+        able = [method for method in METHODS if feature in method.features]
+        raise _lacks(request, what or f"'{field}'", field, able)
+
+
+def _unsupported(detail: str, field: str) -> LsqError:
+    return LsqError(ErrorCode.UNSUPPORTED_COMBINATION, detail, field)
+
+
+def _lacks(request: SolveRequest, what: str, field: str, able: list[Method]) -> LsqError:
+    names = [method.name for method in able if request.problem_kind in method.kinds]
+    remedy = f"Use {listing(names, 'or')}, or leave it out." if names else "Leave it out."
+    return _unsupported(f"The method {request.method} does not support {what}. {remedy}", field)
+
+
+def _check_fields_of_kind(request: SolveRequest) -> None:
+    kind = request.problem_kind
+    needed = {"fit": "model", "residuals": "residuals"}.get(kind)
+    if needed and not request.given(needed):
+        raise LsqError(ErrorCode.INVALID_REQUEST, f"A {kind} problem needs '{needed}'.", needed)
+    for field in sorted(request.model_fields_set - _FIELDS_OF_ALL_KINDS - _FIELDS_BY_KIND[kind]):
+        if request.given(field):
+            kinds = [other for other, fields in _FIELDS_BY_KIND.items() if field in fields]
+            remedy = _REMEDY_IN_A_FIT.get(field, "") if needed else ""
+            raise _unsupported(
+                f"'{field}' belongs to a {listing(kinds, 'or')} problem, and this is a {kind} "
+                f"problem.{remedy or ' Leave it out, or add the field that sets that kind.'}",
+                field,
+            )
+
+
+def _check_pairs(request: SolveRequest) -> None:
+    errors = [field for field in _ERRORS_OF_RESPONSE if request.given(field)]
+    if len(errors) > 1:
+        raise _unsupported(f"Give only one of {quoted(errors)}.", errors[1])
+    if request.batch and request.group_by is not None:
+        raise _unsupported("Give only one of 'batch' and 'group_by'.", "group_by")
+    if request.loss is not None:
+        _check_loss(request, errors)
+    for name, parameter in request.params.items():
+        if parameter.shared and not request.has_many_curves:
+            raise _unsupported(
+                f"'{name}' is shared between curves, which needs 'batch' or 'group_by'.",
+                f"params.{name}.shared",
+            )
+
+
+def _check_loss(request: SolveRequest, errors: list[str]) -> None:
+    assert request.loss is not None
+    if request.loss.name == "poisson":
+        if request.problem_kind != "fit":
+            raise _unsupported("The poisson loss needs a 'model' whose response is counts.", "loss")
+        if errors:
+            raise _unsupported(
+                f"The poisson loss takes its errors from the model. Leave out '{errors[0]}'.",
+                errors[0],
+            )
+        if request.loss.scale is not None:
+            raise _unsupported("The poisson loss has no scale. Leave it out.", "loss.scale")
+    for field in ("covariance", "sigma_x", "covariance_x"):
+        if request.given(field):
+            raise _unsupported(
+                f"A loss weighs each point alone, so it cannot go with '{field}'. "
+                "Leave one of them out.",
+                "loss",
+            )
+
+
+def _method_of(request: SolveRequest) -> Method:
+    kind = request.problem_kind
+    if method := find_method(kind, request.method):
+        return method
+    names = [method.name for method in METHODS if kind in method.kinds]
+    offer = f"The methods for a {kind} problem are {', '.join(names)}."
+    if any(method.name == request.method for method in METHODS):
+        raise _unsupported(f"{request.method} does not solve {kind} problems. {offer}", "method")
+    raise LsqError(
+        ErrorCode.UNKNOWN_METHOD,
+        f"There is no method '{request.method[:60]}'.{suggestion(request.method, names)} {offer}",
+        "method",
+    )
+
+
+def _check_method(request: SolveRequest) -> None:
+    method = _method_of(request)
+    for feature, field in _features_asked(request):
+        require_feature(request, feature, field)
+    for option in sorted(request.options.model_fields_set.difference(method.options)):
+        able = [other for other in METHODS if option in other.options]
+        raise _lacks(request, f"the option '{option}'", f"options.{option}", able)
+
+
+def _features_asked(request: SolveRequest) -> Iterator[tuple[Feature, str]]:
+    for field, feature in _FEATURE_OF_FIELD.items():
+        if request.given(field):
+            yield feature, field
+    for name, parameter in request.params.items():
+        if parameter.min is not None or parameter.max is not None:
+            yield "bounds", f"params.{name}.{'max' if parameter.min is None else 'min'}"
+        if parameter.shared:
+            yield "shared", f"params.{name}.shared"

@@ -1,0 +1,1 @@
+"""Internal: the HTTP API, the web page and the `lsq` command."""

@@ -1,0 +1,1 @@
+"""Internal: the Celery app, its tasks and the job store."""
