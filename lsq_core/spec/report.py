@@ -1,0 +1,128 @@
+"""A result as text for people: what `print(result)` and `lsq solve` show."""
+
+from collections.abc import Iterator
+from typing import TypeAlias
+
+import numpy as np
+
+from lsq_core.phrases import count_of, listing, shape_text
+from lsq_core.spec import report_tables as tables
+from lsq_core.spec.codes import StopReason
+from lsq_core.spec.file_report import FileReport
+from lsq_core.spec.results import (
+    BaseResult,
+    BatchResult,
+    Estimate,
+    FitResult,
+    FormulaResult,
+    LinearResult,
+    QuadraticResult,
+)
+from lsq_core.spec.rounding import duration, number
+from lsq_core.spec.text_layout import table, wrapped
+
+_Section: TypeAlias = tuple[str, list[str]]
+
+_LEAST_CORRELATION = 0.1
+_STATISTICS = (
+    ("n_points", "points"),
+    ("dof", "degrees of freedom"),
+    ("rank", "rank"),
+    ("rss", "sum of squares (rss)"),
+    ("residual_norm", "residual norm"),
+    ("objective", "objective"),
+    ("reduced_chi_square", "reduced chi-square"),
+    ("r_squared", "R²"),
+    ("aic", "AIC"),
+    ("bic", "BIC"),
+    ("condition", "condition number"),
+    ("step", "step"),
+    ("lipschitz", "Lipschitz constant"),
+    ("loss", "loss"),
+    ("loss_scale", "scale of the loss"),
+)
+_DIGITS = {"rss": 10, "residual_norm": 10, "objective": 10, "condition": 3}
+_CONVENTIONS = {
+    "absolute": "absolute: the data's errors are taken as given",
+    "scaled": "scaled by the reduced chi-square",
+}
+
+
+def report(result: BaseResult) -> str:
+    """The warnings come last, where a terminal leaves the eye."""
+    warnings = [
+        line for each in result.warnings for line in wrapped(f"{each.code}: {each.detail}", 2)
+    ]
+    sections = [
+        *_estimates(result),
+        ("Statistics", _statistics(result)),
+        *_correlations(result),
+        ("Files", [line for file in result.files for line in _file_lines(file)]),
+        ("Warnings", warnings),
+    ]
+    blocks = ["\n".join(_heading(result))]
+    blocks += ["\n  ".join([title, *lines]) for title, lines in sections if lines]
+    return "\n\n".join(blocks)
+
+
+def _heading(result: BaseResult) -> Iterator[str]:
+    if isinstance(result, FormulaResult) and result.model:
+        yield from wrapped(result.model, 4)
+    steps = count_of(result.iterations, "iteration")
+    if isinstance(result, BatchResult):
+        good, count = np.count_nonzero(result.curves.converged), len(result.curves.group)
+        verdict = f"{good:,} of {count_of(count, 'curve')} converged"
+        verdict = verdict if result.converged else f"NOT CONVERGED: only {verdict}"
+    elif not result.converged:
+        verdict = f"NOT CONVERGED ({result.stop_reason}) after {steps}"
+    else:
+        verdict = "Solved" if result.stop_reason == StopReason.DIRECT else f"Converged in {steps}"
+    yield f"{verdict}, by {result.method}, in {duration(result.seconds)}."
+    yield from wrapped(" ".join(filter(None, [result.message, getattr(result, "choice", None)])))
+    if isinstance(result, FormulaResult) and (search := result.search) and search.searched:
+        effort = count_of(search.evaluations, "evaluation")
+        yield from wrapped(f"Start values of {listing(search.searched)} were found in {effort}.")
+
+
+def _estimates(result: BaseResult) -> Iterator[_Section]:
+    if isinstance(result, LinearResult | QuadraticResult):
+        yield "Solution", tables.solution_table(result)
+    elif isinstance(result, FitResult):
+        yield "Parameters", tables.estimate_table(result.params)
+        yield "Derived", tables.estimate_table(result.derived)
+    elif isinstance(result, BatchResult):
+        common: dict[str, Estimate] = {}
+        own: dict[str, Estimate] = {}
+        for name, estimate in {**result.params, **result.derived}.items():
+            (own if np.ndim(estimate.value) else common)[name] = estimate
+        yield "Common to all curves", tables.estimate_table(common)
+        yield "Curves", tables.curve_table(result, own)
+        yield "Over the converged curves", tables.spread_table(result, own)
+
+
+def _statistics(result: BaseResult) -> list[str]:
+    rows = []
+    for field, label in _STATISTICS:
+        value = getattr(result, field, None)
+        if isinstance(value, float):
+            rows.append([label, number(value, _DIGITS.get(field, 6))])
+        elif value is not None:
+            rows.append([label, f"{value:,}" if isinstance(value, int) else str(value)])
+    if isinstance(result, BatchResult):
+        rows.append(["stop reasons", tables.tally(result.curves.stop_reason)])
+    if isinstance(result, FormulaResult | LinearResult):
+        rows.append(["errors", _CONVENTIONS[result.errors]])
+    if isinstance(result, FormulaResult) and result.intervals != "linear":
+        rows.append(["intervals", result.intervals])
+    return table(rows)
+
+
+def _correlations(result: BaseResult) -> Iterator[_Section]:
+    if isinstance(result, FitResult) and result.correlation is not None:
+        lines = tables.correlation_table(result.param_names, result.correlation, _LEAST_CORRELATION)
+        yield f"Correlations of {_LEAST_CORRELATION} or more", lines
+
+
+def _file_lines(file: FileReport) -> list[str]:
+    held = listing(f"{name} ({shape_text(shape)})" for name, shape in file.variables.items())
+    return wrapped(f"{file.name}, read as {file.format}: {held or 'no variables'}", 2)
