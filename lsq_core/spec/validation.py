@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from lsq_core.limits import FORMULA_CHARACTERS
 from lsq_core.phrases import listing, quoted, suggestion
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
@@ -54,6 +55,7 @@ def parse_request(fields: object) -> SolveRequest:
     _check_fields_of_kind(request)
     _check_pairs(request)
     _check_method(request)
+    _check_length_of_formulas(request)
     return request
 
 
@@ -110,6 +112,12 @@ def _check_pairs(request: SolveRequest) -> None:
         raise _unsupported(f"Give only one of {quoted(errors)}.", errors[1])
     if request.batch and request.group_by is not None:
         raise _unsupported("Give only one of 'batch' and 'group_by'.", "group_by")
+    for field in ("covariance", "covariance_x"):
+        if request.has_many_curves and request.given(field):
+            raise _unsupported(
+                f"'{field}' describes one curve. Send each curve alone, or give one error a point.",
+                field,
+            )
     if request.loss is not None:
         _check_loss(request, errors)
     for name, parameter in request.params.items():
@@ -174,3 +182,17 @@ def _features_asked(request: SolveRequest) -> Iterator[tuple[Feature, str]]:
             yield "bounds", f"params.{name}.{'max' if parameter.min is None else 'min'}"
         if parameter.shared:
             yield "shared", f"params.{name}.shared"
+
+
+def _check_length_of_formulas(request: SolveRequest) -> None:
+    fields = [request.model, request.where, request.sigma, request.weights]
+    fields += [*(request.residuals or ()), *request.derived.values(), *request.sigma_x.values()]
+    for each in request.params.values():
+        fields += [each.start, each.min, each.max, each.fixed]
+    length = sum(len(text) for text in fields if isinstance(text, str))
+    if length > FORMULA_CHARACTERS.value:
+        raise FORMULA_CHARACTERS.exceeded(
+            f"The formulas have {length:,} characters",
+            "Write repeated residuals once, with variables and vector parameters.",
+            "model" if request.residuals is None else "residuals",
+        )

@@ -1,0 +1,1 @@
+"""Internal: parses formulas, differentiates them and evaluates them with NumPy."""

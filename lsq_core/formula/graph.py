@@ -1,0 +1,108 @@
+"""Expressions as one ordered list of nodes, in which equal subexpressions are one node.
+
+A node is its position in the list, and comes after its arguments. So every pass is a loop: a
+recursive walk would overflow on a long flat sum.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from lsq_core.formula.numpy_functions import FUNCTIONS
+from lsq_core.formula.operations import Op
+
+_COMMUTATIVE = {Op.ADD, Op.MUL, Op.CHAIN, Op.EQUAL}
+
+
+class Node(NamedTuple):
+    op: Op
+    args: tuple[int, ...] = ()
+    number: float = 0.0  # of a CONSTANT
+    name: str = ""  # of a NAME
+
+
+class Graph:
+    """Only ever grows, so a node stays valid. Not safe to grow from two threads."""
+
+    def __init__(self) -> None:
+        self.nodes: list[Node] = []
+        self._positions: dict[Node, int] = {}
+        self.zero = self.constant(0.0)
+        self.one = self.constant(1.0)
+
+    def constant(self, number: float) -> int:
+        return self._intern(Node(Op.CONSTANT, number=float(number)))
+
+    def name(self, name: str) -> int:
+        return self._intern(Node(Op.NAME, name=name))
+
+    def number_at(self, node: int) -> float | None:
+        return self.nodes[node].number if self.nodes[node].op is Op.CONSTANT else None
+
+    def apply(self, op: Op, *args: int) -> int:
+        """The node for `op` of `args`, simplified only in ways that change no value."""
+        if all(self.nodes[arg].op is Op.CONSTANT for arg in args):
+            with np.errstate(all="ignore"):
+                return self.constant(FUNCTIONS[op](*(self.nodes[arg].number for arg in args)))
+        if op in _COMMUTATIVE:
+            args = tuple(sorted(args))  # zero and one, the first nodes, come first
+        simpler = self._simplified(op, args)
+        return self._intern(Node(op, args)) if simpler is None else simpler
+
+    def needed_for(self, roots: Iterable[int]) -> list[int]:
+        """The roots and all that they depend on, in order."""
+        pending = list(roots)
+        needed = set(pending)
+        while pending:
+            for arg in self.nodes[pending.pop()].args:
+                if arg not in needed:
+                    needed.add(arg)
+                    pending.append(arg)
+        return sorted(needed)
+
+    def names_in(self, *roots: int) -> list[str]:
+        nodes = (self.nodes[node] for node in self.needed_for(roots))
+        return [node.name for node in nodes if node.op is Op.NAME]
+
+    def substitute(self, root: int, replacements: Mapping[str, int]) -> int:
+        """`root` with other nodes in place of some names."""
+        rebuilt: dict[int, int] = {}
+        for position in self.needed_for([root]):
+            node = self.nodes[position]
+            if node.op is Op.NAME:
+                rebuilt[position] = replacements.get(node.name, position)
+            else:
+                args = tuple(rebuilt[arg] for arg in node.args)
+                rebuilt[position] = position if args == node.args else self.apply(node.op, *args)
+        return rebuilt[root]
+
+    def _intern(self, node: Node) -> int:
+        position = self._positions.setdefault(node, len(self.nodes))
+        if position == len(self.nodes):
+            self.nodes.append(node)
+        return position
+
+    def _simplified(self, op: Op, args: tuple[int, ...]) -> int | None:
+        first, last = args[0], args[-1]
+        if op is Op.CHAIN:
+            return self._simplified_chain(first, last)
+        if (op is Op.ADD and first == self.zero) or (op is Op.MUL and first == self.one):
+            return last
+        if (op is Op.SUB and last == self.zero) or (op in (Op.DIV, Op.POW) and last == self.one):
+            return first
+        if op is Op.POW and last == self.zero:
+            return self.one
+        if op is Op.POW and self.number_at(last) == 2:
+            return self.apply(Op.MUL, first, first)
+        if op is Op.NEG and self.nodes[first].op is Op.NEG:
+            return self.nodes[first].args[0]
+        return None
+
+    def _simplified_chain(self, first: int, last: int) -> int | None:
+        if first == self.zero:
+            return self.zero
+        numbers = (self.number_at(first), self.number_at(last))
+        if any(number is not None and np.isfinite(number) for number in numbers):
+            return self.apply(Op.MUL, first, last)
+        return None

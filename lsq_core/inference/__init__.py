@@ -1,0 +1,1 @@
+"""Internal: what a minimum says about the parameters: errors, statistics, diagnosis, bands."""
