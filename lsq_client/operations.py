@@ -1,0 +1,219 @@
+"""What the client can ask of the service, as steps that either kind of client can take."""
+
+import asyncio
+import contextlib
+import math
+import os
+import secrets
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar, Generic, TypeVar
+from urllib.parse import quote
+
+import httpx
+
+from lsq_client.connection import Connection
+from lsq_client.encoding import json_body, solve_body
+from lsq_client.errors import JobFailed
+from lsq_client.steps import Steps
+from lsq_core.control import Monitor
+from lsq_core.spec.artifacts import EXPORT_TYPES, PLOT_TYPES, format_of
+from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.job import Job, JobError, JobList, Progress
+from lsq_core.spec.prediction import Prediction
+from lsq_core.spec.results import Result
+from lsq_core.uploads import Files
+
+_JSON = {"Content-Type": "application/json"}
+_LONG_POLL_SECONDS = 20.0
+_WATCH_SECONDS = 0.2
+_PAGE = 100
+
+
+class JobOperations:
+    def __init__(self, connection: Connection, job_id: str) -> None:
+        self.id = job_id
+        self._connection = connection
+        self._path = f"/jobs/{quote(job_id, safe='')}"
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.id} at {self._connection.url}>"
+
+    def _poll(self) -> Steps[Job]:
+        """The job as it is now, without its result."""
+        return self._get(0, result=False)
+
+    def _next_state(self) -> Steps[Job]:
+        return self._get(_WATCH_SECONDS, result=False)
+
+    def _wait(self, timeout: float | None = None) -> Steps[Job]:
+        """The job once it has ended, however it ended. On `TimeoutError` it keeps running."""
+        deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+        while True:
+            left = max(0.0, deadline - time.monotonic())
+            job = yield from self._get(min(left, _LONG_POLL_SECONDS), result=True)
+            if job.status.has_ended:
+                return job
+            if time.monotonic() >= deadline:
+                raise TimeoutError(f"The job {self.id} is still {job.status} after {timeout} s.")
+
+    def _result(
+        self, timeout: float | None = None, *, monitor: Monitor | None = None
+    ) -> Steps[Result]:
+        """Wait for the result; raises `JobFailed` if there is none.
+
+        `monitor` is called with the progress; when it returns True the job stops at its best point.
+        """
+        deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+        while monitor is not None and time.monotonic() < deadline:
+            job = yield from self._next_state()
+            if job.status.has_ended:
+                break
+            if monitor(job.progress or Progress()):
+                yield from self._cancel()
+                break
+        left = None if timeout is None else max(0.0, round(deadline - time.monotonic(), 3))
+        return _result_of((yield from self._wait(left)))
+
+    def _cancel(self) -> Steps[None]:
+        """Stop the job. If it is running, it keeps its best point as its result."""
+        yield from self._connection.send("POST", f"{self._path}/cancel")
+
+    def _delete(self) -> Steps[None]:
+        """Stop the job and remove all its data."""
+        yield from self._connection.send("DELETE", self._path)
+
+    def _predict(
+        self, data: Mapping[str, Any], *, sigma: Any = None, curve: float | str | None = None
+    ) -> Steps[Prediction]:
+        """The fitted model at new points, with its confidence and prediction bands."""
+        body = json_body({"data": data, "sigma": sigma, "curve": curve})
+        yield from self._end()
+        path = f"{self._path}/predict"
+        return (
+            yield from self._connection.read(Prediction, "POST", path, content=body, headers=_JSON)
+        )
+
+    def _export(self, path: str | os.PathLike[str]) -> Steps[None]:
+        """Save the result as `.mat`, `.npz`, `.csv` or `.txt`, by the path's suffix."""
+        yield from self._download(f"result.{format_of(path, EXPORT_TYPES)}", path, {})
+
+    def _plot(self, path: str | os.PathLike[str], **options: Any) -> Steps[None]:
+        """Save a plot as `.png` or `.svg`. The options are the route's; write `from` as `from_`."""
+        query = {name.rstrip("_"): value for name, value in options.items() if value is not None}
+        yield from self._download(f"plot.{format_of(path, PLOT_TYPES)}", path, query)
+
+    def _download(
+        self, name: str, path: str | os.PathLike[str], query: dict[str, Any]
+    ) -> Steps[None]:
+        yield from self._end()
+        response = yield from self._connection.send("GET", f"{self._path}/{name}", params=query)
+        Path(path).write_bytes(response.content)
+
+    def _end(self) -> Steps[None]:
+        while not (yield from self._get(_LONG_POLL_SECONDS, result=False)).status.has_ended:
+            pass
+
+    def _get(self, wait: float, *, result: bool) -> Steps[Job]:
+        query = {"wait": f"{wait:.3f}", "result": result}
+        return self._connection.read(Job, "GET", self._path, params=query)
+
+
+_Handle = TypeVar("_Handle", bound=JobOperations)
+
+
+class ServiceOperations(Generic[_Handle]):
+    _http_type: ClassVar[type[httpx.Client | httpx.AsyncClient]]
+    _handle_type: type[_Handle]
+
+    def __init__(
+        self,
+        url: str | None = None,
+        *,
+        api_key: str | None = None,
+        retry_for: float = 60.0,
+        **http_options: Any,
+    ) -> None:
+        """`url` and `api_key` default to `LSQ_URL` and `LSQ_API_KEY`.
+
+        A call is tried again for `retry_for` seconds while the service is away or busy. Other
+        options (`verify`, `proxy`, `timeout`, …) go to httpx.
+        """
+        self._connection = Connection(self._http_type, url, api_key, retry_for, http_options)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self._connection.url}>"
+
+    def job(self, job_id: str) -> _Handle:
+        """A job that was submitted earlier, here or elsewhere."""
+        return self._handle_type(self._connection, job_id)
+
+    def _solve(
+        self,
+        request: Mapping[str, Any],
+        *,
+        files: Files | None = None,
+        monitor: Monitor | None = None,
+    ) -> Steps[Result]:
+        """Solve and wait, as `lsq_core.solve` does. Interrupting the wait cancels the job."""
+        # A quick job takes one round trip; a slow one's id is known soon, in case it must stop.
+        job = yield from self._post(request, files, None, _WATCH_SECONDS)
+        if job.status.has_ended:
+            return _result_of(job)
+        handle = self.job(job.id)
+        try:
+            return (yield from handle._result(monitor=monitor))
+        except (KeyboardInterrupt, asyncio.CancelledError):
+            with contextlib.suppress(httpx.RequestError):
+                yield self._connection.http.build_request(
+                    "POST", f"{handle._path}/cancel", timeout=2
+                )
+            raise
+
+    def _submit(
+        self,
+        request: Mapping[str, Any],
+        *,
+        files: Files | None = None,
+        idempotency_key: str | None = None,
+    ) -> Steps[_Handle]:
+        """Queue a job. The same `idempotency_key` and request give the same job again."""
+        job = yield from self._post(request, files, idempotency_key, 0)
+        return self.job(job.id)
+
+    def _jobs(self, *, status: str | None = None, limit: int = 100) -> Steps[list[Job]]:
+        """The newest jobs, without their results."""
+        jobs: list[Job] = []
+        query: dict[str, Any] = {} if status is None else {"status": str(status)}
+        while len(jobs) < limit:
+            query["limit"] = min(_PAGE, limit - len(jobs))
+            page = yield from self._connection.read(JobList, "GET", "/jobs", params=query)
+            jobs += page.jobs
+            if page.next_cursor is None:
+                break
+            query["cursor"] = page.next_cursor
+        return jobs
+
+    def _post(
+        self, request: Mapping[str, Any], files: Files | None, key: str | None, wait: float
+    ) -> Steps[Job]:
+        body = solve_body(request, files)
+        headers = {"Idempotency-Key": key or secrets.token_hex(16)}
+        options: dict[str, Any] = {"headers": headers, "params": {"wait": wait} if wait else {}}
+        if isinstance(body, bytes):
+            options |= {"content": body, "headers": headers | _JSON}
+        else:
+            options["files"] = body
+        return self._connection.read(Job, "POST", "/solve", **options)
+
+
+def _result_of(job: Job) -> Result:
+    if job.result is not None:
+        return job.result
+    error = job.error or JobError(
+        code=ErrorCode.NO_RESULT, detail=f"The job was {job.status} before it had a result."
+    )
+    failure = JobFailed(error.code, error.detail, error.field)
+    failure.job_id = job.id
+    raise failure
