@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
 
+from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.errors import LsqError
 from lsq_core.spec.request import SolveRequest
 from lsq_core.variables import Variable, Variables
 
@@ -23,9 +25,32 @@ class Upload:
 
 
 def uploads_from(files: Files | None) -> list[Upload]:
-    """The `files` argument of `lsq_core.solve`."""
-    paths = [files] if isinstance(files, str | os.PathLike) else files or []
-    return [Upload(Path(path).name, Path(path).read_bytes()) for path in paths]
+    """The `files` argument of `lsq_core.solve`. A mapping's keys act like multipart names."""
+    if files is None:
+        return []
+    if isinstance(files, Mapping):
+        return [_upload(source, str(key)) for key, source in files.items()]
+    return [_upload(source) for source in (files if isinstance(files, list | tuple) else [files])]
+
+
+def _upload(source: object, key: str = "file") -> Upload:
+    is_filename = bool(Path(key).suffix)
+    name = None if key == "file" or is_filename else key
+    if isinstance(source, bytes | bytearray | memoryview):
+        return Upload(key, source, name)
+    if not isinstance(source, str | os.PathLike):
+        raise LsqError(
+            ErrorCode.INVALID_REQUEST,
+            f"'files' holds a {type(source).__name__}. Give a path, a list of paths, or a mapping "
+            "of names to paths or bytes. Arrays go in 'data'.",
+            "files",
+        )
+    path = Path(source)
+    try:
+        return Upload(key if is_filename else path.name, path.read_bytes(), name)
+    except OSError as error:
+        detail = f"{str(path)[:200]} cannot be opened: {error.strerror}."
+        raise LsqError(ErrorCode.UNREADABLE_FILE, detail, name or "file") from None
 
 
 def gather_variables(request: SolveRequest, uploads: Sequence[Upload] = ()) -> Variables:
@@ -33,4 +58,19 @@ def gather_variables(request: SolveRequest, uploads: Sequence[Upload] = ()) -> V
     variables = Variables()
     for name, value in request.data.items():
         variables.add(name, Variable(value))
+    if uploads:
+        from lsq_core.readers.budget import Budget
+        from lsq_core.readers.document import Document
+        from lsq_core.readers.naming import add_file
+
+        budget = Budget(request.data.values())
+        for upload in uploads:
+            document = Document(upload.filename, upload.content, budget, request.sheet)
+            add_file(variables, document, upload.name)
+    if request.sheet is not None and all(file.sheet is None for file in variables.files):
+        raise LsqError(
+            ErrorCode.UNSUPPORTED_COMBINATION,
+            "'sheet' picks a sheet of an .xlsx file, but none was sent. Leave it out.",
+            "sheet",
+        )
     return variables

@@ -1,8 +1,10 @@
 """The one set of named variables that `data` and files fill, and that fields refer to."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 from scipy import sparse
@@ -16,10 +18,58 @@ from lsq_core.spec.file_report import FileReport
 from lsq_core.spec.results import ResultWarning
 
 
-@dataclass(frozen=True)
+class Value(ABC):
+    """What a variable holds. A file's values are loaded, or refused, only when they are used."""
+
+    shape: tuple[int, ...]
+    is_numeric: bool
+
+    @abstractmethod
+    def numbers(self, name: str, rows: Bools | None) -> Floats | Sparse:
+        """As `Variables.numeric`. `name` is for messages."""
+
+    def labels(self, name: str) -> AnyArray | Sparse:
+        return self.numbers(name, None)
+
+    def guess(self) -> str | None:
+        """What had to be guessed to read it, as a warning for whoever uses it."""
+        return None
+
+    def summary(self) -> str:
+        return shape_text(self.shape)
+
+
+class Held(Value):
+    """An array of float64, dense or CSR, or of strings."""
+
+    def __init__(self, array: AnyArray | Sparse) -> None:
+        self.array = array
+        self.shape = tuple(array.shape)
+        self.is_numeric = bool(array.dtype == np.float64)
+
+    def numbers(self, name: str, rows: Bools | None) -> Floats | Sparse:
+        if self.is_numeric:
+            return self.array
+        example = f", such as {str(self.array.flat[0])[:40]!r}," if self.array.size else ""
+        raise LsqError(
+            ErrorCode.UNUSABLE_VARIABLE,
+            f"'{name}' holds text{example} where numbers belong. Write numbers without quotes.",
+        )
+
+    def labels(self, name: str) -> AnyArray | Sparse:
+        return self.array
+
+
 class Variable:
-    value: AnyArray | Sparse
-    file: str | None = None
+    def __init__(self, value: Value | AnyArray | Sparse, file: str | None = None) -> None:
+        self.value = value if isinstance(value, Value) else Held(value)
+        self.file = file
+
+
+@dataclass(frozen=True)
+class _Match:
+    own_name: str
+    variable: Variable
 
 
 class Variables:
@@ -29,6 +79,7 @@ class Variables:
         self.files: list[FileReport] = []
         self.warnings: list[ResultWarning] = []
         self._by_name: dict[str, Variable] = {}
+        self._by_other_name: dict[str, list[_Match]] = {}
         self._used: dict[str, None] = {}
 
     def add(self, name: str, variable: Variable) -> None:
@@ -37,16 +88,25 @@ class Variables:
             raise LsqError(
                 ErrorCode.DUPLICATE_VARIABLE,
                 f"'{name}' is defined twice, in {listing(sources)}. Rename one of them.",
-                "data",
+                "file" if self._by_name[name].file else "data",
             )
         self._by_name[name] = variable
+        if variable.file and not name.isascii():
+            self.add_other_name(name, variable, name)
+
+    def add_other_name(self, name: str, variable: Variable, own_name: str | None) -> None:
+        """A name that yields to every real one, and may be ambiguous as long as it is unused."""
+        matches = self._by_other_name.setdefault(_as_typed(name), [])
+        matches.append(_Match(own_name or name, variable))
 
     def warn(self, code: WarningCode, detail: str) -> None:
-        self.warnings.append(ResultWarning(code=code, detail=detail))
+        warning = ResultWarning(code=code, detail=detail)
+        if warning not in self.warnings:
+            self.warnings.append(warning)
 
     def __contains__(self, name: object) -> bool:
         """True for other names of a column (`col1`, `x`) and for unusable variables too."""
-        return name in self._by_name
+        return isinstance(name, str) and bool(self._matches(name))
 
     def __iter__(self) -> Iterator[str]:
         """Each variable once, by its own name. A struct's field is `Problem.A`."""
@@ -56,47 +116,87 @@ class Variables:
     def used(self) -> list[str]:
         return list(self._used)
 
+    def own_name(self, name: str) -> str:
+        """The header's name of the column that `x` or `col1` stands for; else `name` itself."""
+        return self._matches(name)[0].own_name
+
     def shape(self, name: str) -> tuple[int, ...]:
-        return tuple(self._by_name[name].value.shape)
+        return self._matches(name)[0].variable.value.shape
 
     def file_of(self, name: str) -> str | None:
-        return self._by_name[name].file
+        return self._matches(name)[0].variable.file
 
     def is_numeric(self, name: str) -> bool:
         """Whether it holds real numbers and nothing else."""
-        return bool(self._by_name[name].value.dtype == np.float64)
+        return self._matches(name)[0].variable.value.is_numeric
 
     def numeric(self, name: str, field: str, rows: Bools | None = None) -> Floats | Sparse:
         """All of it as float64, with NaN where it is missing. Words outside `rows` become NaN."""
         value = self._use(name, field)
-        if not self.is_numeric(name):
-            raise LsqError(
-                ErrorCode.UNUSABLE_VARIABLE,
-                f"'{name}' holds text, such as {str(value.flat[0])[:40]!r}, where numbers belong. "
-                "Write numbers without quotes.",
-                field,
-            )
-        return value
+        try:
+            return value.numbers(name, rows)
+        except LsqError as error:
+            raise LsqError(error.code, error.detail, field) from None
 
     def labels(self, name: str, field: str) -> AnyArray:
         """For `where` and `group_by`: strings if it holds words ('' is missing), else numbers."""
-        return dense(self._use(name, field), field)
+        value = self._use(name, field)
+        try:
+            return dense(value.labels(name), field)
+        except LsqError as error:
+            raise LsqError(error.code, error.detail, field) from None
 
     def resolve(self, operand: Any, field: str) -> Floats | Sparse:
         """A field's array, whether it is inline or named."""
         return self.numeric(operand, field) if isinstance(operand, str) else operand
 
     def missing(self, name: str, field: str) -> LsqError:
-        held = listing(f"{each} ({shape_text(self.shape(each))})" for each in self)
-        offer = f"The variables are {held}." if held else "Send it in 'data' or in a file."
-        detail = f"There is no variable '{name}'.{suggestion(name, self)} {offer}"
+        detail = f"There is no variable '{name}'.{suggestion(name, self)} {self.inventory()}"
         return LsqError(ErrorCode.MISSING_VARIABLE, detail, field)
 
-    def _use(self, name: str, field: str) -> AnyArray | Sparse:
-        if name not in self:
+    def inventory(self) -> str:
+        """Sentences that list what there is, for an error about what there is not."""
+        # A workspace may hold more than fits in a message, and its arrays matter most.
+        ranked = sorted(self._by_name.items(), key=lambda item: _is_minor(item[1].value))
+        held = listing(f"{name} ({variable.value.summary()})" for name, variable in ranked)
+        others = listing(name for name in self._by_other_name if name not in self._by_name)
+        sentences = [
+            held and f"The variables are {held}.",
+            others and f"Columns also answer to {others}.",
+        ]
+        return " ".join(filter(None, sentences)) or "Send it in 'data' or in a file."
+
+    def _matches(self, name: str) -> list[_Match]:
+        if name in self._by_name:
+            return [_Match(name, self._by_name[name])]
+        return self._by_other_name.get(_as_typed(name), [])
+
+    def _use(self, name: str, field: str) -> Value:
+        matches = self._matches(name)
+        if not matches:
             raise self.missing(name, field)
-        self._used[name] = None
-        return self._by_name[name].value
+        if len({match.variable for match in matches}) > 1:
+            meanings = (f"'{match.own_name}' of {match.variable.file}" for match in matches)
+            raise LsqError(
+                ErrorCode.AMBIGUOUS_FILE,
+                f"'{name}' could be {listing(meanings, 'or')}. Use a name that only one column "
+                "has, or give the columns such names in a header.",
+                field,
+            )
+        value = matches[0].variable.value
+        self._used[matches[0].own_name] = None
+        if guess := value.guess():
+            self.warn(WarningCode.FORMAT_GUESSED, guess)
+        return value
+
+
+def _as_typed(name: str) -> str:
+    """Files and keyboards spell µ, Ω and é in two ways each."""
+    return normalize("NFKC", name)
+
+
+def _is_minor(value: Value) -> bool:
+    return max(value.shape, default=1) <= 1
 
 
 def dense(array: AnyArray | Sparse, field: str) -> AnyArray:

@@ -1,9 +1,29 @@
 """How a file was read, so that its sender can check."""
 
+from typing import Literal, TypeAlias
+
+from pydantic import Field
+
 from lsq_core.spec.result_fields import Record
+
+Separator: TypeAlias = Literal[",", ";", "\t", "|", " "]
+DecimalMark: TypeAlias = Literal[".", ","]
 
 
 class FileReport(Record):
+    """What does not apply to the file's format is null."""
+
     name: str
-    format: str
-    variables: dict[str, list[int]] = {}
+    format: str = Field(description="mat, octave_text, npy, npz, matrix_market, text or xlsx.")
+    version: str | None = Field(None, description="Of a MAT-file: 4, 6, 7 or 7.3.")
+    gzipped: bool = False
+    encoding: str | None = None
+    separator: Separator | None = Field(None, description="A space stands for runs of blanks.")
+    decimal_mark: DecimalMark | None = None
+    sheet: str | None = None
+    header: list[str] | None = Field(None, description="Each column's name, as written.")
+    units: list[str] | None = Field(None, description="Shown here, and never applied.")
+    first_line: int | None = Field(None, description="Where the data start, counting from 1.")
+    rows: int | None = Field(None, description="Rows of data.")
+    variables: dict[str, list[int]] = Field({}, description="Each variable's shape.")
+    unusable: dict[str, str] = Field({}, description="What each of the other variables is.")

@@ -1,0 +1,1 @@
+"""Internal: turns the bytes of a file into named variables."""

@@ -1,0 +1,1 @@
+"""Internal: the files that MATLAB and Octave save."""

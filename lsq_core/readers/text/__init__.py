@@ -1,0 +1,1 @@
+"""Internal: cuts delimited text into cells."""

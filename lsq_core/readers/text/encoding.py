@@ -1,0 +1,76 @@
+"""Finds a text's encoding. A wrong guess can garble names and labels, but never a number."""
+
+import codecs
+import re
+from itertools import islice
+
+from lsq_core.readers.document import Document
+
+_SAMPLE_BYTES = 4096
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_HIGH_BYTES = re.compile(rb"[\x80-\xff]+")
+_COMMON_CHINESE = re.compile(rb"(?:[\xa1-\xa9\xb0-\xf7][\xa1-\xfe])+")
+# Two accented letters inside a Western word, as in Größe, look like one Chinese character.
+_ACCENTED_PAIR = re.compile(rb"[A-Za-z](?:[\xc0-\xff][\xdf-\xff]|[\xc0-\xde]{2}(?=[A-Z]))")
+_RARE_LINE_ENDS = ("\x85", "\u2028", "\u2029")
+
+
+def to_utf8(document: Document) -> tuple[bytes, str]:
+    """The text in UTF-8 with \\n for every line end, and the name of its encoding."""
+    text, encoding = bytes(document.content), "utf-8"
+    wide = _wide_encoding(text[:_SAMPLE_BYTES])
+    if wide or not text.isascii():
+        with document.decoding():
+            decoded, encoding = (text.decode(wide), wide) if wide else _decode_narrow(text)
+        for line_end in _RARE_LINE_ENDS:
+            decoded = decoded.replace(line_end, "\n")
+        # Files that were joined have a byte-order mark at each seam.
+        text = decoded.replace("\ufeff", "").replace("\u200b", "").encode()
+    text = text.rstrip(b"\0\x1a")  # padding, and DOS's end of file
+    if _CONTROL.search(text, 0, _SAMPLE_BYTES) or b"\0" in text:
+        raise document.unreadable(
+            "is damaged, or in a format that is not read. Send a MAT-file, .npy, .npz, Matrix "
+            "Market, delimited text or .xlsx."
+        )
+    if b"\r" in text:
+        # Python's csv module ends lines with \r\r\n on Windows unless it is told otherwise.
+        text = text.replace(b"\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return text, encoding
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _decode_narrow(text: bytes) -> tuple[str, str]:
+    try:
+        return text.decode(), "utf-8"
+    except UnicodeDecodeError:
+        text = text.removeprefix(codecs.BOM_UTF8)
+    if _looks_chinese(text):
+        return text.decode("gb18030", errors="replace"), "gbk"
+    return text.decode("cp1252", errors="replace"), "windows-1252"
+
+
+def _looks_chinese(text: bytes) -> bool:
+    """GBK's common characters are pairs of high bytes; Western text has them one at a time."""
+    chinese = western = 0
+    for run in islice(_HIGH_BYTES.finditer(text), 1000):
+        is_accented = len(run[0]) == 2 and _ACCENTED_PAIR.match(text, max(run.start() - 1, 0))
+        if _COMMON_CHINESE.fullmatch(run[0]) and not is_accented:
+            chinese += len(run[0])
+        else:
+            western += 1
+    return chinese > 2 * western

@@ -1,0 +1,110 @@
+"""The values of binary files: loaded when first used, or refused only then."""
+
+from collections.abc import Callable, Sequence
+from math import prod
+
+import numpy as np
+from scipy import sparse
+
+from lsq_core.arrays import AnyArray, Bools, Floats, Sparse
+from lsq_core.phrases import shape_text
+from lsq_core.readers.document import Document
+from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.errors import LsqError
+from lsq_core.variables import Held, Value
+
+
+class Deferred(Value):
+    """Real numbers that cost nothing until used. `size` is their bytes, unless they are dense."""
+
+    is_numeric = True
+
+    def __init__(
+        self,
+        document: Document,
+        shape: Sequence[int],
+        load: Callable[[], AnyArray | Sparse],
+        size: int | None = None,
+    ) -> None:
+        self.shape = tuple(int(length) for length in shape)
+        if min(self.shape, default=0) < 0:
+            raise document.damaged("an array has a negative size")
+        self._document = document
+        self._load = load
+        self._size = 8 * prod(self.shape) if size is None else size
+        self._array: Floats | Sparse | None = None
+
+    def numbers(self, name: str, rows: Bools | None) -> Floats | Sparse:
+        if self._array is None:
+            what = f"'{name}' ({shape_text(self.shape)}) in {self._document.filename}"
+            self._document.budget.arrays.spend(self._size, what)
+            with self._document.decoding():
+                self._array = _as_float64(self._load())
+        return self._array
+
+
+def _as_float64(array: AnyArray | Sparse) -> Floats | Sparse:
+    if not sparse.issparse(array):
+        with np.errstate(all="ignore"):
+            return np.require(array, np.float64, ["ALIGNED", "WRITEABLE"])
+    if array.format in ("csr", "csc", "bsr"):
+        # SciPy's compiled routines trust the indices, and its own check skips a matrix that
+        # claims to have no entries.
+        if np.any(array.indptr[1:] < array.indptr[:-1]):
+            raise ValueError("the index of a sparse matrix is out of order")
+        array.check_format(full_check=True)
+    matrix = sparse.csr_array(array.astype(np.float64))
+    matrix.sum_duplicates()
+    return matrix
+
+
+class Unusable(Value):
+    is_numeric = False
+
+    def __init__(
+        self,
+        what: str,
+        remedy: str,
+        shape: Sequence[int] = (),
+        code: ErrorCode = ErrorCode.UNUSABLE_VARIABLE,
+    ) -> None:
+        self.what = what
+        self.shape = tuple(int(length) for length in shape)
+        self._remedy = remedy
+        self._code = code
+
+    def numbers(self, name: str, rows: Bools | None) -> Floats | Sparse:
+        raise LsqError(self._code, f"'{name}' is {self.what}. {self._remedy}")
+
+    def summary(self) -> str:
+        return f"{shape_text(self.shape)}, {self.what}" if self.shape else self.what
+
+
+def complex_numbers(shape: Sequence[int]) -> Unusable:
+    return Unusable(
+        "complex",
+        "Only real numbers can be fitted: save its real and imaginary parts as two arrays, or "
+        "solve the real system [real(A) -imag(A); imag(A) real(A)] \\ [real(b); imag(b)].",
+        shape,
+    )
+
+
+def strings(document: Document, words: Sequence[str]) -> Held:
+    """A vector of labels."""
+    size = 4 * len(words) * max(map(len, words), default=0)
+    document.budget.arrays.spend(size, f"The text in {document.filename}")
+    return Held(np.array(words, dtype=np.str_))
+
+
+def sparse_from_entries(shape: Sequence[int], entries: Floats) -> Sparse:
+    """From rows of (row, column, value) that count from 1."""
+    places = entries[:, :2]
+    inside = (places >= 1) & (places <= np.array(shape)) & (places == np.floor(places))
+    if not inside.all():
+        row, column = places[np.argmin(inside.all(axis=1))]
+        raise ValueError(
+            f"the entry ({row:g}, {column:g}) lies outside {shape_text(shape)}, where indices "
+            "start at 1"
+        )
+    rows, columns = places.T.astype(np.int64) - 1
+    return sparse.coo_array((entries[:, 2], (rows, columns)), shape=tuple(shape))
