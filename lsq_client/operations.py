@@ -95,18 +95,18 @@ class JobOperations:
             yield from self._connection.read(Prediction, "POST", path, content=body, headers=_JSON)
         )
 
-    def _export(self, path: str | os.PathLike[str]) -> Steps[None]:
+    def _export(self, path: str | os.PathLike[str], *, table: str | None = None) -> Steps[None]:
         """Save the result as `.mat`, `.npz`, `.csv` or `.txt`, by the path's suffix."""
-        yield from self._download(f"result.{format_of(path, EXPORT_TYPES)}", path, {})
+        yield from self._download(f"result.{format_of(path, EXPORT_TYPES)}", path, {"table": table})
 
     def _plot(self, path: str | os.PathLike[str], **options: Any) -> Steps[None]:
         """Save a plot as `.png` or `.svg`. The options are the route's; write `from` as `from_`."""
-        query = {name.rstrip("_"): value for name, value in options.items() if value is not None}
-        yield from self._download(f"plot.{format_of(path, PLOT_TYPES)}", path, query)
+        yield from self._download(f"plot.{format_of(path, PLOT_TYPES)}", path, options)
 
     def _download(
-        self, name: str, path: str | os.PathLike[str], query: dict[str, Any]
+        self, name: str, path: str | os.PathLike[str], options: dict[str, Any]
     ) -> Steps[None]:
+        query = {key.rstrip("_"): value for key, value in options.items() if value is not None}
         yield from self._end()
         response = yield from self._connection.send("GET", f"{self._path}/{name}", params=query)
         Path(path).write_bytes(response.content)

@@ -1,16 +1,16 @@
 """The files that can be made from a result, and the options of a plot."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import PurePath
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Literal, Self, TypeAlias
 
-from pydantic import Field
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from lsq_core.phrases import listing
+from lsq_core.phrases import listing, quoted, suggestion
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
-from lsq_core.spec.request_fields import RequestPart
+from lsq_core.spec.validation import explain
 
 EXPORT_TYPES = {
     "mat": "application/x-matlab-data",
@@ -21,10 +21,31 @@ EXPORT_TYPES = {
 PLOT_TYPES = {"png": "image/png", "svg": "image/svg+xml"}
 
 PlotKind: TypeAlias = Literal["fit", "history", "path"]
+Table: TypeAlias = Literal["points", "parameters", "history"]
 _Iteration: TypeAlias = Annotated[int, Field(ge=0, le=2**53)]
 
 
-class PlotOptions(RequestPart):
+class _Query(BaseModel):
+    """Query parameters, or options on the command line: text, to be read as its type."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    @classmethod
+    def parse(cls, options: Mapping[str, object]) -> Self:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for name in options:
+            if name not in known:
+                hint = suggestion(name, known) or f" The options are {quoted(known)}."
+                raise LsqError(
+                    ErrorCode.UNKNOWN_FIELD, f"There is no option '{name[:60]}'.{hint}", name
+                )
+        try:
+            return cls.model_validate(options)
+        except ValidationError as error:
+            raise explain(error) from None
+
+
+class PlotOptions(_Query):
     kind: PlotKind | None = Field(
         None, description="`fit` for a model, and `history` for any other problem, by default."
     )
@@ -48,6 +69,14 @@ class PlotOptions(RequestPart):
         None, alias="from", description="history, path: the first iteration."
     )
     to: _Iteration | None = Field(None, description="history, path: the last iteration.")
+
+
+class ExportOptions(_Query):
+    table: Table | None = Field(
+        None,
+        description="What a CSV file holds: by default the `points` of a single fit, and the "
+        "`parameters` (or x, or a row a curve) of any other problem.",
+    )
 
 
 def format_of(path: str | os.PathLike[str], known: Collection[str]) -> str:

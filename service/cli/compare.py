@@ -1,0 +1,187 @@
+"""`lsq compare`."""
+
+import itertools
+import math
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import click
+import numpy as np
+
+from lsq_core.arrays import Floats
+from lsq_core.spec.artifacts import PLOT_TYPES, PlotOptions, format_of
+from lsq_core.spec.errors import LsqError
+from lsq_core.spec.result_fields import to_json
+from lsq_core.spec.results import LinearResult, QuadraticResult, Result
+from lsq_core.spec.rounding import duration, number
+from lsq_core.spec.text_layout import table, wrapped
+from service.cli.failures import NOT_CONVERGED, explaining_failures
+from service.cli.outputs import PLOT, Output
+from service.cli.problem import Problem, problem_from, problem_options, value_of
+from service.cli.solving import solve_problem
+from service.cli.terminal import show, watching
+from service.plots.plot import plot_histories
+
+_TOLERANCES = ("ftol", "xtol", "gtol")
+_REPEATED_BELOW_SECONDS = 2.0
+
+
+@click.command()
+@problem_options
+@click.option("--method", "methods", multiple=True, metavar="NAME", help="Once for each method.")
+@click.option("--ftol", multiple=True, type=float, help="Once for each tolerance.")
+@click.option("--xtol", multiple=True, type=float, help="Once for each tolerance.")
+@click.option("--gtol", multiple=True, type=float, help="Once for each tolerance.")
+@click.option("--vary", multiple=True, metavar="FIELD=A,B,...", help="Values of any other field.")
+@click.option(
+    "--plot", "plots", type=PLOT, multiple=True, help="Overlay the histories: h.png:column=rss."
+)
+@click.option("--json", "as_json", is_flag=True, help="Print the table as JSON.")
+@explaining_failures
+def compare(
+    methods: Sequence[str],
+    vary: Sequence[str],
+    plots: Sequence[Output],
+    as_json: bool,
+    **arguments: Any,
+) -> None:
+    """Set methods or tolerances side by side.
+
+    \b
+      lsq compare problem.mat --method qr --method cg --method steepest_descent --plot h.png
+      lsq compare problem.mat --method steepest_descent --ftol 1e-8 --ftol 1e-12
+
+    Every method runs with every tolerance. The distance is ‖x − x*‖/‖x*‖, where x* is the best
+    answer in the table. The exit status is 0 when every run converged, 1 when one did not or
+    failed, and 2 when none gave a result.
+    """
+    tolerances = [
+        {f"options.{name}": value} for name in _TOLERANCES for value in arguments.pop(name)
+    ]
+    axes = [[{"method": name} for name in methods], tolerances, *map(_values_of, vary)]
+    variants = [_merged(each) for each in itertools.product(*filter(None, axes))]
+    if len(variants) < 2:
+        raise click.UsageError("Give two or more of --method, or of a tolerance, to compare.")
+    outcomes = dict(_run_all(problem_from(**arguments), variants))
+    results = {label: each for label, each in outcomes.items() if not isinstance(each, LsqError)}
+    if not results:
+        raise next(each for each in outcomes.values() if isinstance(each, LsqError))
+    best = min(results.values(), key=_rank)
+    rows = [_row(label, outcome, best) for label, outcome in outcomes.items()]
+    if as_json:
+        click.echo(to_json(rows))
+    else:
+        show("\n".join(_lines(rows)))
+    for output in plots:
+        options = PlotOptions.parse(output.options)
+        output.path.write_bytes(
+            plot_histories(results, format_of(output.path, PLOT_TYPES), options)
+        )
+    if not all(row["converged"] for row in rows):
+        sys.exit(NOT_CONVERGED)
+
+
+def _values_of(argument: str) -> list[dict[str, Any]]:
+    field, equals, values = argument.partition("=")
+    if not equals:
+        raise click.BadParameter(f"write FIELD=A,B, not {argument!r}.", param_hint="--vary")
+    return [{field.strip(): value_of(text.strip())} for text in values.split(",")]
+
+
+def _merged(choices: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    return {field: value for choice in choices for field, value in choice.items()}
+
+
+def _run_all(
+    problem: Problem, variants: Sequence[Mapping[str, Any]]
+) -> Iterator[tuple[str, Result | LsqError]]:
+    for fields in variants:
+        label = " ".join(
+            value if field == "method" else f"{field.removeprefix('options.')}={value}"
+            for field, value in fields.items()
+        )
+        variant = problem.with_fields(fields)
+        with watching(label) as watcher:
+            try:
+                result, _ = solve_problem(variant, watcher)
+                # A method's first run in a process pays for loading its code.
+                if (
+                    not (problem.url or watcher.interrupted)
+                    and result.seconds < _REPEATED_BELOW_SECONDS
+                ):
+                    result, _ = solve_problem(variant, watcher)
+                outcome: Result | LsqError = result
+            except LsqError as error:
+                outcome = error
+        yield label, outcome
+        if watcher.interrupted:
+            return
+
+
+def _rank(result: Result) -> tuple[float, float]:
+    """The objective is flat at its minimum, so among near equals the gradient decides."""
+    objective = result.rss if result.objective is None else result.objective
+    gradient = result.history.get("gradient_norm", [math.nan])[-1]
+    first, second = np.nan_to_num([float(f"{objective:.11g}"), gradient], nan=math.inf)
+    return first, second
+
+
+def _unknowns(result: Result) -> Floats:
+    if isinstance(result, LinearResult | QuadraticResult):
+        return np.ravel(result.x)
+    return np.concatenate([np.ravel(result.params[name].value) for name in sorted(result.params)])
+
+
+def _row(label: str, outcome: Result | LsqError, best: Result) -> dict[str, Any]:
+    if isinstance(outcome, LsqError):
+        return {
+            "run": label,
+            "converged": False,
+            "error": {"code": outcome.code, "detail": outcome.detail},
+        }
+    x, best_x = _unknowns(outcome), _unknowns(best)
+    distance = math.nan
+    if x.shape == best_x.shape:
+        distance = float(np.linalg.norm(x - best_x) / (np.linalg.norm(best_x) or 1.0))
+    shown = (
+        "method",
+        "converged",
+        "stop_reason",
+        "iterations",
+        "seconds",
+        "rss",
+        "objective",
+        "warnings",
+    )
+    return {
+        "run": label,
+        **{field: getattr(outcome, field) for field in shown},
+        "distance": distance,
+        "best": outcome is best,
+    }
+
+
+def _lines(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    has_objective = any(row.get("objective") is not None for row in rows)
+    cells = [
+        ["", "iterations", "time", "rss", "objective" * has_objective, "distance", "stopped by"]
+    ]
+    notes: list[str] = []
+    for row in rows:
+        if "error" in row:
+            cells.append([row["run"], "", "", "", "", "", f"FAILED ({row['error']['code']})"])
+            notes += wrapped(f"{row['run']}: {row['error']['detail']}", 2)
+            continue
+        cells.append([
+            row["run"],
+            f"{row['iterations']:,}",
+            duration(row["seconds"]),
+            number(row["rss"], 15),
+            "" if row["objective"] is None else number(row["objective"], 15),
+            "best" if row["best"] else number(row["distance"], 2),
+            row["stop_reason"] + ("" if row["converged"] else ", NOT CONVERGED"),
+        ])  # fmt: skip
+        for warning in row["warnings"]:
+            notes += wrapped(f"{row['run']}: {warning.code}: {warning.detail}", 2)
+    return table(cells, "<>><<><") + (["", *notes] if notes else [])

@@ -1,0 +1,125 @@
+"""The arguments that state a problem, which `lsq solve` and `lsq compare` share."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from copy import deepcopy
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any, TypeVar
+
+import click
+
+from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.errors import LsqError
+from lsq_core.uploads import Upload
+
+_Command = TypeVar("_Command", bound=Callable[..., Any])
+
+_OPTIONS = (
+    click.argument("files", nargs=-1, metavar="[FILE | NAME=FILE]..."),
+    click.option("-m", "--model", metavar="FORMULA", help="Such as 'y = a*exp(-t/tau) + c'."),
+    click.option("-p", "--param", multiple=True, metavar="NAME=VALUE",
+                 help="A start (a=1), a bound (a.min=0), or a.fixed=true. Every start is optional."),
+    click.option("--sigma", metavar="EXPR", help="The response's errors: a column, a number or an expression."),
+    click.option("--where", metavar="CONDITION", help="The rows to use, such as 't > 0'."),
+    click.option("--group-by", metavar="COLUMN", help="Fit one curve for each of its values."),
+    click.option("--loss", metavar="NAME", help="huber, soft_l1, cauchy, tukey or poisson."),
+    click.option("-s", "--set", "settings", multiple=True, metavar="FIELD=VALUE",
+                 help="Any field of the request: options.ftol=1e-12, sigma_x.x=sx."),
+    click.option("--spec", type=click.File("rb"), help="The request as JSON; options override it."),
+    click.option("--url", metavar="URL", help="Solve on this service (key: LSQ_API_KEY), not in this process."),
+)  # fmt: skip
+
+
+def problem_options(command: _Command) -> _Command:
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+@dataclass(frozen=True)
+class Problem:
+    request: dict[str, Any]
+    uploads: list[Upload]
+    url: str | None
+
+    def with_fields(self, fields: Mapping[str, Any]) -> "Problem":
+        """`fields` are named by dotted paths."""
+        request = deepcopy({**self.request, "data": {}})
+        request["data"] = self.request.get("data", {})
+        for path, value in fields.items():
+            _assign(request, path.split("."), value)
+        return Problem(request, self.uploads, self.url)
+
+
+def problem_from(
+    files: Iterable[str],
+    spec: IO[bytes] | None,
+    url: str | None,
+    param: Iterable[str],
+    settings: Iterable[str],
+    sigma: str | None,
+    **texts: str | None,
+) -> Problem:
+    fields = {
+        **{name: text for name, text in texts.items() if text is not None},
+        **({} if sigma is None else {"sigma": value_of(sigma)}),
+        **{f"params.{name}": value for name, value in _assignments(param, "--param")},
+        **dict(_assignments(settings, "--set")),
+    }
+    uploads = [_upload(argument) for argument in files]
+    if not (uploads or spec or settings):
+        raise click.UsageError("Name a data file, or a request with --spec.")
+    return Problem(_read_spec(spec) if spec else {}, uploads, url).with_fields(fields)
+
+
+def value_of(text: str) -> Any:
+    """JSON where it parses as JSON, a number as people write it (`.5`), or else the text."""
+    for parse in (json.loads, float):
+        try:
+            return parse(text)
+        except ValueError:
+            continue
+    return text
+
+
+def _assignments(arguments: Iterable[str], option: str) -> Iterator[tuple[str, Any]]:
+    for argument in arguments:
+        name, equals, text = argument.partition("=")
+        if not (equals and name.strip()):
+            raise click.BadParameter(f"write NAME=VALUE, not {argument!r}.", param_hint=option)
+        yield name.strip(), value_of(text.strip())
+
+
+def _assign(request: dict[str, Any], path: list[str], value: Any) -> None:
+    """A start or a loss may stand alone for its object, so each is spelled out when added to."""
+    if len(path) == 2 and path[0] == "params" and not isinstance(value, dict):
+        path = [*path, "start"]
+    holder = request
+    for key in path[:-1]:
+        member = holder.get(key)
+        if not isinstance(member, dict):
+            alone = "name" if key == "loss" and holder is request else "start"
+            member = holder[key] = {} if member is None else {alone: member}
+        holder = member
+    holder[path[-1]] = value
+
+
+def _read_spec(file: IO[bytes]) -> dict[str, Any]:
+    try:
+        request = json.loads(file.read())
+    except (ValueError, RecursionError) as error:
+        raise LsqError(ErrorCode.INVALID_JSON, f"--spec is not JSON: {error}.") from None
+    if not isinstance(request, dict):
+        raise LsqError(ErrorCode.INVALID_REQUEST, "--spec must hold a JSON object.")
+    return request
+
+
+def _upload(argument: str) -> Upload:
+    if argument == "-":
+        return Upload("stdin", sys.stdin.buffer.read())
+    name, equals, rest = argument.partition("=")
+    named = bool(equals) and name.isidentifier() and not Path(argument).exists()
+    path = Path(rest if named else argument)
+    return Upload(path.name, path.read_bytes(), name if named else None)

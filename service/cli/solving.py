@@ -1,0 +1,49 @@
+"""Solves a problem in this process or on a service; what comes back is used the same way."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+from lsq_client import Client
+from lsq_core import dispatch
+from lsq_core.control import Control, Monitor
+from lsq_core.solution import Solution
+from lsq_core.sources import gather_variables
+from lsq_core.spec.artifacts import EXPORT_TYPES, PLOT_TYPES, ExportOptions, PlotOptions, format_of
+from lsq_core.spec.results import Result
+from lsq_core.spec.validation import parse_request
+from service.cli.problem import Problem
+from service.exports.export import export
+from service.plots.plot import plot
+
+
+class Artifacts(Protocol):
+    def export(self, path: Path, /, *, table: str | None = None) -> None: ...
+
+    def plot(self, path: Path, /, **options: Any) -> None: ...
+
+
+def solve_problem(problem: Problem, monitor: Monitor) -> tuple[Result, Artifacts]:
+    if problem.url is not None:
+        job = Client(problem.url).submit(problem.request, files=problem.uploads)
+        return job.result(monitor=monitor), job
+    request = parse_request(problem.request)
+    variables = gather_variables(request, problem.uploads)
+    solution = dispatch.run(request, variables, Control(monitor, request.options.time_limit))
+    return solution.result, _LocalArtifacts(solution)
+
+
+@dataclass(frozen=True)
+class _LocalArtifacts:
+    solution: Solution
+
+    def export(self, path: Path, /, *, table: str | None = None) -> None:
+        path.write_bytes(
+            export(
+                self.solution, format_of(path, EXPORT_TYPES), ExportOptions.parse({"table": table})
+            )
+        )
+
+    def plot(self, path: Path, /, **options: Any) -> None:
+        image_format = format_of(path, PLOT_TYPES)
+        path.write_bytes(plot(self.solution, image_format, PlotOptions.parse(options)))

@@ -1,0 +1,81 @@
+"""What a command shows while it works and when it has done."""
+
+import io
+import re
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import click
+from rich.console import Console
+from rich.progress import Progress as ProgressDisplay
+from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
+
+from lsq_core.spec.job import Progress
+from lsq_core.spec.rounding import number
+
+_STYLES = (
+    (r"^NOT CONVERGED.*", "red"),
+    (r"^(Converged in|Solved,|[\d,]+ of [\d,]+ curves? converged).*", "green"),
+    (r"(?s)^Warnings$.*", "yellow"),
+)
+
+
+def show(text: str) -> None:
+    """Colour reaches only a terminal, and a `±` that the encoding lacks is no reason to fail."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+    if Console().color_system and not Console().no_color:
+        for pattern, colour in _STYLES:
+            text = re.sub(pattern, click.style(r"\g<0>", fg=colour), text, flags=re.MULTILINE)
+    click.echo(text)
+
+
+def progress_text(progress: Progress | None) -> str:
+    if progress is not None and progress.total:
+        return f"{progress.done or 0:,} of {progress.total:,} curves"
+    if progress is None or progress.iteration is None:
+        return ""
+    norm = progress.residual_norm
+    return f"iteration {progress.iteration:,}" + (
+        "" if norm is None else f", residual norm {number(norm, 9)}"
+    )
+
+
+class Watcher:
+    """A solve's monitor: it shows the progress, and stops the solve after Ctrl-C."""
+
+    def __init__(self, display: ProgressDisplay, label: str) -> None:
+        self.interrupted = False
+        self._display = display
+        self._task = display.add_task(label, detail="")
+
+    def __call__(self, progress: Progress) -> bool:
+        self._display.update(self._task, detail=progress_text(progress))
+        return self.interrupted
+
+    def interrupt(self, *_: object) -> None:
+        if self.interrupted:
+            raise KeyboardInterrupt
+        self.interrupted = True
+        self._display.update(self._task, description="Stopping (Ctrl-C again quits)")
+
+
+@contextmanager
+def watching(label: str) -> Iterator[Watcher]:
+    console = Console(stderr=True)
+    columns = (
+        SpinnerColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}  {task.fields[detail]}", markup=False),
+    )
+    with ProgressDisplay(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as display:
+        watcher = Watcher(display, label)
+        previous = signal.signal(signal.SIGINT, watcher.interrupt)
+        try:
+            yield watcher
+        finally:
+            signal.signal(signal.SIGINT, previous)
