@@ -1,0 +1,1 @@
+"""Internal: linear least squares and quadratic problems, one file a method."""

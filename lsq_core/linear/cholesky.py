@@ -1,0 +1,81 @@
+"""min ‖Ax − b‖ through AᵀA = RᵀR and two triangular solves; for a quadratic, A = RᵀR itself.
+
+Half the work of QR, but it loses digits as the square of the condition number.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import lapack
+
+from lsq_core.arrays import EPSILON, Floats
+from lsq_core.control import Control
+from lsq_core.linear.factor import Factor, triangular_factor
+from lsq_core.linear.norms import by_row, column_norms
+from lsq_core.linear.objective import LeastSquares, Quadratic
+from lsq_core.linear.problem import not_positive_definite
+from lsq_core.linear.reduction import normal_equations, require_square_room
+from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.errors import LsqError
+from lsq_core.variables import dense
+
+_SMALLEST_DIAGONAL = 1e-290  # below this, the squares that made it have underflowed
+_SURELY_REGULAR = 1e5
+
+
+def cholesky(system: LeastSquares, control: Control, rcond: float | None = None) -> Factor:
+    factor = verified(factor_of(*normal_equations(system, control)), system)
+    if factor is None:
+        raise singular("cholesky", "AᵀA is singular to working precision")
+    return factor
+
+
+def quadratic_cholesky(quadratic: Quadratic) -> Factor:
+    require_square_room(quadratic.unknowns)
+    factor = factor_of(dense(quadratic.A, "A"), quadratic.b)
+    if factor is None:
+        raise not_positive_definite("its Cholesky factorisation meets a pivot that is not positive")
+    scaled_condition = factor.scaled_condition * factor.scaled_condition
+    if scaled_condition * EPSILON > 0.5:
+        raise not_positive_definite(
+            f"it is singular to working precision (condition number {scaled_condition:.2g})"
+        )
+    condition = factor.condition * factor.condition
+    return replace(factor, condition=condition, scaled_condition=scaled_condition)
+
+
+def factor_of(hessian: Floats, side: Floats) -> Factor | None:
+    """Solves hessian·x = side, unless a pivot is not positive. The conditions are those of R."""
+    diagonal = hessian.diagonal()
+    if not _SMALLEST_DIAGONAL < diagonal.min() <= diagonal.max() < math.inf:
+        return None
+    scale = np.sqrt(diagonal)
+    R, failed = lapack.dpotrf((hessian / scale / scale[:, None]).T, overwrite_a=True)
+    if failed:
+        return None
+    x, _ = lapack.dpotrs(R, by_row(1 / scale, side))
+    return triangular_factor(by_row(1 / scale, x), R, scale)
+
+
+def verified(factor: Factor | None, system: LeastSquares) -> Factor | None:
+    """The factor of AᵀA, unless its smallest pivots are only rounding errors.
+
+    Rounding lets many singular matrices through, with a condition estimate that looks usable. But
+    A·root must have columns of unit norm, and the largest column of root shows when it has not.
+    """
+    if factor is None or factor.scaled_condition < _SURELY_REGULAR:
+        return factor
+    if not factor.scaled_condition < 1 / math.sqrt(EPSILON):
+        return None
+    weakest = factor.root[:, np.argmax(column_norms(by_row(factor.scale, factor.root)))]
+    return factor if 0.5 < system.curvature(weakest, system.A @ weakest) < 1.5 else None
+
+
+def singular(method: str, evidence: str) -> LsqError:
+    return LsqError(
+        ErrorCode.SINGULAR_MATRIX,
+        f"The method {method} needs independent columns, but {evidence}. "
+        "Use svd or auto, which give the solution of minimum norm.",
+        "method",
+    )

@@ -1,0 +1,56 @@
+"""What a factorisation yields: a solution, the Hessian's inverse, and how far to trust them."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.linalg import lapack
+
+from lsq_core.arrays import EPSILON, Floats, Ints
+from lsq_core.linear.norms import by_row, spectral_norm
+
+
+@dataclass(frozen=True)
+class Factor:
+    x: Floats
+    root: Floats  # unknowns × rank; root·rootᵀ inverts the Hessian
+    scale: Floats  # the norms of the columns
+    condition: float  # of the part that was kept, in the caller's units
+    scaled_condition: float  # with columns of equal norm: this is what costs digits
+    singular_values: Floats | None = None
+    undetermined: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    # With dependent columns, a root in which the units of x do not amplify rounding.
+    stable_root: Floats | None = None
+    # How far rounding may have moved x along the solutions that fit equally well, relative to x.
+    drift: float = 0.0
+
+    @property
+    def rank(self) -> int:
+        return int(self.root.shape[1])
+
+    def whitened(self, gradient: Floats) -> Floats:
+        """Its squared norm is how far the objective lies above its minimum."""
+        return (self.root if self.stable_root is None else self.stable_root).T @ gradient
+
+    def newton_step(self, gradient: Floats) -> Floats:
+        return -(self.root @ self.whitened(gradient))
+
+
+def default_rcond(shape: tuple[int, ...]) -> float:
+    """Just above the noise that a QR factorisation leaves in place of a zero singular value."""
+    return EPSILON * (8 + max(min(shape), 2 * math.sqrt(max(shape))))
+
+
+def inverse_triangle(R: Floats) -> Floats:
+    """Infinite when R is singular."""
+    inverse: Floats
+    inverse, singular = lapack.dtrtri(R) if R.size else (R, False)
+    return np.full(R.shape, np.inf) if singular else inverse
+
+
+def triangular_factor(x: Floats, R: Floats, scale: Floats) -> Factor:
+    """From the triangle R of A with its columns divided by `scale`."""
+    inverse = inverse_triangle(R)
+    root = by_row(1 / scale, inverse)
+    condition = spectral_norm(R * scale) * spectral_norm(root)
+    return Factor(x, root, scale, condition, spectral_norm(R) * spectral_norm(inverse))
