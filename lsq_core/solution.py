@@ -8,10 +8,14 @@ observed        the response; in a `batch`, curves × points, with NaN at the po
 fitted          the model at each point (not kept for many curves: it is cheap to evaluate again)
 residual        observed − fitted, unweighted; the residuals themselves in a `residuals` problem
 sigma           the response's standard deviation (1/√weight), broadcastable to `observed`
-variable:NAME   a variable of the model at the points used, broadcastable to `observed`
+variable:NAME   a variable of the model at the points used, broadcastable to `observed`; a
+                constant has no dimensions
 sigma:NAME      that variable's standard deviation
 curve           with `group_by`, each point's curve, as an index into `curves`
-covariance      of the free parameters; for many curves, curves × parameters × parameters
+covariance      for many curves, that of the free parameters: curves × parameters × parameters
+spread:NAME     for one curve, the `root`, `unseen` and `scales` of `inference.spread.Spread`
+unit_variance   for one curve, what scales those to the covariance
+residuals       the expressions of a `residuals` problem, whose variables are then kept whole
 quadratic_form  with two unknowns in a linear or quadratic problem, the 3 × 3 matrix Q for which
                 the objective is vᵀQv at v = (x₁, x₂, 1)
 """
@@ -23,6 +27,7 @@ from lsq_core.spec.results import Result
 
 VARIABLE_PREFIX = "variable:"
 SIGMA_PREFIX = "sigma:"
+SPREAD_PREFIX = "spread:"
 
 
 @dataclass

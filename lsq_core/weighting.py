@@ -92,7 +92,7 @@ def refuse_errors(wrong: Bools, field: str, what: str, remedy: str) -> None:
 
 
 def checked_sigma(values: Floats, field: str, used: Bools) -> Floats:
-    """Standard deviations from the `values` of `sigma` or `weights`; 1 where they are not `used`."""
+    """Standard deviations from the `values` of `sigma` or `weights`; 1 where not `used`."""
     usable = (values > 0) & (values < np.inf)
     if not usable.all():
         refuse_errors(

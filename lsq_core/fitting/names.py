@@ -27,6 +27,7 @@ def find_parameters(
     parameters = [name for name in names if name in request.params or name not in variables]
     unlisted = [name for name in parameters if name not in request.params]
     used = {*names, *also_used, *_named_elsewhere(request)}
+    used |= {variables.own_name(name) for name in used if name in variables}
     unused = {_folded(name): name for name in variables if name not in used}
     for name in unlisted:
         _refuse_slip(name, unused.get(_folded(name)), name in bases, field)

@@ -91,6 +91,10 @@ class FitProblem:
     loss: Loss | None = None
 
     @property
+    def count(self) -> int:
+        return len(self.points)
+
+    @property
     def has_errors_in_x(self) -> bool:
         return bool(self.model.implicit or self.points.sigma_x or self.points.covariance_x)
 

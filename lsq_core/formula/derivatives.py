@@ -15,7 +15,6 @@ from lsq_core.formula.graph import Graph
 from lsq_core.formula.operations import Op
 from lsq_core.formula.partials import partial_factors
 
-
 Key = TypeVar("Key")
 
 

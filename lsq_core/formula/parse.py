@@ -7,7 +7,7 @@ comparison  = {"not"} sum {("<" | "<=" | ">" | ">=" | "==" | "!=") sum}
 sum         = product {("+" | "-") product}
 product     = signed {("*" | "/") signed}
 signed      = {"+" | "-"} atom ["^" {"+" | "-"} atom]
-atom        = number | name | name "(" either {"," either} ")" | name "[" either "]" | "(" either ")"
+atom        = number | "(" either ")" | name ["(" either {"," either} ")" | "[" either "]"]
 """
 
 import math

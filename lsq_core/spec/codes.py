@@ -1,9 +1,21 @@
 """Every error code, warning code and stop reason. Programs match on these: never rename one."""
 
 from enum import StrEnum
+from typing import Self
 
 
-class ErrorCode(StrEnum):
+class _Code(StrEnum):
+    @classmethod
+    def _missing_(cls, value: object) -> Self | None:
+        """A client must be able to read the codes of a later release."""
+        if not isinstance(value, str):
+            return None
+        code = str.__new__(cls, value)
+        code._name_, code._value_ = value.upper(), value
+        return code
+
+
+class ErrorCode(_Code):
     # The request
     INVALID_JSON = "invalid_json"
     INVALID_MULTIPART = "invalid_multipart"
@@ -50,7 +62,7 @@ class ErrorCode(StrEnum):
     INTERNAL_ERROR = "internal_error"
 
 
-class WarningCode(StrEnum):
+class WarningCode(_Code):
     # The input
     VARIABLES_GUESSED = "variables_guessed"
     FORMAT_GUESSED = "format_guessed"
@@ -72,7 +84,7 @@ class WarningCode(StrEnum):
     UNDEFINED_VALUE = "undefined_value"
 
 
-class StopReason(StrEnum):
+class StopReason(_Code):
     DIRECT = "direct"
     FTOL = "ftol"
     XTOL = "xtol"

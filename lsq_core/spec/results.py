@@ -1,13 +1,13 @@
 """The result of each kind of problem."""
 
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Literal, TypeAlias, cast
 
 from pydantic import Field
 
 from lsq_core.spec.codes import StopReason, WarningCode
 from lsq_core.spec.file_report import FileReport
 from lsq_core.spec.request import ErrorConvention
-from lsq_core.spec.result_fields import Column, History, Real, Reals, Record, column_of
+from lsq_core.spec.result_fields import Column, Columns, History, Real, Reals, Record, column_of
 from lsq_core.spec.search_report import SearchReport
 
 
@@ -32,7 +32,12 @@ class BaseResult(Record):
     seconds: float = Field(0.0, description="Of solving.")
     seed: int = 0
     versions: dict[str, str] = {}
-    history: History
+    history: History = Field(default_factory=Columns)
+
+    def __str__(self) -> str:
+        from lsq_core.spec.report import report  # it imports this module
+
+        return report(cast("Result", self))
 
 
 class QuadraticResult(BaseResult):
