@@ -1,0 +1,1 @@
+"""Finds start values, and the best of the minima that they lead to."""
