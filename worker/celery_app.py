@@ -1,0 +1,77 @@
+"""The Celery app: three queues of messages that each carry a task's id and nothing else."""
+
+import logging
+import ssl
+from enum import StrEnum
+from urllib.parse import parse_qs, urlsplit
+
+from celery import Celery
+from kombu.exceptions import OperationalError
+from redis import RedisError
+
+from worker.logs import log
+
+RUN_TASK = "lsq.run"
+BROKER_PREFIX = "lsq:celery:"
+
+
+class Queue(StrEnum):
+    """A worker serves them in alphabetical order. Short jobs also have a slot of their own."""
+
+    BATCH = "batch"
+    LONG = "long"
+    SHORT = "short"
+
+
+def create_celery(redis_url: str, timeout: float = 30) -> Celery:
+    app = Celery("lsq", fixups=[], set_as_current=False)
+    app.conf.update(
+        broker_url=_broker_url(redis_url),
+        broker_use_ssl=_tls_options(redis_url),
+        broker_transport_options={
+            # The job's record and its lease do this work. With emulated acks, a worker exits when
+            # Redis restarts under a running task, and loses a message when Redis is full.
+            "ack_emulation": False,
+            "global_keyprefix": BROKER_PREFIX,
+            "priority_steps": [0],
+            "queue_order_strategy": "sorted",
+            "socket_timeout": timeout,
+            "socket_connect_timeout": timeout,
+            "max_retries": 0,
+        },
+        task_publish_retry=False,
+        task_ignore_result=True,
+        task_acks_late=True,
+        worker_prefetch_multiplier=1,
+        worker_enable_remote_control=False,
+        worker_hijack_root_logger=False,
+        worker_cancel_long_running_tasks_on_connection_loss=False,
+    )
+    return app
+
+
+def send_task(app: Celery, task: str, queue: str) -> None:
+    """The task is on record already, so the sweep makes up for a message that is not sent."""
+    try:
+        app.send_task(RUN_TASK, (task,), queue=queue, ignore_result=True)
+    except (OperationalError, RedisError) as error:
+        log("message not sent", level=logging.WARNING, task=task, reason=str(error))
+
+
+def _broker_url(redis_url: str) -> str:
+    """Kombu spells a unix socket's URL otherwise than redis-py, and takes no options in it."""
+    parts = urlsplit(redis_url)
+    database = parse_qs(parts.query).get("db", [""])[0]
+    if parts.scheme == "unix":
+        return f"redis+socket://{parts.netloc}{parts.path}?virtual_host={database or 0}"
+    return f"{parts.scheme}://{parts.netloc}/{database or parts.path.strip('/') or 0}"
+
+
+def _tls_options(redis_url: str) -> dict[str, object] | None:
+    """Kombu would check no certificate by default. Do as redis-py does with the same URL."""
+    parts = urlsplit(redis_url)
+    if parts.scheme != "rediss":
+        return None
+    query = parse_qs(parts.query)
+    given = {name: values[0] for name, values in query.items() if name.startswith("ssl_")}
+    return {"ssl_cert_reqs": ssl.CERT_REQUIRED, **given}

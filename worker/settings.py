@@ -1,0 +1,85 @@
+"""The service's settings, each an `LSQ_*` environment variable."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Literal
+from urllib.parse import urlsplit
+
+from pydantic import Field, PositiveFloat, PositiveInt, ValidationError, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+_NAME_AND_KEY = re.compile(r"([\w.@-]+):([!-~]+)", re.ASCII)
+
+
+class SettingError(Exception):
+    """The service cannot start as it is set up. The message says what to change."""
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="LSQ_", env_ignore_empty=True, frozen=True)
+
+    redis_url: str | None = Field(None, repr=False)
+    data_dir: Path = Path(".lsq")
+    fsync: Literal["always", "everysec"] = "always"
+    workers: PositiveInt | None = None
+    api_keys: Annotated[dict[str, str], NoDecode] = Field({}, repr=False)  # key -> name
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    max_upload_mb: PositiveInt = 512
+    max_json_mb: PositiveInt = 32
+    max_job_memory_mb: PositiveInt = 8192
+    time_limit_seconds: PositiveFloat = 600
+    max_time_limit_seconds: PositiveFloat = 3600
+    max_waiting_jobs: PositiveInt = 10_000
+    store_mb: PositiveInt = 4096
+    job_ttl_seconds: PositiveFloat = 7 * 24 * 3600
+    job_min_ttl_seconds: float = Field(3600, ge=0)
+    lease_seconds: float = Field(15, ge=1)
+
+    @field_validator("api_keys", mode="before")
+    @classmethod
+    def _names_by_key(cls, text: object) -> object:
+        if not isinstance(text, str):
+            return text
+        pairs = [_NAME_AND_KEY.fullmatch(pair.strip()) for pair in text.split(",")]
+        if not all(pairs):
+            raise ValueError("write name:key pairs in ASCII, separated by commas")
+        names = {pair[2]: pair[1] for pair in pairs if pair}
+        if len(names) < len(pairs):
+            raise ValueError("the same key is given twice")
+        return names
+
+    @field_validator("redis_url")
+    @classmethod
+    def _known_scheme(cls, url: str | None) -> str | None:
+        if url is not None and urlsplit(url).scheme not in ("redis", "rediss", "unix"):
+            raise ValueError("it must start with redis://, rediss:// or unix://")
+        return url
+
+    @field_validator("log_level", mode="before")
+    @classmethod
+    def _any_case(cls, level: object) -> object:
+        return level.lower() if isinstance(level, str) else level
+
+    @property
+    def redis(self) -> str:
+        if self.redis_url is None:
+            raise SettingError(
+                "Set LSQ_REDIS_URL (such as redis://localhost:6379/0), or run `lsq serve`, "
+                "which starts a Redis of its own."
+            )
+        return self.redis_url
+
+    def quote(self, name: str) -> str:
+        """A limit's name and value, for the message that refuses something."""
+        return f"LSQ_{name.upper()} = {getattr(self, name):.12g}"
+
+
+def load_settings() -> Settings:
+    try:
+        return Settings()
+    except ValidationError as error:
+        # Pydantic's own text would show the value, which may be a secret.
+        first = error.errors()[0]
+        reason = first["msg"].removeprefix("Value error, ")
+        raise SettingError(f"LSQ_{str(first['loc'][0]).upper()} is not valid: {reason}.") from None

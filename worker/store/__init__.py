@@ -1,0 +1,1 @@
+"""Internal: jobs in Redis, in stored format 1. Each change of a job is one Lua script."""

@@ -1,0 +1,80 @@
+"""Runs the store's scripts on Redis, and sends the messages that they ask for."""
+
+import hashlib
+import logging
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import orjson
+from redis import Redis
+from redis.backoff import NoBackoff
+from redis.client import Pipeline
+from redis.exceptions import NoScriptError
+from redis.retry import Retry
+
+from worker.celery_app import create_celery, send_task
+from worker.logs import log
+from worker.settings import Settings
+
+EVENTS_CHANNEL = "lsq:events"
+PATIENT_SECONDS = 30.0
+
+_READING_SCRIPTS = {"read", "list", "census"}
+
+
+def connect(url: str, timeout: float) -> Redis:
+    """Without redis-py's own retries, which take seconds to report a dead server."""
+    return Redis.from_url(
+        url,
+        protocol=2,
+        socket_timeout=timeout,
+        socket_connect_timeout=timeout,
+        retry=Retry(NoBackoff(), 0),
+    )
+
+
+@cache
+def _script(name: str) -> tuple[bytes, str]:
+    # A full Redis must still let jobs be claimed, ended and removed.
+    flags = b"no-writes" if name in _READING_SCRIPTS else b"allow-oom"
+    folder = files(__package__) / "lua"
+    sources = [(folder / f"{each}.lua").read_bytes() for each in ("common", name)]
+    source = b"\n".join([b"#!lua flags=" + flags, *sources])
+    return source, hashlib.sha1(source, usedforsecurity=False).hexdigest()
+
+
+class Connection:
+    """Threads may share one. Scripts wait `timeout` for Redis; large blobs wait longer."""
+
+    def __init__(self, settings: Settings, timeout: float = PATIENT_SECONDS) -> None:
+        self.settings = settings
+        self.redis = connect(settings.redis, timeout)
+        self.patient_redis = connect(settings.redis, PATIENT_SECONDS)
+        self.celery = create_celery(settings.redis, timeout)
+
+    def run(self, script: str, after: Pipeline | None = None, **args: object) -> dict[str, Any]:
+        """With `after`, the script goes in the same transaction as those commands."""
+        source, digest = _script(script)
+        given = orjson.dumps({name: value for name, value in args.items() if value is not None})
+        try:
+            if after is None:
+                answer = self.redis.evalsha(digest, 0, given)
+            else:
+                after.evalsha(digest, 0, given)
+                answer = after.execute()[-1]
+        except NoScriptError:
+            answer = self.redis.execute_command("EVAL", source, 0, given)
+        reply: dict[str, Any] = orjson.loads(answer)
+        for task, queue in reply.get("send", ()):
+            send_task(self.celery, task, queue)
+        for task in reply.get("lost", ()):
+            log("attempt lost", level=logging.WARNING, job=task.partition(".")[0], task=task)
+        for job, status in reply.get("ended", ()):
+            log("job ended", job=job, status=status)
+        return reply
+
+    def close(self) -> None:
+        self.celery.close()
+        self.redis.close()
+        self.patient_redis.close()

@@ -1,0 +1,4 @@
+local job = owned_job(args.id)
+if not job then return answer('missing') end
+remove_job(job)
+return answer('deleted')

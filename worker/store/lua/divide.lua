@@ -1,0 +1,23 @@
+-- Turns a claimed batch into parts that any worker may claim. The job waits for them, unleased.
+
+local job = claimed_task()
+local whole = is_whole(args.common)
+for _, part in ipairs(args.parts) do whole = whole and is_whole(part.input) end
+if not (job and whole) then
+  discard(args.common)
+  for _, part in ipairs(args.parts) do discard(part.input) end
+  return answer(job and 'incomplete' or 'lost')
+end
+
+withdraw(job)
+attach(job, 'input', args.common)
+save(job, { parts = #args.parts, open_parts = #args.parts, done = 0, total = 0 })
+for number, given in ipairs(args.parts) do
+  local part = { id = job.id .. '.' .. number }
+  save(part, { job = job.id, size = given.size, done = 0, losses = 0, queue = 'batch' })
+  save(job, { total = job.total + given.size })
+  attach(part, 'input', given.input)
+  if job.cancel then close_part(part, job) else enqueue(part, 'batch') end
+end
+announce(job)
+return answer('stored')

@@ -1,0 +1,2 @@
+reply.job = owned_job(args.id)
+return answer()

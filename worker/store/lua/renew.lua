@@ -1,0 +1,12 @@
+-- Extends a lease, records progress, and says whether to go on.
+
+local task, job = claimed_task()
+if not task then return answer('lost') end
+redis.call('ZADD', LEASES, now + args.lease, task.id)
+if task.job then
+  count_curves(task, job, math.min(args.done or 0, task.size))
+elseif args.progress and args.progress ~= job.progress then
+  save(job, { progress = args.progress })
+  announce(job)
+end
+return answer(job.cancel and 'cancelled' or 'held')

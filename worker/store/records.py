@@ -1,0 +1,64 @@
+"""A job's record, as the scripts return it."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+import orjson
+
+from lsq_core.spec.job import Status
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_TIMES = ("created", "started", "finished", "expires")
+
+
+@dataclass(frozen=True)
+class JobRecord:
+    fields: dict[str, str]
+
+    @property
+    def id(self) -> str:
+        return self.fields["id"]
+
+    @property
+    def status(self) -> Status:
+        return Status(self.fields["status"])
+
+    @property
+    def output(self) -> str | None:
+        """The bundle that holds the result."""
+        return self.fields.get("output")
+
+    @property
+    def progress(self) -> dict[str, Any] | None:
+        fields = self.fields
+        if self.status is not Status.RUNNING:
+            return None
+        if "total" in fields:
+            curves = {"done": int(fields["done"]), "total": int(fields["total"])}
+            return {"iteration": None, "residual_norm": None, **curves}
+        return _parsed(fields.get("progress"))
+
+    def shown(self) -> dict[str, Any]:
+        """The fields of `Job`, but for `result`."""
+        fields = self.fields
+        return {
+            "id": self.id,
+            "status": fields["status"],
+            "kind": fields["kind"],
+            **{f"{name}_at": _timestamp(fields.get(name)) for name in _TIMES},
+            "attempts": int(fields["attempts"]),
+            "progress": self.progress,
+            "error": _parsed(fields.get("error")),
+        }
+
+
+def _parsed(text: str | None) -> dict[str, Any] | None:
+    return None if text is None else dict(orjson.loads(text))
+
+
+def _timestamp(milliseconds: str | None) -> str | None:
+    if milliseconds is None:
+        return None
+    time = _EPOCH + timedelta(milliseconds=int(milliseconds))
+    return time.isoformat(timespec="milliseconds").replace("+00:00", "Z")

@@ -1,0 +1,132 @@
+"""The store as workers use it. Only the holder of a task's current claim can change it."""
+
+import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+from redis import RedisError
+
+from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.errors import LsqError
+from lsq_core.spec.job import JobError, Progress
+from worker.celery_app import BROKER_PREFIX, Queue
+from worker.store.bundles import Blobs, write_bundle
+from worker.store.connection import Connection
+from worker.store.jobs import room_limits
+
+Standing: TypeAlias = Literal["held", "cancelled", "lost"]
+
+WORKER_LOST = LsqError(
+    ErrorCode.WORKER_LOST,
+    "The worker died or stopped answering in each of 3 attempts at this job. The usual cause is "
+    "too little memory: try a smaller problem, or look in the worker's log.",
+)
+
+
+@dataclass(frozen=True)
+class Claim:
+    task: str  # a job's id, or JOB.NUMBER for a part of a batch
+    token: str = field(default_factory=lambda: secrets.token_hex(8))
+
+    @property
+    def job(self) -> str:
+        return self.task.partition(".")[0]
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """What a claimed task is to do: a whole job, one part of a batch, or the join of its parts."""
+
+    queue: Queue
+    time_limit: float
+    elapsed: float  # seconds since the job started
+    job_input: str
+    part_input: str | None
+    outcomes: list[str | None] | None  # for the join; None for a part that did not run
+
+
+class IncompleteWriteError(RedisError):
+    """Redis lost chunks before they were committed. Writing them again may succeed."""
+
+
+class TaskStore:
+    def __init__(self, connection: Connection) -> None:
+        self.connection = connection
+        self._lease = connection.settings.lease_seconds * 1000
+
+    def claim(self, claim: Claim) -> Assignment | None:
+        """None if the task is not waiting. Repeating a claim that succeeded succeeds again."""
+        reply = self._run("claim", claim, lease=self._lease)
+        if "queue" not in reply:
+            return None
+        return Assignment(
+            Queue(reply["queue"]),
+            reply["time_limit"],
+            reply["elapsed"] / 1000,
+            reply["job_input"],
+            reply.get("part_input"),
+            reply.get("outcomes"),
+        )
+
+    def renew(self, claim: Claim, progress: Progress | None = None) -> Standing:
+        shown = progress and {"progress": progress.model_dump_json(), "done": progress.done}
+        standing: Standing = self._run("renew", claim, lease=self._lease, **shown or {})["outcome"]
+        return standing
+
+    def finish(self, claim: Claim, output: Blobs | None) -> bool:
+        """Whether the claim still stood. There is no output from a task that had to be given up."""
+        bundle, write = (None, None) if output is None else write_bundle(self.connection, output)
+        return _stored(self._run("finish", claim, after=write, output=bundle))
+
+    def fail(self, claim: Claim, error: LsqError) -> bool:
+        return _stored(self._run("finish", claim, error=_json(error)))
+
+    def divide(self, claim: Claim, common: Blobs, parts: Sequence[tuple[Blobs, int]]) -> bool:
+        """`common` replaces the job's input. Each part comes with its number of curves."""
+
+        def written(blobs: Blobs) -> dict[str, object]:
+            bundle, last_write = write_bundle(self.connection, blobs)
+            last_write.execute()
+            return bundle
+
+        inputs = [{"input": written(blobs), "size": size} for blobs, size in parts]
+        return _stored(self._run("divide", claim, common=written(common), parts=inputs))
+
+    def release(self, claim: Claim, queue: Queue | None = None) -> None:
+        """Queue the task again, without counting an attempt."""
+        self._run("release", claim, queue=queue)
+
+    def lose(self, claim: Claim, error: LsqError = WORKER_LOST) -> None:
+        """Count a lost attempt. The last one fails the job with `error`."""
+        self._run("release", claim, error=_json(error))
+
+    def sweep(self) -> None:
+        self.connection.run(
+            "sweep",
+            lease=self._lease,
+            queues=list(Queue),
+            broker=BROKER_PREFIX,
+            error=_json(WORKER_LOST),
+            **room_limits(self.connection.settings),
+        )
+
+    def heartbeat(self, worker: str, ready: bool) -> int:
+        """Returns how many workers are ready."""
+        lasts = self._lease / 3 if ready else 0
+        return int(self.connection.run("heartbeat", worker=worker, lasts=lasts)["workers"])
+
+    def _run(self, script: str, claim: Claim, **args: Any) -> dict[str, Any]:
+        return self.connection.run(script, task=claim.task, claim=claim.token, **args)
+
+
+def _json(error: LsqError) -> str:
+    # A file's own bytes may have found their way into the text.
+    detail = error.detail.encode(errors="replace").decode()
+    return JobError(code=error.code, detail=detail, field=error.field).model_dump_json()
+
+
+def _stored(reply: dict[str, Any]) -> bool:
+    if reply["outcome"] == "incomplete":
+        raise IncompleteWriteError
+    return bool(reply["outcome"] == "stored")
