@@ -1,0 +1,1 @@
+"""Internal: the local methods for fits and residuals, which share one loop."""
