@@ -14,7 +14,7 @@ sigma:NAME      that variable's standard deviation
 curve           with `group_by`, each point's curve, as an index into `curves`
 covariance      for many curves, that of the free parameters: curves × parameters × parameters
 spread:NAME     for one curve, the `root`, `unseen` and `scales` of `inference.spread.Spread`
-unit_variance   for one curve, what scales those to the covariance
+unit_variance   the variance of a weighted residual: one number, or one a curve
 residuals       the expressions of a `residuals` problem, whose variables are then kept whole
 quadratic_form  with two unknowns in a linear or quadratic problem, the 3 × 3 matrix Q for which
                 the objective is vᵀQv at v = (x₁, x₂, 1)
@@ -34,3 +34,8 @@ SPREAD_PREFIX = "spread:"
 class Solution:
     result: Result
     arrays: NamedArrays = field(default_factory=dict)
+
+
+def with_prefix(arrays: NamedArrays, prefix: str) -> NamedArrays:
+    """Those whose names have the prefix, by the rest of the name."""
+    return {name[len(prefix) :]: arrays[name] for name in arrays if name.startswith(prefix)}

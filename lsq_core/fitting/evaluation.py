@@ -1,0 +1,64 @@
+"""A problem's values by NumPy alone: for reporting, and for checking a solver from outside."""
+
+import numpy as np
+
+from lsq_core.arrays import Floats
+from lsq_core.fitting.minimum import Problem
+from lsq_core.fitting.problem import FitProblem, Model, ResidualsProblem
+from lsq_core.formula.derivatives import gradient
+from lsq_core.formula.evaluate import evaluate
+from lsq_core.nonlinear.losses import objective_of
+
+
+def model_values(
+    model: Model, roots: list[int], values: Floats, columns: dict[str, Floats]
+) -> list[Floats]:
+    """`values` has the parameters along its first axis. The roots come in one shape."""
+    known = {**columns, **dict(zip(model.parameters, values, strict=True))}
+    shape = np.broadcast_shapes(*(np.shape(each) for each in known.values()))
+    return [np.broadcast_to(each, shape) for each in evaluate(model.graph, roots, known)]
+
+
+def fitted_values(
+    problem: FitProblem, values: Floats, delta: dict[str, Floats] | None = None
+) -> Floats:
+    """The model at each point, once `delta` has corrected its variables."""
+    columns = problem.points.columns
+    if delta:
+        columns = columns | {name: columns[name] + shift for name, shift in delta.items()}
+    return model_values(problem.model, [problem.model.root], values, columns)[0]
+
+
+def residual_values(problem: ResidualsProblem, values: Floats) -> Floats:
+    pieces = []
+    for term in problem.terms:
+        known = {**term.columns, **{name: values[slot] for name, slot in term.slots.items()}}
+        pieces.append(np.broadcast_to(evaluate(problem.graph, [term.root], known)[0], term.count))
+    return np.concatenate(pieces)
+
+
+def objective_at(problem: Problem, values: Floats, loss_scale: float | None) -> float:
+    """What the solvers minimise. With errors in x, this is its first-order approximation."""
+    with np.errstate(all="ignore"):
+        if isinstance(problem, ResidualsProblem):
+            return objective_of(problem.loss, loss_scale, residual_values(problem, values))
+        points = problem.points
+        residuals = fitted_values(problem, values) - points.observed
+        if problem.has_errors_in_x:
+            residuals = residuals / _effective_sigma(problem, values)
+        else:
+            residuals = points.whiten(residuals)
+        return objective_of(problem.loss, loss_scale, residuals, points.observed)
+
+
+def _effective_sigma(problem: FitProblem, values: Floats) -> Floats:
+    model, points = problem.model, problem.points
+    sigma_x = points.sigma_x or dict.fromkeys(model.variables, np.ones(()))
+    nodes = gradient(model.graph, model.root, list(sigma_x), uniform=model.parameters)
+    slopes = model_values(model, nodes, values, points.columns)
+    variance = sum(
+        (slope * sigma) ** 2 for slope, sigma in zip(slopes, sigma_x.values(), strict=True)
+    )
+    if not model.implicit:
+        variance = variance + (1.0 if points.sigma is None else points.sigma**2)
+    return np.sqrt(np.asarray(variance))

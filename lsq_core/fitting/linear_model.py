@@ -1,0 +1,72 @@
+"""A model y = φ₀(x) + Σ βⱼφⱼ(x) is a linear problem, whose matrix is its Jacobian."""
+
+import numpy as np
+from scipy import linalg
+
+from lsq_core.arrays import Floats
+from lsq_core.control import Control
+from lsq_core.fitting.evaluation import model_values
+from lsq_core.fitting.minimum import Minimum
+from lsq_core.fitting.problem import FitProblem
+from lsq_core.formula.linearity import is_affine
+from lsq_core.inference.spread import row_norms
+from lsq_core.limits import require_room
+from lsq_core.linear.solve import solve_system
+from lsq_core.phrases import rows_text
+from lsq_core.spec.codes import ErrorCode, WarningCode
+from lsq_core.spec.errors import LsqError
+from lsq_core.spec.request import Options
+
+# The rest of what a linear solver says, the diagnosis says by the parameters' names.
+_KEPT_WARNINGS = (WarningCode.RANK_DEFICIENT, WarningCode.ILL_CONDITIONED)
+
+
+def is_linear(problem: FitProblem) -> bool:
+    model = problem.model
+    return is_affine(model.graph, model.root, set(problem.parameters.free_names))
+
+
+def solve_linear_model(
+    problem: FitProblem, start: Floats, method: str, options: Options, control: Control
+) -> Minimum:
+    """Starts that are missing (NaN) are zero, or the bound nearest to it."""
+    parameters, free = problem.parameters, problem.parameters.free
+    start = np.clip(np.nan_to_num(start), parameters.lower, parameters.upper)
+    design, target = _system(problem, np.where(parameters.fixed, start, 0.0))
+    outcome = solve_system(
+        design, target, method=method, options=options, control=control,
+        lower=parameters.lower[free], upper=parameters.upper[free], x0=start[free],
+    )  # fmt: skip
+    values = start.copy()
+    values[free] = outcome.x
+    gradient = design.T @ (design @ outcome.x - target)
+    factor = _square_factor(design)
+    choice = f"The model is linear in its parameters. {outcome.choice}" if outcome.choice else None
+    return Minimum(
+        outcome.method, start, values, outcome.run, factor, gradient, row_norms(factor.T),
+        choice=choice, warnings=[each for each in outcome.warnings if each.code in _KEPT_WARNINGS],
+    )  # fmt: skip
+
+
+def _system(problem: FitProblem, origin: Floats) -> tuple[Floats, Floats]:
+    model, points, free = problem.model, problem.points, problem.parameters.free
+    require_room(8 * len(points) * len(free), "The model's terms at every point", "model")
+    roots = [model.root, *(model.slopes[index] for index in free)]
+    offset, *terms = model_values(model, roots, origin, points.columns)
+    design = np.array(terms).T
+    if not np.isfinite(offset).all() or not np.isfinite(design).all():
+        wrong = ~(np.isfinite(offset) & np.isfinite(design).all(axis=1))
+        raise LsqError(
+            ErrorCode.NOT_FINITE,
+            f"Whatever its parameters, the model is not finite in "
+            f"{rows_text(points.row[wrong].tolist())}. Leave them out with 'where'.",
+            "model",
+        )
+    return points.whiten(design), points.whiten(points.observed - offset)
+
+
+def _square_factor(design: Floats) -> Floats:
+    """Overwrites `design`."""
+    count = design.shape[1]
+    triangle = linalg.qr(design, mode="raw", overwrite_a=True, check_finite=False)[1]
+    return np.pad(triangle, ((0, count - len(triangle)), (0, 0)))
