@@ -39,16 +39,15 @@ def residual_values(problem: ResidualsProblem, values: Floats) -> Floats:
 
 def objective_at(problem: Problem, values: Floats, loss_scale: float | None) -> float:
     """What the solvers minimise. With errors in x, this is its first-order approximation."""
+    loss = problem.loss and problem.loss.model_copy(update={"scale": loss_scale})
     with np.errstate(all="ignore"):
         if isinstance(problem, ResidualsProblem):
-            return objective_of(problem.loss, loss_scale, residual_values(problem, values))
-        points = problem.points
-        residuals = fitted_values(problem, values) - points.observed
+            return float(objective_of(loss, residual_values(problem, values), 0.0))
+        points, fitted = problem.points, fitted_values(problem, values)
         if problem.has_errors_in_x:
-            residuals = residuals / _effective_sigma(problem, values)
-        else:
-            residuals = points.whiten(residuals)
-        return objective_of(problem.loss, loss_scale, residuals, points.observed)
+            distances = (fitted - points.observed) / _effective_sigma(problem, values)
+            return float(objective_of(loss, distances, 0.0))
+        return float(objective_of(loss, points.whiten(fitted), points.whiten(points.observed)))
 
 
 def _effective_sigma(problem: FitProblem, values: Floats) -> Floats:

@@ -6,7 +6,8 @@ from scipy import special
 
 from lsq_core.fitting.problem import FitProblem
 from lsq_core.inference.assessment import Assessment
-from lsq_core.inference.statistics import is_poisson, pearson_chi_square
+from lsq_core.inference.statistics import is_poisson
+from lsq_core.nonlinear.losses import rss_of
 from lsq_core.spec.codes import WarningCode
 from lsq_core.spec.results import ResultWarning
 
@@ -68,7 +69,7 @@ def _against_counting_noise(fit: Assessment) -> str | None:
     dof = len(expected) - len(fit.values)
     if dof < 1:
         return None
-    reduced = pearson_chi_square(fit.problem.points.observed[tested], expected) / dof
+    reduced = float(rss_of(fit.problem.loss, expected, fit.problem.points.observed[tested])) / dof
     effective = 2 * dof / (2 + float((1 / expected).mean()))
     if special.chdtrc(effective, reduced * effective) >= _TOO_LARGE:
         return None

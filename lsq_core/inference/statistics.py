@@ -26,21 +26,19 @@ def statistics_of(
     problem: Problem, minimum: Minimum, uncertainty: Uncertainty, fitted: Floats | None
 ) -> Statistics:
     rss, count, dof = minimum.run.final.rss, problem.count, uncertainty.dof
-    chi_square, r_squared, size = rss, None, 0.0
+    r_squared, size = None, 0.0
     if isinstance(problem, FitProblem) and not problem.model.implicit:
         assert fitted is not None
-        observed = problem.points.observed
         total, size = _sums_of_squares(problem.points)
-        if is_poisson(problem):
-            chi_square = pearson_chi_square(observed, fitted)
-            rss = float(np.square(observed - fitted).sum())
-        r_squared = 1 - rss / total if total > _rounding_of(size) else math.nan
+        # The weights of counts depend on the fit, so their R² is the unweighted one.
+        left = np.square(problem.points.observed - fitted).sum() if is_poisson(problem) else rss
+        r_squared = float(1 - left / total) if total > _rounding_of(size) else math.nan
     terms = float(np.square(minimum.values[uncertainty.free] * minimum.column_norms).sum())
     rounding = _rounding_of(size + terms)
     misfit = _minus_twice_log_likelihood(problem, minimum, uncertainty, rounding)
     determined = count - dof
     return Statistics(
-        reduced_chi_square=chi_square / dof if dof else math.nan,
+        reduced_chi_square=rss / dof if dof else math.nan,
         r_squared=r_squared,
         aic=None if misfit is None else misfit + 2 * determined,
         bic=None if misfit is None else misfit + math.log(count) * determined,
@@ -50,11 +48,6 @@ def statistics_of(
 
 def is_poisson(problem: Problem) -> bool:
     return problem.loss is not None and problem.loss.name == "poisson"
-
-
-def pearson_chi_square(counts: Floats, expected: Floats) -> float:
-    possible = expected > 0
-    return float((np.square(counts - expected)[possible] / expected[possible]).sum())
 
 
 def _rounding_of(sum_of_squares: float) -> float:
