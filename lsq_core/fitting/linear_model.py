@@ -8,7 +8,6 @@ from lsq_core.control import Control
 from lsq_core.fitting.evaluation import model_values
 from lsq_core.fitting.minimum import Minimum
 from lsq_core.fitting.problem import FitProblem
-from lsq_core.formula.linearity import is_affine
 from lsq_core.inference.spread import row_norms
 from lsq_core.limits import require_room
 from lsq_core.linear.solve import solve_system
@@ -19,11 +18,6 @@ from lsq_core.spec.request import Options
 
 # The rest of what a linear solver says, the diagnosis says by the parameters' names.
 _KEPT_WARNINGS = (WarningCode.RANK_DEFICIENT, WarningCode.ILL_CONDITIONED)
-
-
-def is_linear(problem: FitProblem) -> bool:
-    model = problem.model
-    return is_affine(model.graph, model.root, set(problem.parameters.free_names))
 
 
 def solve_linear_model(

@@ -4,22 +4,20 @@ from functools import partial
 
 from lsq_core.arrays import Floats
 from lsq_core.control import Control
-from lsq_core.fitting.linear_model import is_linear, solve_linear_model
+from lsq_core.fitting.linear_choice import goes_linear, is_linear_method
+from lsq_core.fitting.linear_model import solve_linear_model
 from lsq_core.fitting.minimum import LocalSolver, Minimum, Problem
 from lsq_core.fitting.problem import FitProblem
 from lsq_core.nonlinear.solve import minimise
 from lsq_core.odr.solve import minimise_distances
 from lsq_core.search.solve import best_minimum
-from lsq_core.spec.codes import ErrorCode
-from lsq_core.spec.errors import LsqError
-from lsq_core.spec.methods import find_method
 from lsq_core.spec.request import SolveRequest
 
 
 def find_minimum(problem: Problem, request: SolveRequest, control: Control) -> Minimum:
     """With a search for starts, wherever the request leaves room for one."""
     local = local_solver(request)
-    if _goes_linear(problem, request.method):
+    if goes_linear(problem, request.method):
         return local(problem, problem.parameters.start, control)
     auto = request.method == "auto"
     return best_minimum(problem, local, auto=auto, options=request.options, control=control)
@@ -32,28 +30,10 @@ def local_solver(request: SolveRequest) -> LocalSolver:
 def _descend(request: SolveRequest, problem: Problem, start: Floats, control: Control) -> Minimum:
     method, options = request.method, request.options
     if isinstance(problem, FitProblem):
-        if _goes_linear(problem, method):
+        if goes_linear(problem, method):
             return solve_linear_model(problem, start, method, options, control)
         if problem.has_errors_in_x or method == "odr":
             return minimise_distances(problem, start, options, control)
-    return minimise(problem, start, "auto" if _is_linear(method) else method, options, control)
-
-
-def _is_linear(method: str) -> bool:
-    entry = find_method("fit", method)
-    return entry is not None and "linear" in entry.kinds
-
-
-def _goes_linear(problem: Problem, method: str) -> bool:
-    if not isinstance(problem, FitProblem) or problem.parameters.fixed.all():
-        return False
-    if method == "auto":
-        return problem.loss is None and not problem.has_errors_in_x and is_linear(problem)
-    if _is_linear(method) and not is_linear(problem):
-        raise LsqError(
-            ErrorCode.UNSUPPORTED_COMBINATION,
-            f"The method {method} needs a model that is linear in its free parameters, and this "
-            "one is not. Use auto or levenberg_marquardt.",
-            "method",
-        )
-    return _is_linear(method)
+    return minimise(
+        problem, start, "auto" if is_linear_method(method) else method, options, control
+    )

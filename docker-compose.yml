@@ -1,0 +1,59 @@
+name: lsq
+
+x-lsq: &lsq
+  build: .
+  restart: unless-stopped
+  init: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  # Any LSQ_* setting may go in .env, beside this file.
+  env_file:
+    - path: .env
+      required: false
+  environment:
+    LSQ_REDIS_URL: redis://redis:6379/0
+  depends_on:
+    redis:
+      condition: service_healthy
+
+services:
+  api:
+    <<: *lsq
+    command: [lsq, api, --host, 0.0.0.0, --port, "8000"]
+    ports:
+      - 127.0.0.1:8000:8000
+    healthcheck:
+      test:
+        - CMD
+        - python
+        - -c
+        - import urllib.request; urllib.request.urlopen("http://127.0.0.1:8000/healthz", timeout=3)
+      interval: 10s
+      timeout: 5s
+      start_period: 30s
+
+  worker:
+    <<: *lsq
+    command: [lsq, worker]
+    stop_grace_period: 30s
+    healthcheck:
+      test: [CMD, lsq, worker, --check]
+      interval: 30s
+      timeout: 15s
+      start_period: 3m
+
+  redis:
+    image: redis:8-alpine
+    restart: unless-stopped
+    command:
+      [redis-server, --appendonly, "yes", --appendfsync, always, --save, "", --maxmemory-policy, noeviction]
+    volumes:
+      - jobs:/data
+    healthcheck:
+      test: [CMD-SHELL, "redis-cli -p 6379 ping | grep -q PONG"]
+      interval: 5s
+      timeout: 3s
+      start_period: 2m
+
+volumes:
+  jobs:
