@@ -1,0 +1,34 @@
+// Numbers as the text report prints them: an error to two digits, its value to the same place.
+
+const MOST_DIGITS = 12;
+
+export function number(value, digits = 6) {
+  if (value == null) return "undefined";
+  const rounded = Number(value.toPrecision(digits));
+  const size = Math.abs(rounded);
+  const isPlain = size === 0 || (size >= 1e-4 && size < 1e7);
+  return isPlain ? String(rounded) : rounded.toExponential().replace("e+", "e");
+}
+
+/** Returns a function that rounds numbers of the size of `value` to the error's second digit. */
+export function roundingFor(value, error) {
+  if (!(error > 1e-300 && Math.abs(value) < error * 10 ** MOST_DIGITS)) {
+    return (each) => number(each, error == null ? 7 : MOST_DIGITS);
+  }
+  const place = exponent(error) - 1;
+  const size = exponent(Math.max(error, Math.abs(value)));
+  const power = size >= -3 && size < 7 ? 0 : size;
+  return (each) => {
+    if (each == null) return "undefined";
+    const scaled = Math.round(each / 10 ** place) * 10 ** (place - power);
+    return scaled.toFixed(Math.max(0, power - place)) + (power ? `e${power}` : "");
+  };
+}
+
+export const count = (value, noun) =>
+  `${value.toLocaleString("en")} ${noun}${value === 1 ? "" : "s"}`;
+
+export const duration = (seconds) =>
+  seconds < 1 ? `${number(seconds * 1e3, 2)} ms` : `${number(seconds, 3)} s`;
+
+const exponent = (value) => Number(value.toExponential(1).split("e")[1]);

@@ -1,0 +1,70 @@
+// The head of the result card: the verdict, and the residual as it falls.
+
+import { $ } from "./dom.js";
+import { count, duration, number } from "./numbers.js";
+
+const [WIDTH, HEIGHT] = [200, 48];
+const MOST_VERTICES = 400;
+
+export function showStatus(tone, verdict, explanation = "") {
+  $("#outcome").hidden = false;
+  $("#outcome").dataset.tone = tone;
+  $("#verdict").textContent = verdict;
+  $("#explanation").textContent = explanation;
+  $("#stop").hidden = $("#fall").hidden = true;
+}
+
+/** Returns a function to call with each state of one waiting or running job. */
+export function progressWatcher() {
+  const [iterations, norms] = [[], []];
+  return ({ status, progress }) => {
+    const { iteration, residual_norm: norm, done, total } = progress ?? {};
+    let detail = "";
+    if (total) detail = `${(done ?? 0).toLocaleString("en")} of ${count(total, "curve")}`;
+    else if (iteration != null) detail = `Iteration ${iteration.toLocaleString("en")}`;
+    showStatus("busy", status === "queued" ? "Waiting for a worker…" : "Solving…", detail);
+    $("#stop").hidden = false;
+    if (norm != null && iteration !== iterations.at(-1)) {
+      iterations.push(iteration);
+      norms.push(norm);
+    }
+    showFall(iterations, norms);
+  };
+}
+
+export function showVerdict(result) {
+  const steps = count(result.iterations, "iteration");
+  let verdict = result.stop_reason === "direct" ? "Solved" : `Converged in ${steps}`;
+  if (!result.converged) verdict = `Not converged after ${steps}`;
+  if (result.curves) {
+    const { converged } = result.curves;
+    const good = converged.filter(Boolean).length.toLocaleString("en");
+    verdict = `${good} of ${count(converged.length, "curve")} converged`;
+  }
+  const warnings = result.warnings.length;
+  const tone = !result.converged ? "alarm" : warnings ? "caution" : "good";
+  if (tone === "caution") verdict += `, with ${count(warnings, "warning")}`;
+  showStatus(tone, verdict, `By ${result.method}, in ${duration(result.seconds)}. ${result.message}`);
+  showFall(result.history.iteration ?? [], result.history.residual_norm ?? []);
+}
+
+function showFall(iterations, norms) {
+  const stride = Math.ceil(norms.length / MOST_VERTICES);
+  const points = norms
+    .map((norm, index) => [iterations[index], norm])
+    .filter(([, norm], index) => norm != null && (index % stride === 0 || index === norms.length - 1));
+  $("#fall").hidden = points.length < 2;
+  if (points.length < 2) return;
+  const floor = Math.max(...points.map(([, norm]) => norm)) * 1e-17 || 1;
+  const xs = spread(points.map(([iteration]) => iteration), WIDTH);
+  const ys = spread(points.map(([, norm]) => -Math.log(Math.max(norm, floor))), HEIGHT - 4);
+  $("#fall polyline").setAttribute("points", xs.map((x, index) => `${x},${ys[index]}`).join(" "));
+  $("#fall circle").setAttribute("cx", xs.at(-1));
+  $("#fall circle").setAttribute("cy", ys.at(-1));
+  $("#fall figcaption").textContent = `residual ${number(points[0][1], 4)} → ${number(points.at(-1)[1], 4)}`;
+}
+
+function spread(values, length) {
+  const [low, high] = [Math.min(...values), Math.max(...values)];
+  return values.map((value) => (length * (value - low)) / (high - low || 1));
+}

@@ -1,0 +1,93 @@
+// A result's numbers: its estimates and its statistics.
+
+import { element } from "./dom.js";
+import { count, number, roundingFor } from "./numbers.js";
+
+const MOST_ROWS = 30;
+const STATISTICS = {
+  n_points: "points",
+  dof: "degrees of freedom",
+  rss: "sum of squares",
+  objective: "objective",
+  reduced_chi_square: "reduced χ²",
+  r_squared: "R²",
+  aic: "AIC",
+  rank: "rank",
+  condition: "condition number",
+  errors: "errors",
+};
+
+export function estimateTables(result) {
+  if (!result.params) return [solutionTable(result)];
+  const derived = Object.entries(result.derived).map(([name, each]) => [name, { ...each, isDerived: true }]);
+  const estimates = [...Object.entries(result.params), ...derived];
+  if (!result.curves) return [estimateTable(estimates, "parameter")];
+  const own = estimates.filter(([, { value }]) => Array.isArray(value));
+  const common = estimates.filter((each) => !own.includes(each));
+  return [common.length > 0 && estimateTable(common, "all curves"), curveTable(result.curves, own)];
+}
+
+export function statistics(result) {
+  const items = Object.entries(STATISTICS).filter(([field]) => result[field] != null);
+  const text = (value) => (typeof value === "string" || Number.isSafeInteger(value) ? value.toLocaleString("en") : number(value));
+  const item = ([field, label]) => element("div", {}, element("dt", {}, label), element("dd", {}, text(result[field])));
+  return element("dl", { class: "statistics" }, items.map(item));
+}
+
+function estimateTable(estimates, title) {
+  const entries = estimates.flatMap(([name, estimate]) =>
+    Array.isArray(estimate.value)
+      ? estimate.value.map((_, index) => [`${name}[${index}]`, entryOf(estimate, index)])
+      : [[name, estimate]],
+  );
+  return table([title, "value", "standard error", "95% interval"], entries, "row", ([name, each]) => {
+    const label = [name, each.isDerived && element("small", {}, " derived")];
+    if (each.fixed) return [label, number(each.value, 12), "fixed", ""];
+    const round = roundingFor(each.value, each.stderr);
+    const ends = each.ci95?.some((end) => end != null) ? each.ci95 : [];
+    return [label, round(each.value), errorText(each), ends.map((end) => (end == null ? "open" : round(end))).join(" to ")];
+  });
+}
+
+function curveTable(curves, estimates) {
+  const header = ["curve", ...estimates.map(([name]) => name), "rss", ""];
+  return table(header, curves.group, "curve", (group, index) => {
+    const cells = estimates.map(([, estimate]) => {
+      const each = entryOf(estimate, index);
+      return `${roundingFor(each.value, each.stderr)(each.value)} ${errorText(each)}`;
+    });
+    const verdict = curves.converged[index] ? "" : `not converged (${curves.stop_reason[index]})`;
+    return [String(group), ...cells, number(curves.rss[index], 4), verdict];
+  });
+}
+
+function solutionTable({ x, stderr }) {
+  const joined = (values, digits) => [values].flat().slice(0, 4).map((each) => number(each, digits)).join(",  ");
+  const header = ["unknown", x[0]?.length > 4 ? "first four right-hand sides" : "value", stderr ? "standard error" : ""];
+  return table(header, x, "unknown", (value, index) => [
+    `x[${index}]`,
+    joined(value, 10),
+    stderr ? `± ${joined(stderr[index], 2)}` : "",
+  ]);
+}
+
+const entryOf = ({ value, stderr, ci95, ...rest }, index) =>
+  ({ ...rest, value: value[index], stderr: stderr?.[index], ci95: ci95?.[index] });
+
+function errorText({ value, stderr }) {
+  const isResolved = stderr > Math.abs(value) * 1e-12;
+  return `± ${isResolved ? roundingFor(value, stderr)(stderr) : number(stderr, 2)}`;
+}
+
+function table(header, items, noun, cellsOf) {
+  const rows = items.slice(0, MOST_ROWS).map(cellsOf).map(([name, ...cells]) =>
+    element("tr", {}, element("th", { scope: "row" }, name), cells.map((cell) => element("td", {}, cell))),
+  );
+  const note = `The first ${MOST_ROWS} of ${count(items.length, noun)}. The downloads hold them all.`;
+  const body = [
+    items.length > MOST_ROWS && element("caption", {}, note),
+    element("thead", {}, element("tr", {}, header.map((title) => element("th", {}, title)))),
+    element("tbody", {}, rows),
+  ];
+  return element("div", { class: "scroll" }, element("table", { class: "numbers" }, body));
+}
