@@ -1,0 +1,1 @@
+"""Evaluates and fits formulas in machine code, without compiling anything for a new formula."""

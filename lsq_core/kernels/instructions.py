@@ -1,0 +1,100 @@
+"""What each instruction of a tape computes. `formula/numpy_functions.py` is the reference."""
+
+import math
+import operator
+from collections.abc import Callable
+from enum import IntEnum, auto
+from typing import NamedTuple
+
+from lsq_core.formula.operations import Op
+from lsq_core.kernels import elementary
+from lsq_core.kernels.pack import Operand, Pack
+from lsq_core.kernels.special import from_scipy, trigamma
+
+
+class Extra(IntEnum):
+    """The instructions that are no operation of a formula."""
+
+    COPY = max(Op) + 1
+    SIN_COS = auto()
+
+
+class Rule(NamedTuple):
+    """An instruction is its code, then the registers of its results, then those of its operands."""
+
+    operands: int
+    emit: Callable[..., Pack | tuple[Pack, ...]]
+    results: int = 1
+
+
+def _chain(a: Pack, b: Pack) -> Pack:
+    product = a * b
+    return product.patched(
+        product.unordered(product), lambda: (a.equals(0.0) | b.equals(0.0)).choose(0.0, product)
+    )
+
+
+def _picking(test: Callable[[Pack, Pack], Pack], *outcomes: float) -> Callable[[Pack, Pack], Pack]:
+    """One of two `outcomes`, or of the operands, by a test of them; NaN if either is."""
+
+    def emit(a: Pack, b: Pack) -> Pack:
+        options: tuple[Operand, ...] = outcomes or (a, b)
+        return a.unordered(b).choose(math.nan, test(a, b).choose(*options))
+
+    return emit
+
+
+def _where(condition: Pack, then: Pack, otherwise: Pack) -> Pack:
+    chosen = condition.equals(0.0).choose(otherwise, then)
+    return condition.unordered(condition).choose(math.nan, chosen)
+
+
+def _from_libm(name: str) -> Callable[..., Pack]:
+    return lambda first, *others: first.each(name, *others)
+
+
+RULES: dict[int, Rule] = {
+    Extra.COPY: Rule(1, lambda a: a),
+    Extra.SIN_COS: Rule(1, elementary.sin_cos, results=2),
+    Op.ADD: Rule(2, operator.add),
+    Op.SUB: Rule(2, operator.sub),
+    Op.MUL: Rule(2, operator.mul),
+    Op.CHAIN: Rule(2, _chain),
+    Op.DIV: Rule(2, operator.truediv),
+    Op.POW: Rule(2, elementary.power),
+    Op.ATAN2: Rule(2, _from_libm("atan2")),
+    Op.MIN: Rule(2, _picking(operator.lt)),
+    Op.MAX: Rule(2, _picking(operator.gt)),
+    Op.LESS: Rule(2, _picking(operator.lt, 1.0, 0.0)),
+    Op.LESS_EQUAL: Rule(2, _picking(operator.le, 1.0, 0.0)),
+    Op.EQUAL: Rule(2, _picking(Pack.equals, 1.0, 0.0)),
+    Op.WHERE: Rule(3, _where),
+    Op.NEG: Rule(1, operator.neg),
+    Op.ABS: Rule(1, abs),
+    Op.SIGN: Rule(1, lambda a: (a > 0.0).choose(1.0, (a < 0.0).choose(-1.0, abs(a)))),
+    Op.SQRT: Rule(1, Pack.sqrt),
+    Op.EXP: Rule(1, elementary.exp),
+    Op.EXPM1: Rule(1, elementary.expm1),
+    Op.LOG: Rule(1, elementary.log),
+    Op.LOG2: Rule(1, elementary.log2),
+    Op.LOG10: Rule(1, elementary.log10),
+    Op.LOG1P: Rule(1, elementary.log1p),
+    Op.SIN: Rule(1, lambda a: elementary.sin_cos(a)[0]),
+    Op.COS: Rule(1, lambda a: elementary.sin_cos(a)[1]),
+    Op.TAN: Rule(1, _from_libm("tan")),
+    Op.ASIN: Rule(1, _from_libm("asin")),
+    Op.ACOS: Rule(1, _from_libm("acos")),
+    Op.ATAN: Rule(1, _from_libm("atan")),
+    Op.SINH: Rule(1, elementary.sinh),
+    Op.COSH: Rule(1, elementary.cosh),
+    Op.TANH: Rule(1, elementary.tanh),
+    Op.ERF: Rule(1, _from_libm("erf")),
+    Op.ERFC: Rule(1, _from_libm("erfc")),
+    Op.ERFCX: Rule(1, from_scipy("erfcx")),
+    Op.GAMMA: Rule(1, from_scipy("gamma")),
+    Op.LGAMMA: Rule(1, from_scipy("gammaln")),
+    Op.DIGAMMA: Rule(1, from_scipy("psi")),
+    Op.TRIGAMMA: Rule(1, trigamma),
+}
+
+INSTRUCTION_LENGTH = 1 + max(rule.results + rule.operands for rule in RULES.values())
