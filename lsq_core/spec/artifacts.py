@@ -36,9 +36,8 @@ class _Query(BaseModel):
         for name in options:
             if name not in known:
                 hint = suggestion(name, known) or f" The options are {quoted(known)}."
-                raise LsqError(
-                    ErrorCode.UNKNOWN_FIELD, f"There is no option '{name[:60]}'.{hint}", name
-                )
+                detail = f"There is no option '{name[:60]}'.{hint}"
+                raise LsqError(ErrorCode.UNKNOWN_FIELD, detail, name[:60])
         try:
             return cls.model_validate(options)
         except ValidationError as error:
@@ -50,7 +49,7 @@ class PlotOptions(_Query):
         None, description="`fit` for a model, and `history` for any other problem, by default."
     )
     curve: str | None = Field(
-        None, description="fit, path: an entry of `curves.group`; by default the first curves."
+        None, description="fit, history: an entry of `curves.group`; by default the first curves."
     )
     against: str | None = Field(
         None, description="fit: the variable on the horizontal axis, when the model has several."
@@ -60,7 +59,7 @@ class PlotOptions(_Query):
     )
     column: str | None = Field(
         None,
-        description="history: any of its columns; `x` is every unknown. `residual_norm` by default.",
+        description="history: any of its columns, or `x` for every unknown.",
     )
     unknowns: str | None = Field(
         None, description="path: two parameters, such as `a,tau`; by default the first two."

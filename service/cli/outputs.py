@@ -53,11 +53,12 @@ class OutputType(click.ParamType):
 
 
 PLOT = OutputType(PLOT_TYPES, PlotOptions.parse)
+_EXPORT = OutputType(EXPORT_TYPES, ExportOptions.parse)
 
 _OPTIONS = (
     click.option("--plot", "plots", type=PLOT, multiple=True,
                  help="Save a .png or .svg plot. Options follow colons: steps.png:kind=history."),
-    click.option("--export", "exports", type=OutputType(EXPORT_TYPES, ExportOptions.parse), multiple=True,
+    click.option("--export", "exports", type=_EXPORT, multiple=True,
                  help="Save the result as .mat, .npz, .txt or .csv (p.csv:table=parameters)."),
     click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
 )  # fmt: skip

@@ -20,15 +20,17 @@ _OPTIONS = (
     click.argument("files", nargs=-1, metavar="[FILE | NAME=FILE]..."),
     click.option("-m", "--model", metavar="FORMULA", help="Such as 'y = a*exp(-t/tau) + c'."),
     click.option("-p", "--param", multiple=True, metavar="NAME=VALUE",
-                 help="A start (a=1), a bound (a.min=0), or a.fixed=true. Every start is optional."),
-    click.option("--sigma", metavar="EXPR", help="The response's errors: a column, a number or an expression."),
+                 help="An optional start (a=1), a bound (a.min=0), or a.fixed=true."),
+    click.option("--sigma", metavar="EXPR",
+                 help="The response's errors: a column, a number or an expression."),
     click.option("--where", metavar="CONDITION", help="The rows to use, such as 't > 0'."),
     click.option("--group-by", metavar="COLUMN", help="Fit one curve for each of its values."),
     click.option("--loss", metavar="NAME", help="huber, soft_l1, cauchy, tukey or poisson."),
     click.option("-s", "--set", "settings", multiple=True, metavar="FIELD=VALUE",
                  help="Any field of the request: options.ftol=1e-12, sigma_x.x=sx."),
     click.option("--spec", type=click.File("rb"), help="The request as JSON; options override it."),
-    click.option("--url", metavar="URL", help="Solve on this service (key: LSQ_API_KEY), not in this process."),
+    click.option("--url", metavar="URL",
+                 help="Solve on this service (key: LSQ_API_KEY), not in this process."),
 )  # fmt: skip
 
 

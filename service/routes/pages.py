@@ -14,7 +14,12 @@ router = APIRouter(include_in_schema=False)
 _WEB = Path(__file__).parent.parent / "web"
 _SWAGGER = Path(str(files("fastapi_offline"))) / "static"
 # Stated here, since a system's own table may give a script a type that browsers refuse.
-_TYPES = {".css": "text/css", ".html": "text/html", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_TYPES = {
+    ".css": "text/css",
+    ".html": "text/html",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
 _STATIC = {
     path.name: path
     for path in (*_WEB.iterdir(), _SWAGGER / "swagger-ui.css", _SWAGGER / "swagger-ui-bundle.js")

@@ -1,0 +1,1 @@
+"""A result as a file: .mat, .npz, .csv or .txt."""

@@ -1,0 +1,63 @@
+"""What an export holds: the result's fields as in the JSON, and the points that were fitted."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from lsq_core.arrays import NamedArrays
+from lsq_core.inference.stored_fit import fitted_curves
+from lsq_core.solution import VARIABLE_PREFIX, Solution, with_prefix
+from lsq_core.spec.results import BatchResult
+
+
+def contents_of(solution: Solution) -> dict[str, Any]:
+    """Nested dicts and lists of numbers, text and arrays. What is null is left out."""
+    contents: dict[str, Any] = _plain(solution.result)
+    del contents["files"]
+    if isinstance(solution.result, BatchResult) and "covariance" in solution.arrays:
+        contents["covariance"] = solution.arrays["covariance"]
+    if data := with_prefix(solution.arrays, VARIABLE_PREFIX):
+        contents["data"] = data
+    return contents | points_of(solution)
+
+
+def points_of(solution: Solution) -> NamedArrays:
+    """Rows count from 1, as in a spreadsheet, in MATLAB and in the warnings."""
+    result, arrays = solution.result, dict(solution.arrays)
+    if isinstance(result, BatchResult) and "observed" in arrays:
+        arrays["fitted"] = fitted_curves(result, solution.arrays)
+        arrays["residual"] = arrays["observed"] - arrays["fitted"]
+        if "curve" in arrays:
+            arrays["group"] = result.curves.group[arrays["curve"]]
+    if "row" in arrays:
+        arrays["row"] = arrays["row"] + 1
+    names = ("row", "group", "observed", "sigma", "fitted", "residual")
+    return {name: arrays[name] for name in names if name in arrays}
+
+
+def distinct_names(names: Iterable[str], adapt: Callable[[str], str] = str) -> list[str]:
+    """Each name as a format can hold it. One that needs no change keeps its place."""
+    given = list(names)
+    kept = {name for name in given if adapt(name) == name}
+    chosen: dict[str, None] = {}
+    for name in given:
+        candidate, number = adapt(name), 1
+        while candidate in chosen or (candidate in kept and candidate != name):
+            number += 1
+            candidate = f"{adapt(name)}_{number}"
+        chosen[candidate] = None
+    return list(chosen)
+
+
+def _plain(value: object) -> Any:
+    if isinstance(value, BaseModel):
+        value = value.__dict__
+    if isinstance(value, Mapping):
+        return {name: _plain(each) for name, each in value.items() if each is not None}
+    if isinstance(value, list):
+        return [_plain(each) for each in value]
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return value.astype(str)
+    return str(value) if isinstance(value, str) else value

@@ -1,0 +1,22 @@
+"""Chooses the writer of each format."""
+
+from lsq_core.solution import Solution
+from lsq_core.spec.artifacts import ExportOptions
+from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.errors import LsqError
+from lsq_core.spec.report import report
+from service.exports.csv_file import csv_file
+from service.exports.mat_file import mat_file
+from service.exports.npz_file import npz_file
+from service.exports.tables import table_of
+
+
+def export(solution: Solution, file_format: str, options: ExportOptions) -> bytes:
+    if file_format == "csv":
+        return csv_file(table_of(solution, options.table))
+    if options.table is not None:
+        detail = f"'table' chooses what a .csv file holds. Leave it out for .{file_format}."
+        raise LsqError(ErrorCode.UNSUPPORTED_COMBINATION, detail, "table")
+    if file_format == "txt":
+        return f"{report(solution.result)}\n".encode()
+    return mat_file(solution) if file_format == "mat" else npz_file(solution)

@@ -1,0 +1,97 @@
+"""The tables that a CSV export can hold, as named columns."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lsq_core.arrays import AnyArray, Floats
+from lsq_core.solution import VARIABLE_PREFIX, Solution, with_prefix
+from lsq_core.spec.artifacts import Table
+from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.errors import LsqError
+from lsq_core.spec.results import BatchResult, Estimate, FitResult, LinearResult, Result
+from service.exports.contents import distinct_names, points_of
+from service.exports.csv_file import Column
+
+_ESTIMATE_COLUMNS = ("value", "stderr", "ci95_low", "ci95_high")
+
+
+def table_of(solution: Solution, table: Table | None) -> list[Column]:
+    result = solution.result
+    if table == "history":
+        return [column for each in result.history.items() for column in _spread(*each)]
+    if table == "points" or (table is None and result.kind == "fit"):
+        return _points(solution)
+    if isinstance(result, BatchResult):
+        return list(_curves(result))
+    return _parameters(result) if isinstance(result, FitResult) else _unknowns(result)
+
+
+def _points(solution: Solution) -> list[Column]:
+    result, points = solution.result, points_of(solution)
+    if not points.keys() & {"observed", "residual"}:
+        detail = "This result has no points. Ask for the table 'parameters' or 'history'."
+        raise LsqError(ErrorCode.UNSUPPORTED_COMBINATION, detail, "table")
+    if result.kind == "residuals":
+        return [("residual", points["residual"])]
+    if isinstance(result, LinearResult):
+        count = len(points.get("residual", points.get("observed", [])))
+        columns = (_spread(name, each) for name, each in points.items() if each.ndim)
+        return [each for spread in columns for each in spread if len(each[1]) == count]
+    shape = points["observed"].shape
+    used = np.isfinite(points["observed"])
+    if isinstance(result, BatchResult) and len(shape) == 2:
+        points = {"group": result.curves.group[:, None], "row": np.arange(shape[1]) + 1, **points}
+    leading = [(name, points.pop(name)) for name in ("group", "row") if name in points]
+    variables = with_prefix(solution.arrays, VARIABLE_PREFIX)
+    # A variable gives way to a column of ours that has its name.
+    names = distinct_names([*dict(leading), *points, *variables])[len(leading) + len(points) :]
+    columns_used = [*leading, *zip(names, variables.values(), strict=True), *points.items()]
+    if isinstance(result, FitResult):
+        columns_used += [(f"delta_{name}", each) for name, each in (result.delta or {}).items()]
+    return [(name, np.broadcast_to(values, shape)[used]) for name, values in columns_used]
+
+
+def _unknowns(result: Result) -> list[Column]:
+    columns = list(_spread("x", np.atleast_1d(getattr(result, "x", []))))
+    if isinstance(result, LinearResult) and result.stderr is not None:
+        columns += _spread("stderr", np.atleast_1d(result.stderr))
+    return columns
+
+
+def _parameters(result: FitResult) -> list[Column]:
+    estimates = [*result.params.items(), *result.derived.items()]
+    names = [
+        f"{name}[{index}]" if np.ndim(estimate.value) else name
+        for name, estimate in estimates
+        for index in range(np.size(estimate.value))
+    ]
+    numbers = np.vstack([_numbers(estimate, np.size(estimate.value)) for _, estimate in estimates])
+    return [("name", np.array(names)), *zip(_ESTIMATE_COLUMNS, numbers.T, strict=True)]
+
+
+def _curves(result: BatchResult) -> Iterator[Column]:
+    curves = result.curves
+    yield "group", curves.group
+    for name, estimate in [*result.params.items(), *result.derived.items()]:
+        titles = [name, *(f"{name}_{suffix}" for suffix in _ESTIMATE_COLUMNS[1:])]
+        yield from zip(titles, _numbers(estimate, len(curves.group)).T, strict=True)
+    for name in ("converged", "stop_reason", "rss", "dof", "iterations"):
+        yield name, getattr(curves, name)
+
+
+def _numbers(estimate: Estimate, count: int) -> Floats:
+    numbers = np.full((count, len(_ESTIMATE_COLUMNS)), np.nan)
+    numbers[:, 0], numbers[:, 1] = estimate.value, estimate.stderr
+    if estimate.ci95 is not None:
+        numbers[:, 2:] = estimate.ci95
+    return numbers
+
+
+def _spread(name: str, values: AnyArray) -> Iterator[Column]:
+    """A matrix takes one column of the table for each of its own."""
+    if values.ndim == 1:
+        yield name, values
+    else:
+        for index, column in enumerate(values.reshape(len(values), -1).T):
+            yield f"{name}[{index}]", column

@@ -1,0 +1,1 @@
+"""A result as a picture. Only a request for one loads matplotlib."""

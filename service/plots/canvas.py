@@ -1,0 +1,120 @@
+"""What all plots share: their look, their heading, and the way to bytes."""
+
+import io
+import textwrap
+import threading
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from cycler import cycler
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from lsq_core.phrases import count_of
+from lsq_core.spec.codes import ErrorCode, WarningCode
+from lsq_core.spec.errors import LsqError
+from lsq_core.spec.results import BatchResult, Result
+from lsq_core.spec.text_layout import printable
+
+INK, MUTED, ALARM, CAUTION = "#1c2430", "#5b6675", "#b42318", "#9a5b00"
+# After Okabe and Ito's palette, which stays distinct to colour-blind eyes.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6f4bb2", "#555555")
+
+_WIDTH, _HEIGHT, _LINE, _MARGIN = 8.0, 5.0, 0.21, 0.14  # inches
+_STYLE: dict[str, Any] = {
+    "axes.axisbelow": True,
+    "axes.edgecolor": "#aab2bd",
+    "axes.formatter.limits": (-4, 6),
+    "axes.grid": True,
+    "axes.labelcolor": INK,
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "font.size": 10,
+    "grid.color": "#e9ecf0",
+    "legend.edgecolor": "none",
+    "legend.fontsize": 9,
+    "legend.framealpha": 0.85,
+    "lines.linewidth": 1.7,
+    "savefig.dpi": 150,
+    "svg.hashsalt": "lsq",
+    "text.color": INK,
+    "xtick.color": MUTED,
+    "xtick.labelsize": 9,
+    "ytick.color": MUTED,
+    "ytick.labelsize": 9,
+}
+_ONE_AT_A_TIME = threading.Lock()  # matplotlib's style and fonts are global
+
+# A name in a script that the font lacks is drawn as boxes, which says enough.
+warnings.filterwarnings("ignore", "Glyph .* missing from font")
+
+
+def rendered(draw: Callable[[], Figure], image_format: str) -> bytes:
+    buffer = io.BytesIO()
+    with _ONE_AT_A_TIME, matplotlib.style.context(["default", _STYLE]), np.errstate(all="ignore"):
+        metadata = {"Date": None} if image_format == "svg" else None
+        draw().savefig(buffer, format=image_format, metadata=metadata)
+    return buffer.getvalue()
+
+
+def cannot_plot(detail: str, field: str) -> LsqError:
+    return LsqError(ErrorCode.UNSUPPORTED_COMBINATION, detail, field)
+
+
+def literal(text: str, longest: int = 60) -> str:
+    """Text to be drawn as it is: matplotlib reads what lies between dollar signs as TeX."""
+    text = printable(text if len(text) <= longest else text[: longest - 1] + "…")
+    return text.replace("$", r"\$")
+
+
+def new_figure(title: str, result: Result | None = None, facts: Sequence[str] = ()) -> Figure:
+    """A plot travels without its report, so its heading says whether to trust the result."""
+    lines = [(line, 11.5, INK) for line in textwrap.wrap(title, 82, max_lines=2, placeholder=" …")]
+    lines += [(line, 9.5, INK) for line in _packed(facts)]
+    if result is not None:
+        lines.append((_verdict(result), 9, MUTED if result.converged else ALARM))
+        codes = {str(each.code): None for each in result.warnings}
+        codes.pop(WarningCode.NOT_CONVERGED, None)
+        if codes:
+            lines.append((f"Warnings: {', '.join(codes)}", 9, CAUTION))
+    heading = _MARGIN + _LINE * len(lines)
+    height = _HEIGHT + heading
+    figure = Figure(figsize=(_WIDTH, height))
+    area = (0.008, 0.008, 0.98, (_HEIGHT - 0.08) / height)
+    figure.set_layout_engine("constrained", rect=area, hspace=0.01)
+    for index, (text, size, colour) in enumerate(lines):
+        baseline = 1 - (_MARGIN + _LINE * (index + 0.65) + 0.03 * bool(index)) / height
+        figure.text(_MARGIN / _WIDTH, baseline, literal(text, 115), size=size, color=colour)
+    return figure
+
+
+def add_legend(axes: Axes) -> None:
+    """Beside the plot, where it hides nothing."""
+    axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0)
+
+
+def _packed(facts: Sequence[str], width: int = 100, most_lines: int = 3) -> list[str]:
+    lines: list[str] = []
+    for fact in facts:
+        if lines and len(lines[-1]) + len(fact) + 5 <= width:
+            lines[-1] += f"     {fact}"
+        elif len(lines) < most_lines:
+            lines.append(fact)
+        else:
+            lines[-1] += "   …"
+            break
+    return lines
+
+
+def _verdict(result: Result) -> str:
+    if isinstance(result, BatchResult):
+        good, count = np.count_nonzero(result.curves.converged), len(result.curves.group)
+        return f"{result.method}: {good:,} of {count_of(count, 'curve')} converged"
+    steps = count_of(result.iterations, "iteration")
+    if not result.converged:
+        return f"{result.method}: NOT CONVERGED ({result.stop_reason}) after {steps}"
+    return f"{result.method}: converged in {steps}"

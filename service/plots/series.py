@@ -1,0 +1,98 @@
+"""Divides a fit's points into series, each of which gets a colour and a curve."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from lsq_core.arrays import Bools, Floats
+from lsq_core.inference.stored_fit import StoredFit
+from lsq_core.phrases import quoted, suggestion
+from lsq_core.solution import Solution
+from lsq_core.spec.artifacts import PlotOptions
+from lsq_core.spec.report_tables import group_text
+from lsq_core.spec.results import BatchResult, FitResult
+from lsq_core.spec.rounding import number
+from service.plots.canvas import COLOURS, cannot_plot
+
+_MOST_CURVES_BY_DEFAULT = len(COLOURS)
+_SAMPLE = 2000
+
+
+@dataclass(frozen=True)
+class Series:
+    """`held` are the other variables' values, where the model is a curve over the chosen one."""
+
+    label: str
+    fit: StoredFit
+    rows: Bools | slice = field(default_factory=lambda: slice(None))
+    held: dict[str, float] | None = None
+
+
+def chosen_curves(result: BatchResult, curve: str | None) -> list[int]:
+    if curve is None:
+        return list(range(min(len(result.curves.group), _MOST_CURVES_BY_DEFAULT)))
+    return [StoredFit(result, {}, curve).curve or 0]
+
+
+def fits_of(solution: Solution, options: PlotOptions) -> dict[str, StoredFit]:
+    """The curves to draw, by their labels."""
+    result = solution.result
+    assert isinstance(result, FitResult | BatchResult)
+    if isinstance(result, FitResult):
+        return {"": StoredFit(result, solution.arrays, options.curve)}
+    fits = {}
+    for index in chosen_curves(result, options.curve):
+        group = result.curves.group[index].item()
+        remark = "" if result.curves.converged[index] else " (not converged)"
+        fits[group_text(group) + remark] = StoredFit(result, solution.arrays, group)
+    return fits
+
+
+def horizontal_variable(fit: StoredFit, against: str | None) -> str | None:
+    """The variable over which the model is one curve or a few, if there is such a variable."""
+    names = fit.model.variables
+    if against is not None and against not in names:
+        hint = suggestion(against, names) or f" It has {quoted(names)}."
+        raise cannot_plot(f"The model has no variable '{against[:60]}'.{hint}", "against")
+    if against is not None or len(names) == 1:
+        return against or names[0]
+    stride = max(1, len(fit.points) // _SAMPLE)
+    richest = max(names, key=lambda name: len(np.unique(fit.points.columns[name][::stride])))
+    return richest if _levels(fit, richest) is not None else None
+
+
+def series_of(fits: dict[str, StoredFit], variable: str | None) -> list[Series]:
+    series = []
+    for label, fit in fits.items():
+        levels = None if variable is None else _levels(fit, variable)
+        if levels is None or (len(levels) > 1 and len(fits) > 1):
+            series.append(Series(label, fit))
+        elif len(levels) == 1:
+            series.append(Series(label, fit, held=levels[0][0]))
+        else:
+            series += [Series(_label_of(held), fit, rows, held) for held, rows in levels]
+    return series
+
+
+def _levels(fit: StoredFit, variable: str) -> list[tuple[dict[str, float], Bools]] | None:
+    """Each setting of the other variables with its rows, or None if there are many settings."""
+    others: dict[str, Floats] = {
+        name: column for name, column in fit.points.columns.items() if name != variable
+    }
+    levels = []
+    left = np.ones(len(fit.points), bool)
+    while left.any():
+        if len(levels) == min(len(COLOURS), max(1, len(left) // 2)):
+            return None
+        first = int(left.argmax())
+        held = {name: float(column[first]) for name, column in others.items()}
+        rows = left.copy()
+        for name, column in others.items():
+            rows &= column == held[name]
+        levels.append((held, rows))
+        left &= ~rows
+    return sorted(levels, key=lambda level: list(level[0].values())) or None
+
+
+def _label_of(held: dict[str, float]) -> str:
+    return ", ".join(f"{name} = {number(value, 4)}" for name, value in held.items())
