@@ -22,7 +22,10 @@ class Value(ABC):
     """What a variable holds. A file's values are loaded, or refused, only when they are used."""
 
     shape: tuple[int, ...]
-    is_numeric: bool
+
+    @property
+    def is_numeric(self) -> bool:
+        return True
 
     @abstractmethod
     def numbers(self, name: str, rows: Bools | None) -> Floats | Sparse:
@@ -45,7 +48,10 @@ class Held(Value):
     def __init__(self, array: AnyArray | Sparse) -> None:
         self.array = array
         self.shape = tuple(array.shape)
-        self.is_numeric = bool(array.dtype == np.float64)
+
+    @property
+    def is_numeric(self) -> bool:
+        return bool(self.array.dtype == np.float64)
 
     def numbers(self, name: str, rows: Bools | None) -> Floats | Sparse:
         if self.is_numeric:

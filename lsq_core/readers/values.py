@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from math import prod
+from unicodedata import normalize
 
 import numpy as np
 from scipy import sparse
@@ -16,8 +17,6 @@ from lsq_core.variables import Held, Value
 
 class Deferred(Value):
     """Real numbers that cost nothing until used. `size` is their bytes, unless they are dense."""
-
-    is_numeric = True
 
     def __init__(
         self,
@@ -59,8 +58,6 @@ def _as_float64(array: AnyArray | Sparse) -> Floats | Sparse:
 
 
 class Unusable(Value):
-    is_numeric = False
-
     def __init__(
         self,
         what: str,
@@ -72,6 +69,10 @@ class Unusable(Value):
         self.shape = tuple(int(length) for length in shape)
         self._remedy = remedy
         self._code = code
+
+    @property
+    def is_numeric(self) -> bool:
+        return False
 
     def numbers(self, name: str, rows: Bools | None) -> Floats | Sparse:
         raise LsqError(self._code, f"'{name}' is {self.what}. {self._remedy}")
@@ -93,7 +94,8 @@ def strings(document: Document, words: Sequence[str]) -> Held:
     """A vector of labels."""
     size = 4 * len(words) * max(map(len, words), default=0)
     document.budget.arrays.spend(size, f"The text in {document.filename}")
-    return Held(np.array(words, dtype=np.str_))
+    # macOS writes an accent as a character of its own, and keyboards do not.
+    return Held(np.array([normalize("NFC", word) for word in words], dtype=np.str_))
 
 
 def sparse_from_entries(shape: Sequence[int], entries: Floats) -> Sparse:

@@ -24,6 +24,7 @@ class FileReport(Record):
     header: list[str] | None = Field(None, description="Each column's name, as written.")
     units: list[str] | None = Field(None, description="Shown here, and never applied.")
     first_line: int | None = Field(None, description="Where the data start, counting from 1.")
+    last_line: int | None = Field(None, description="Where they end.")
     rows: int | None = Field(None, description="Rows of data.")
     variables: dict[str, list[int]] = Field({}, description="Each variable's shape.")
     unusable: dict[str, str] = Field({}, description="What each of the other variables is.")

@@ -1,29 +1,54 @@
-"""Delimited text."""
+"""Delimited text, as people, spreadsheets and instruments write it."""
 
-import numpy as np
+from itertools import dropwhile
 
 from lsq_core.readers.document import Contents, Document
+from lsq_core.readers.table.contents import contents_of
+from lsq_core.readers.table.layout import Layout
+from lsq_core.readers.table.table import Table, read_rows
+from lsq_core.readers.text.clean import read_clean
 from lsq_core.readers.text.encoding import to_utf8
-from lsq_core.readers.values import strings
-from lsq_core.variables import Held
+from lsq_core.readers.text.separator import find_layout
+from lsq_core.readers.text.splitting import Splitter
 
 
 def read(document: Document) -> Contents:
-    lines = to_utf8(document)[0].decode().splitlines()
-    rows = [line.replace(",", " ").split() for line in lines if line.strip() and line[0] != "#"]
-    header = rows.pop(0) if rows[0][0][0].isalpha() else []
-    contents = Contents(document.report("text", rows=len(rows), header=header or None))
-    for index, cells in enumerate(zip(*rows, strict=True)):
-        try:
-            value = Held(np.array(cells, dtype=float))
-        except ValueError:
-            value = strings(document, cells)
-        name = header[index] if header else None
-        if name:
-            contents.named[name] = value
-        contents.other_names.append((f"col{index + 1}", value, name))
-        if len(rows[0]) in (2, 3):
-            contents.other_names.append((("x", "y", "dy")[index], value, name))
-    if not header:
-        contents.whole = Held(np.array(rows, dtype=float))
+    text, encoding = to_utf8(document)
+    found = find_layout(document, text)
+    if found is None:
+        raise _no_numbers(document, text)
+    splitter, layout = found
+    if layout.heading.problem:
+        raise document.ambiguous(layout.heading.problem)
+    table = read_clean(document, text, layout) or _read_any(document, text, splitter, layout)
+    mark = table.source.convention.likely_mark
+    facts = {"encoding": encoding, "separator": layout.separator, "decimal_mark": mark}
+    contents = contents_of(document, layout, table, "text", **facts)
+    if layout.width == 1 and mark == "," and '"' not in layout.data[0].text:
+        contents.guesses.append(
+            f"{document.filename} was read as one column with decimal commas. If it has two "
+            "columns, give each a name in a header."
+        )
     return contents
+
+
+def _read_any(document: Document, text: bytes, splitter: Splitter, layout: Layout) -> Table:
+    rows = dropwhile(lambda row: row.line < layout.first_line, splitter.rows())
+    table = read_rows(document, rows, layout)
+    last_line = text.count(b"\n") + 1
+    if table.short_lines == [last_line]:
+        raise document.unreadable(
+            f"seems truncated: it ends in the middle of line {last_line}, which has too few cells. "
+            "Send it again, or delete that line."
+        )
+    return table
+
+
+def _no_numbers(document: Document, text: bytes) -> Exception:
+    last_line = text[-4096:].strip().rpartition(b"\n")[2].decode(errors="ignore")
+    if not last_line:
+        return document.unreadable("is empty but for blanks. Check that it was saved.")
+    return document.unreadable(
+        f"holds no rows of numbers: its last line is {last_line[:60]!r}. Write numbers without "
+        "units, with commas, semicolons, tabs or blanks between them."
+    )

@@ -1,0 +1,102 @@
+"""Where a table starts and what its columns are called, judged from its first rows."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from lsq_core.readers.table.cells import NUMBER, TELLING_CELLS, WORD, Row, evident_mark
+from lsq_core.readers.table.heading import Heading, find_heading
+from lsq_core.readers.table.pattern import Fit, Pattern
+from lsq_core.readers.table.start import first_data_row, has_odd_first_row
+from lsq_core.spec.file_report import DecimalMark, Separator
+
+_ENOUGH_NUMERIC_ROWS = 200
+_MOST_ROWS = 2000
+_MOST_CELLS = 20_000
+_FEWEST_ROWS = 8
+_NUMBER_FIRST = re.compile(r'[\s"]*[-+]?\.?\d')
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: Separator | None  # None in a sheet
+    pattern: Pattern
+    heading: Heading
+    above: list[Row]
+    data: list[Row]  # the first rows only
+
+    @classmethod
+    def of(cls, sample: Sequence[Row], separator: Separator | None) -> "Layout | None":
+        """None if no row holds a number."""
+        rows = [row for row in sample if row.cells]
+        pattern = Pattern.of(rows)
+        if pattern is None:
+            return None
+        data = rows[first_data_row(rows, pattern) :]
+        above = [row for row in sample if row.line < data[0].line]
+        return cls(separator, pattern, find_heading(above, data, pattern, separator), above, data)
+
+    @property
+    def first_line(self) -> int:
+        return self.data[0].line
+
+    @property
+    def names(self) -> list[str]:
+        return self.heading.header.names if self.heading.header else []
+
+    @property
+    def width(self) -> int:
+        """Only commas and blanks also occur inside cells, and so make a long row suspect."""
+        lengths = [self.pattern.length, len(self.names)]
+        if self.separator not in (",", " "):
+            lengths += [len(row.cells) for row in self.data if self.pattern.fit(row) == Fit.NUMBERS]
+        return max(lengths)
+
+    @property
+    def decimal_mark(self) -> DecimalMark | None:
+        usual = (row for row in self.data[:_ENOUGH_NUMERIC_ROWS] if NUMBER in row.kinds)
+        return evident_mark(cell for row in usual for cell in row.cells[:TELLING_CELLS])
+
+    def guesses(self) -> list[str]:
+        """Each continues a sentence that starts with the file's name."""
+        guesses = [self.heading.guess] if self.heading.guess else []
+        taken = (each.row for each in (self.heading.header, self.heading.units) if each)
+        last = min((row.line for row in taken), default=self.first_line)
+        skipped = [row for row in self.above if row.line < last and row.cells]
+        alike = [row for row in skipped if self._is_like_data(row)]
+        if not self.names:
+            alike += [row for row in skipped[-1:] if self.pattern.fit(row) == Fit.MIXED]
+        if alike:
+            guesses.append(
+                f"has numbers in line {alike[0].line}, above the table that starts in line "
+                f"{self.first_line}. They were not taken for data."
+            )
+        if not self.names and has_odd_first_row(self.data):
+            guesses.append(
+                f"has whole numbers only in line {self.first_line}, which was taken for data. If "
+                "it is a header, start it with #."
+            )
+        return guesses
+
+    def _is_like_data(self, row: Row) -> bool:
+        has_key = row.kinds.startswith(WORD) and not self.pattern.kinds.startswith(WORD)
+        return not has_key and self.pattern.fit(row) == Fit.NUMBERS
+
+
+def first_rows(rows: Iterable[Row]) -> list[Row]:
+    """Enough of them to reach past the longest of preambles."""
+    sample: list[Row] = []
+    count = numeric = cells = 0
+    for row in rows:
+        sample.append(row)
+        if not row.cells:
+            if len(sample) > _MOST_ROWS and not any(each.cells for each in sample[-4:]):
+                del sample[-4]  # of a long run of comments, the last ones matter
+            continue
+        count += 1
+        cells += len(row.cells)
+        numeric += bool(_NUMBER_FIRST.match(row.cells[0]))
+        is_enough = numeric == _ENOUGH_NUMERIC_ROWS or count == _MOST_ROWS or cells > _MOST_CELLS
+        if is_enough and count >= _FEWEST_ROWS:
+            break
+    return sample

@@ -1,0 +1,106 @@
+"""Finds the separator by trying each, and keeping the one that makes the best table."""
+
+import re
+
+from lsq_core.readers.document import Document
+from lsq_core.readers.table.cells import EMPTY, NUMBER, WORD, Row, filled, kind_of
+from lsq_core.readers.table.layout import Layout, first_rows
+from lsq_core.readers.table.names import names_in
+from lsq_core.readers.table.pattern import Fit
+from lsq_core.readers.text.splitting import Splitter
+from lsq_core.spec.file_report import Separator
+
+# In order of preference. Commas and blanks come last, since they also occur inside cells.
+_SEPARATORS: tuple[Separator, ...] = ("\t", ";", "|", ",", " ")
+_SAMPLE_BYTES = 1 << 20
+_JUDGED_ROWS = 50
+_PIECES = re.compile(r"[\s;,|]+")
+_PADDED_FRACTION = re.compile(r"0[0-9]+")
+
+
+def find_layout(document: Document, text: bytes) -> tuple[Splitter, Layout] | None:
+    """None if the text holds no numbers."""
+    declared = re.match(rb'"?sep=([\t;|,])"?\W*\n', text)
+    head = declared[1] if declared else text[:_SAMPLE_BYTES]
+    separators = [each for each in _SEPARATORS if each.encode() in head or each == " "]
+    # Without comments in the end, for a table whose labels are #1, #2 and so on.
+    for has_comments in (True, False):
+        splitters = [Splitter(document, text, each, has_comments) for each in separators]
+        found = [(splitter, layout) for splitter in splitters if (layout := _layout(splitter))]
+        if found:
+            heaviest = max((layout for _, layout in found), key=lambda each: each.pattern.weight)
+            rivals = [each for each in found if _is_same_table(each[1], heaviest)]
+            return max(rivals, key=lambda each: _merit(each[1]))
+    return None
+
+
+def _layout(splitter: Splitter) -> Layout | None:
+    layout = Layout.of(first_rows(splitter.rows()), splitter.separator)
+    if layout is None or (layout.pattern.length == 1 and splitter.separator != " "):
+        return None
+    is_prose = not splitter.has_comments and kind_of(layout.data[0].cells[0][1:]) == EMPTY
+    return None if is_prose else layout
+
+
+def _is_same_table(one: Layout, other: Layout) -> bool:
+    """Another separator may find its numbers in the preamble only."""
+    lines, others = ({row.line for row in _numeric_rows(layout)} for layout in (one, other))
+    return 2 * len(lines & others) >= min(len(others), _JUDGED_ROWS)
+
+
+def _numeric_rows(layout: Layout) -> list[Row]:
+    return [row for row in layout.data if layout.pattern.fit(row) == Fit.NUMBERS]
+
+
+def _merit(layout: Layout) -> tuple[int, ...]:
+    every_row = _numeric_rows(layout)
+    rows = every_row[:_JUDGED_ROWS]
+    return (
+        2 * sum(map(_has_glued_numbers, rows)) <= len(rows),
+        _agreement(layout),
+        len({len(row.cells) for row in every_row}) == 1,
+        not any(" " in cell.strip() for row in rows for cell in _cells_of_kind(row, NUMBER)),
+        not (layout.separator == "," and _are_fractions(rows)),
+        not (layout.separator == "\t" and _has_empty_column(rows)),
+    )
+
+
+def _cells_of_kind(row: Row, wanted: str) -> list[str]:
+    return [cell for cell, kind in zip(row.cells, row.kinds, strict=False) if kind == wanted]
+
+
+def _has_glued_numbers(row: Row) -> bool:
+    """Whether a cell is nothing but numbers and separators, as '5;2' is."""
+    return any(
+        all(kind_of(piece) != WORD for piece in _PIECES.split(cell, maxsplit=8)[:8])
+        for cell in _cells_of_kind(row, WORD)
+        if f'"{cell}"' not in row.text
+    )
+
+
+def _agreement(layout: Layout) -> int:
+    """2 if the header is cut like the data and is as wide, 1 if it is cut otherwise."""
+    header, pattern = layout.heading.header, layout.pattern
+    if header is None:
+        return 0
+    if pattern.width == 1 and layout.separator == " ":
+        is_one_name = names_in(header.row.text, 1) and not re.search("[\t;,]", header.row.text)
+        return 2 if is_one_name else 0
+    if filled(header.names) < pattern.width and len(header.names) != pattern.length:
+        return 0
+    cells = header.row.cells
+    is_cut_alike = len(cells) > 1 and (layout.separator != " " or len(cells) == len(header.names))
+    return 2 if is_cut_alike else 1
+
+
+def _are_fractions(rows: list[Row]) -> bool:
+    """1,05 is one number, since nobody writes five as 05."""
+    return all(len(row.cells) == 2 and row.cells[1].isdigit() for row in rows) and any(
+        _PADDED_FRACTION.fullmatch(row.cells[1]) for row in rows
+    )
+
+
+def _has_empty_column(rows: list[Row]) -> bool:
+    """Tabs that only line the columns up."""
+    columns = zip(*(row.kinds for row in rows), strict=False)
+    return any(set(column) == {EMPTY} for column in columns)

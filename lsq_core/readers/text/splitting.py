@@ -1,0 +1,131 @@
+"""Cuts text into rows of cells. A quote that is never closed cannot swallow the rows below."""
+
+import csv
+import re
+from collections import deque
+from collections.abc import Iterator
+from itertools import islice
+
+from lsq_core.limits import MEBIBYTE
+from lsq_core.readers.document import Document
+from lsq_core.readers.table.cells import NUMBER, SHEET_ERROR, Row, kind_of
+from lsq_core.spec.file_report import Separator
+
+_FIRST_BLOCK_BYTES = 1 << 14
+_MOST_LINES_IN_CELL = 20
+# A cell of two bytes takes about so much more as a Python string in a list.
+_SPLIT_GROWTH = 32
+_COMMENT = re.compile(rf"[ \t]*(?:(?!{SHEET_ERROR})#|[%!@]|//|```)")
+_REMARK = re.compile(rf"(?<=[\d.])\s+(?!{SHEET_ERROR})(?:#(?!\d)|//|[%!]\s*[^\W\d])")
+# A no-break space separates cells, except between groups of three digits.
+_BETWEEN_BLANKS = re.compile(
+    r'"((?:[^"]|"")*+)"(?!\S)|((?:\S|(?<=\d)[\xa0\u2009\u202f](?=\d{3}))+)'
+)
+
+
+class Splitter:
+    def __init__(
+        self, document: Document, text: bytes, separator: Separator, has_comments: bool = True
+    ) -> None:
+        self._document, self._text = document, text
+        self.separator = separator
+        self.has_comments = has_comments
+
+    def rows(self) -> Iterator[Row]:
+        lines = _Lines(self._lines())
+        separator = self.separator
+        blank = f" \t\f\v\xa0{separator}"
+        for number, line in lines:
+            if not line.strip(blank):
+                continue
+            if self.has_comments and not line[0].isdigit() and self._is_comment(line):
+                yield Row(number, [], line)
+                continue
+            if self.has_comments and ("#" in line or "%" in line or "!" in line or "//" in line):
+                line = self._without_remark(line)
+            if separator == " ":
+                cells = _split_at_blanks(line)
+            elif '"' in line:
+                cells = self._split_quoted(line, lines)
+            else:
+                cells = line.rstrip(";").split(",") if separator == "," else line.split(separator)
+            if cells and (cells[0].strip() or any(map(str.strip, cells)) or line == '""'):
+                yield Row(number, cells, line)
+
+    def _lines(self) -> Iterator[str]:
+        text, start, size = self._text, 0, _FIRST_BLOCK_BYTES
+        while start < len(text):
+            end = text.find(b"\n", start + size)
+            end = len(text) if end < 0 else end
+            if end - start > 2 * MEBIBYTE:
+                what = f"One line of {self._document.filename}, cut into cells,"
+                self._document.budget.arrays.check(_SPLIT_GROWTH * (end - start), what)
+            yield from text[start:end].decode().split("\n")
+            start, size = end + 1, min(2 * size, MEBIBYTE)
+
+    def _is_comment(self, line: str) -> bool:
+        return bool(_COMMENT.match(line)) or (line[0] == ";" != self.separator)
+
+    def _without_remark(self, line: str) -> str:
+        """A comment may follow a number. After a word it is part of a label."""
+        remark = _REMARK.search(line)
+        if remark is None or line.count('"', 0, remark.start()) % 2:
+            return line
+        kept = line[: remark.start()]
+        last = kept.rsplit(None if self.separator == " " else self.separator, 1)[-1]
+        starts_cell = self.separator == "\t" and "\t" in remark[0] and "\t" in line[remark.end() :]
+        return kept if kind_of(last) == NUMBER and not starts_cell else line
+
+    def _split_quoted(self, line: str, lines: "_Lines") -> list[str]:
+        joined = line
+        for extra in range(_MOST_LINES_IN_CELL):
+            try:
+                # A cell that is still open takes in the second, empty line.
+                reader = csv.reader([joined, ""], delimiter=self.separator, skipinitialspace=True)
+                cells = next(reader)
+            except csv.Error:
+                break
+            if reader.line_num == 1:
+                lines.skip(extra)
+                return cells
+            following = lines.peek(extra)
+            if following is None or self._are_alike(line, following):
+                break
+            joined += f"\n{following}"
+        return line.split(self.separator)
+
+    def _are_alike(self, *lines: str) -> bool:
+        first, second = (Row(0, line.split(self.separator)).kinds for line in lines)
+        numeric = [
+            [at for at, kind in enumerate(each) if kind == NUMBER] for each in (first, second)
+        ]
+        return bool(numeric[0]) and numeric[0] == numeric[1]
+
+
+class _Lines:
+    """Numbered lines, with a look ahead."""
+
+    def __init__(self, lines: Iterator[str]) -> None:
+        self._rest = enumerate(lines, start=1)
+        self._ahead: deque[tuple[int, str]] = deque()
+
+    def __iter__(self) -> Iterator[tuple[int, str]]:
+        for numbered in self._rest:
+            yield numbered
+            while self._ahead:
+                yield self._ahead.popleft()
+
+    def peek(self, offset: int) -> str | None:
+        self._ahead.extend(islice(self._rest, max(0, offset + 1 - len(self._ahead))))
+        return self._ahead[offset][1] if offset < len(self._ahead) else None
+
+    def skip(self, count: int) -> None:
+        for _ in range(count):
+            self._ahead.popleft()
+
+
+def _split_at_blanks(line: str) -> list[str]:
+    line = line.rstrip().rstrip(",;")
+    if line.isascii() and '"' not in line:
+        return line.split()
+    return [bare or quoted.replace('""', '"') for quoted, bare in _BETWEEN_BLANKS.findall(line)]
