@@ -63,7 +63,9 @@ def _bell(x: _Term) -> _Term:
 
 
 def _arcsine_slope(x: _Term) -> _Term:
-    return 1 / ((1 - x) * (x + 1)).then(Op.SQRT)
+    # 1 − x² cancels near ±1, and the derivative of (1 − x)(1 + x) cancels near 0.
+    near_zero = x.of(Op.LESS, x * x, 0.25)
+    return 1 / x.of(Op.WHERE, near_zero, 1 - x * x, (1 - x) * (x + 1)).then(Op.SQRT)
 
 
 def _picked(test: _Term, index: int) -> _Factors:
