@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from lsq_core.arrays import Floats
+from lsq_core.arrays import EPSILON, Floats
 from lsq_core.control import Control
 from lsq_core.iteration.history import Recorder
 from lsq_core.iteration.iterate import Iterate, Iterates, Stop
@@ -15,6 +15,7 @@ from lsq_core.spec.result_fields import Columns
 
 Observer: TypeAlias = Callable[[Iterate], dict[str, float]]
 
+_ROUNDING = 16 * EPSILON
 _FEW_UNKNOWNS = 8  # their path is kept for plots, asked for or not
 
 
@@ -40,7 +41,7 @@ def drive(
     keep_x = "x" in options.record or start.x.size <= _FEW_UNKNOWNS
     recorder = Recorder(_row(0, start, keep_x, observe))
     by_own_rules = not options.has_tolerance
-    iteration = 0
+    iteration, lowest = 0, start.cost
     stop = start.settled if by_own_rules else None
     while stop is None:
         try:
@@ -55,8 +56,9 @@ def drive(
         iteration += 1
         previous, current = current, following
         recorder.add(_row(iteration, current, keep_x, observe))
-        if current.cost <= best.cost:
-            best = current
+        # x goes on improving after rounding has hidden the gain in the cost.
+        if current.cost <= lowest + _ROUNDING * abs(lowest):
+            best, lowest = current, min(lowest, current.cost)
         if by_own_rules:
             stop = current.settled
         elif current.accepted:

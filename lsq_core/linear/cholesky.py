@@ -24,23 +24,34 @@ _SMALLEST_DIAGONAL = 1e-290  # below this, the squares that made it have underfl
 _SURELY_REGULAR = 1e5
 
 
-def cholesky(system: LeastSquares, control: Control, rcond: float | None = None) -> Factor:
+class NearlySingular(LsqError):
+    """A quadratic's matrix cannot be factored, though an iteration may still make sense of it."""
+
+    def __init__(self) -> None:
+        error = not_positive_definite("it is singular to working precision")
+        super().__init__(error.code, error.detail, error.field)
+
+
+def cholesky(system: LeastSquares, control: Control, method: str = "cholesky") -> Factor:
     factor = verified(factor_of(*normal_equations(system, control)), system)
     if factor is None:
-        raise singular("cholesky", "AᵀA is singular to working precision")
+        raise singular(method, "AᵀA is singular to working precision")
     return factor
 
 
 def quadratic_cholesky(quadratic: Quadratic) -> Factor:
     require_square_room(quadratic.unknowns)
-    factor = factor_of(dense(quadratic.A, "A"), quadratic.b)
+    A = dense(quadratic.A, "A")
+    factor = factor_of(A, quadratic.b)
     if factor is None:
-        raise not_positive_definite("its Cholesky factorisation meets a pivot that is not positive")
+        scaled = A / quadratic.scale / quadratic.scale[:, None]
+        shifted = scaled + 8 * len(A) * EPSILON * np.eye(len(A))
+        if lapack.dpotrf(shifted)[1]:
+            raise not_positive_definite("it has a negative eigenvalue")
+        raise NearlySingular()
     scaled_condition = factor.scaled_condition * factor.scaled_condition
     if scaled_condition * EPSILON > 0.5:
-        raise not_positive_definite(
-            f"it is singular to working precision (condition number {scaled_condition:.2g})"
-        )
+        raise NearlySingular()
     condition = factor.condition * factor.condition
     return replace(factor, condition=condition, scaled_condition=scaled_condition)
 

@@ -1,12 +1,11 @@
 """What a factorisation yields: a solution, the Hessian's inverse, and how far to trust them."""
 
-import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.linalg import lapack
 
-from lsq_core.arrays import EPSILON, Floats, Ints
+from lsq_core.arrays import Floats, Ints
 from lsq_core.linear.norms import by_row, spectral_norm
 
 
@@ -35,10 +34,22 @@ class Factor:
     def newton_step(self, gradient: Floats) -> Floats:
         return -(self.root @ self.whitened(gradient))
 
+    def embedded(self, columns: Ints, scale: Floats) -> "Factor":
+        """As a factor of a matrix that has these among its `columns`, with zeros for the rest."""
 
-def default_rcond(shape: tuple[int, ...]) -> float:
-    """Just above the noise that a QR factorisation leaves in place of a zero singular value."""
-    return EPSILON * (8 + max(min(shape), 2 * math.sqrt(max(shape))))
+        def padded(rows: Floats) -> Floats:
+            whole = np.zeros((len(scale), *rows.shape[1:]))
+            whole[columns] = rows
+            return whole
+
+        return replace(
+            self,
+            x=padded(self.x),
+            root=padded(self.root),
+            scale=scale,
+            undetermined=columns[self.undetermined],
+            stable_root=None if self.stable_root is None else padded(self.stable_root),
+        )
 
 
 def inverse_triangle(R: Floats) -> Floats:

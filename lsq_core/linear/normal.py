@@ -16,7 +16,7 @@ from lsq_core.linear.objective import LeastSquares
 from lsq_core.linear.reduction import normal_equations
 
 
-def normal(system: LeastSquares, control: Control, rcond: float | None = None) -> Factor:
+def normal(system: LeastSquares, control: Control) -> Factor:
     gram, side = normal_equations(system, control)
     _, _, x, zero_pivot = lapack.dgesv(gram, side)
     if zero_pivot or not np.isfinite(x).all():

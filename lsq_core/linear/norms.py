@@ -49,14 +49,16 @@ def spectral_norm(matrix: Floats) -> float:
         return 0.0 if size == 0 else math.inf
     if min(matrix.shape) <= _EXACT_UP_TO:
         return float(np.linalg.svd(matrix, compute_uv=False)[0])
-    square = largest_eigenvalue(lambda v: (matrix @ v / size) @ matrix / size, matrix.shape[1], 1e-7)
+    square = largest_eigenvalue(
+        lambda v: (matrix @ v / size) @ matrix / size, matrix.shape[1], 1e-7
+    )
     return size * math.sqrt(square)
 
 
 def largest_eigenvalue(
     product: Callable[[Floats], Floats], size: int, tolerance: float = 4 * EPSILON
 ) -> float:
-    """Of a positive semidefinite matrix, by Lanczos's method, once it grows by under `tolerance`."""
+    """Of a semidefinite matrix, by Lanczos's method, once it grows by under `tolerance`."""
     v = np.random.default_rng(0).standard_normal(size)
     v /= norm(v)
     previous, coupling, largest = np.zeros(size), 0.0, 0.0
@@ -70,7 +72,9 @@ def largest_eigenvalue(
         exhausted = coupling <= EPSILON * max(diagonal)
         if exhausted or step % 4 == 3:
             unit = max(diagonal) or 1.0
-            ritz = linalg.eigvalsh_tridiagonal(np.divide(diagonal, unit), np.divide(couplings, unit))
+            ritz = linalg.eigvalsh_tridiagonal(
+                np.divide(diagonal, unit), np.divide(couplings, unit)
+            )
             before, largest = largest, unit * float(ritz[-1])
             if exhausted or largest - before <= tolerance * largest:
                 break

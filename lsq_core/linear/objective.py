@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from lsq_core.arrays import EPSILON, Floats, Sparse
+from lsq_core.arrays import EPSILON, Bools, Floats, Sparse
 from lsq_core.control import Control
 from lsq_core.iteration.iterate import Iterate
 from lsq_core.linear import doubled
@@ -16,6 +16,8 @@ from lsq_core.linear.norms import column_norms, largest_eigenvalue, norm, positi
 from lsq_core.linear.operands import sum_of_squares
 from lsq_core.linear.problem import not_positive_definite
 from lsq_core.linear.rows import doubled_pass
+
+_ROUNDING_OF_AN_ITERATION = 100 * EPSILON
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,8 +37,19 @@ class Objective(ABC):
         return int(self.A.shape[1])
 
     def at(self, x: Floats) -> Point:
-        residual = self.A @ x - self.b if x.any() else -self.b
+        if not x.any():
+            return Point(x, -self.b, -self.moment)
+        residual = self.A @ x - self.b
         return Point(x, residual, self.gradient(x, residual))
+
+    def sides(self) -> list[Self]:
+        """The problem of each right-hand side."""
+        return [self]
+
+    @cached_property
+    def moment(self) -> Floats:
+        """The negative gradient at zero."""
+        return self.gradient(np.zeros((self.unknowns, *self.b.shape[1:])), self.b)
 
     def iterate(self, point: Point, step_norm: float = math.nan, **columns: float) -> Iterate:
         rss = sum_of_squares(point.residual)
@@ -85,6 +98,14 @@ class Objective(ABC):
         """
 
     @abstractmethod
+    def condition_from(self, curvature: float) -> float:
+        """About the scaled condition number, given the least curvature in terms of scale·x."""
+
+    @abstractmethod
+    def distance_bound(self, point: Point, curvature: float) -> float:
+        """About how far scale·x can be from the solution, given that least curvature."""
+
+    @abstractmethod
     def precisely_at(self, x: Floats, control: Control) -> Point:
         """Evaluated in doubled precision, at an x given as a head and a tail."""
 
@@ -104,20 +125,45 @@ class LeastSquares(Objective):
 
     ridge: float = 0.0
     unweighted: Unweighted | None = None
-    rounded: bool = False  # A and b were computed from the caller's, and carry rounding errors
+    rounding: float = 0.0  # the error, in eps, of an A and a b that were computed from the caller's
 
-    def side(self, index: int) -> Self:
-        """The problem of one right-hand side among several."""
-        rows = self.unweighted and replace(self.unweighted, b=self.unweighted.b[:, index])
-        return replace(self, b=np.ascontiguousarray(self.b[:, index]), unweighted=rows)
+    def sides(self) -> list[Self]:
+        if self.b.ndim == 1:
+            return [self]
+        rows = self.unweighted
+        return [
+            self.with_side(b.copy(), rows and replace(rows, b=rows.b[:, at]))
+            for at, b in enumerate(self.b.T)
+        ]
+
+    def with_side(self, b: Floats, unweighted: Unweighted | None = None) -> Self:
+        """Shares what is known about A."""
+        other = replace(self, b=b, unweighted=unweighted)
+        other.__dict__["_norms"] = self._norms
+        return other
+
+    @cached_property
+    def _norms(self) -> Floats:
+        return column_norms(self.A)
+
+    @property
+    def empty_columns(self) -> Bools:
+        empty: Bools = self._norms == 0
+        return empty
 
     @cached_property
     def scale(self) -> Floats:
-        return positive(np.hypot(column_norms(self.A), math.sqrt(self.ridge)))
+        return positive(np.hypot(self._norms, math.sqrt(self.ridge)))
 
     @cached_property
     def negligible_size(self) -> Floats:
         return 4 * EPSILON * column_norms(self.b.reshape(len(self.b), -1))
+
+    @property
+    def noise(self) -> float:
+        """Just above what a QR factorisation leaves in place of a zero singular value."""
+        short, long = sorted(self.A.shape)
+        return EPSILON * (8 + max(float(short), 2 * math.sqrt(long)))
 
     @cached_property
     def transposed(self) -> Floats | Sparse:
@@ -146,6 +192,17 @@ class LeastSquares(Objective):
         if not (slope and misfit and terms):
             return 0.0
         return min(slope / misfit, misfit / terms) if recurred else slope / terms
+
+    def condition_from(self, curvature: float) -> float:
+        return 1 / math.sqrt(curvature)
+
+    def distance_bound(self, point: Point, curvature: float) -> float:
+        slope, misfit = norm(point.gradient / self.scale), norm(point.residual)
+        # The gradient that rounding x leaves says little about the weak directions.
+        rounding = _ROUNDING_OF_AN_ITERATION * norm(self.scale * point.x)
+        weak = max(slope - rounding, EPSILON * misfit)
+        bound = weak / curvature + min(slope, rounding) / math.sqrt(curvature)
+        return bound if self.ridge else min(bound, misfit / math.sqrt(curvature))
 
     def precisely_at(self, x: Floats, control: Control) -> Point:
         if (rows := self.unweighted) is None:
@@ -179,7 +236,8 @@ class Quadratic(Objective):
         curvature = float(direction @ image)
         if curvature <= 0 and (length := norm(direction)):
             # The product may only have underflowed.
-            if (along := float(direction / length @ (self.A @ (direction / length)))) <= 0:
+            along = float(direction / length @ (self.A @ (direction / length)))
+            if along <= 0:
                 raise not_positive_definite(f"a unit direction d has dᵀAd = {along:.3g}")
         return curvature
 
@@ -190,6 +248,12 @@ class Quadratic(Objective):
         slope = norm(point.gradient / self.scale)
         terms = norm(self.b / self.scale) + norm(self.scale * point.x)
         return slope / terms if terms else 0.0
+
+    def condition_from(self, curvature: float) -> float:
+        return 1 / curvature
+
+    def distance_bound(self, point: Point, curvature: float) -> float:
+        return norm(point.gradient / self.scale) / curvature
 
     def precisely_at(self, x: Floats, control: Control) -> Point:
         residual, _ = doubled_pass(self.A, self.b, None, x, control)

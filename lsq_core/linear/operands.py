@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import sparse
 
-from lsq_core.arrays import Bools, Floats, Sparse
+from lsq_core.arrays import Floats, Ints, Sparse
 from lsq_core.phrases import listing, place_text, shape_text
 from lsq_core.spec.codes import ErrorCode, WarningCode
 from lsq_core.spec.errors import LsqError
@@ -38,7 +38,9 @@ def find_operands(request: SolveRequest, variables: Variables) -> tuple[Floats |
     return A, b
 
 
-def require_finite(array: Floats | Sparse, field: str, rows: Bools | None = None) -> None:
+def require_finite(
+    array: Floats | Sparse, field: str, rows: Ints | None = None, subject: str | None = None
+) -> None:
     """Refuses NaN and infinity, with the place of the first. Only `rows` count, if given."""
     values = array.data if sparse.issparse(array) else array
     if math.isfinite(sum_of_squares(values)):
@@ -49,7 +51,7 @@ def require_finite(array: Floats | Sparse, field: str, rows: Bools | None = None
     else:
         places = np.argwhere(~np.isfinite(array))
     if rows is not None:
-        places = places[rows[places[:, 0]]]
+        places = places[np.isin(places[:, 0], rows)]
     if len(places):
         value = array[tuple(places[0])]
         what = "NaN or a missing value" if np.isnan(value) else "an infinite value"
@@ -57,7 +59,8 @@ def require_finite(array: Floats | Sparse, field: str, rows: Bools | None = None
         others = f", and {len(places) - 1:,} more like it" if len(places) > 1 else ""
         raise LsqError(
             ErrorCode.NOT_FINITE,
-            f"'{field}' holds {what}{where}{others}. Every entry must be a finite number.",
+            f"{subject or repr(field)} holds {what}{where}{others}. "
+            "Every entry must be a finite number.",
             field,
         )
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from lsq_core.arrays import Floats, Sparse
+from lsq_core.arrays import Bools, Floats, Sparse
 from lsq_core.limits import require_room
 from lsq_core.linear.operands import find_operands, mismatch, require_finite
 from lsq_core.phrases import count_of, place_text, shape_text
@@ -14,6 +14,7 @@ from lsq_core.spec.errors import LsqError
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.validation import require_feature
 from lsq_core.variables import Variables, as_vector, dense
+from lsq_core.weighting import Weighting, read_weighting
 
 # A computed inverse or product is symmetric only to about its condition number times eps.
 _ROUNDING_ASYMMETRY = 1e-10
@@ -26,13 +27,37 @@ class Box:
     lower: Floats
     upper: Floats
 
+    @classmethod
+    def open(cls, count: int) -> "Box":
+        return cls(np.full(count, -np.inf), np.full(count, np.inf))
+
+    @classmethod
+    def between(cls, lower: Floats | None, upper: Floats | None, count: int) -> "Box | None":
+        """None where nothing is bounded."""
+        whole = cls.open(count)
+        box = cls(whole.lower if lower is None else lower, whole.upper if upper is None else upper)
+        return box if np.isfinite([box.lower, box.upper]).any() else None
+
+    def clipped(self, x: Floats) -> Floats:
+        return np.clip(x.T, self.lower, self.upper).T
+
+    def touches(self, x: Floats) -> Bools:
+        touching: Bools = (self.lower >= x.T) | (self.upper <= x.T)
+        return touching.T
+
+    def projected(self, x: Floats, gradient: Floats) -> Floats:
+        """The gradient without the parts that push x against a bound."""
+        blocked = np.where(gradient.T > 0, self.lower >= x.T, self.upper <= x.T)
+        return np.where(blocked.T, 0.0, gradient)
+
 
 @dataclass(frozen=True)
 class LinearProblem:
-    A: Floats | Sparse
+    A: Floats | Sparse  # without the rows of weight zero
     b: Floats  # a vector, or one right-hand side a column
     x0: Floats
     box: Box | None
+    weighting: Weighting
 
 
 @dataclass(frozen=True)
@@ -48,10 +73,13 @@ def prepare_linear(request: SolveRequest, variables: Variables) -> LinearProblem
     if b.ndim == 2:
         require_feature(request, "multiple_rhs", "b", "several right-hand sides")
         require_room(8 * A.shape[1] * b.shape[1], "The solution", "b")
-    require_finite(A, "A")
-    require_finite(b, "b")
+    weighting = read_weighting(request, variables, len(b))
+    require_finite(A, "A", weighting.rows)
+    require_finite(b, "b", weighting.rows)
+    if weighting.rows is not None:
+        A, b = A[weighting.rows], b[weighting.rows]
     x0 = _start(request, variables, (A.shape[1], *b.shape[1:]))
-    return LinearProblem(A, b, x0, _box(request, variables, A.shape[1]))
+    return LinearProblem(A, b, x0, _box(request, variables, A.shape[1]), weighting)
 
 
 def prepare_quadratic(request: SolveRequest, variables: Variables) -> QuadraticProblem:
@@ -75,7 +103,9 @@ def prepare_quadratic(request: SolveRequest, variables: Variables) -> QuadraticP
     require_finite(b, "b")
     A = _symmetric(A)
     _require_positive_diagonal(A)
-    return QuadraticProblem(A, b, _constant(request, variables), _start(request, variables, b.shape))
+    return QuadraticProblem(
+        A, b, _constant(request, variables), _start(request, variables, b.shape)
+    )
 
 
 def _per_unknown(operand: object, field: str, variables: Variables, count: int) -> Floats:
@@ -117,7 +147,7 @@ def _box(request: SolveRequest, variables: Variables, count: int) -> Box | None:
             "Make 'min' at most 'max'.",
             "bounds",
         )
-    return Box(lower, upper)
+    return Box.between(lower, upper, count)
 
 
 def _constant(request: SolveRequest, variables: Variables) -> float:
@@ -155,7 +185,9 @@ def _require_positive_diagonal(A: Floats | Sparse) -> None:
     diagonal = A.diagonal()
     at = int(np.argmin(diagonal))
     if diagonal[at] <= 0:
-        raise not_positive_definite(f"its diagonal holds {diagonal[at]:g} at {place_text((at, at))}")
+        raise not_positive_definite(
+            f"its diagonal holds {diagonal[at]:g} at {place_text((at, at))}"
+        )
 
 
 def not_positive_definite(evidence: str) -> LsqError:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from lsq_core.control import Control
-from lsq_core.linear.factor import Factor, default_rcond, triangular_factor
+from lsq_core.linear.factor import Factor, triangular_factor
 from lsq_core.linear.norms import by_row, column_norms, positive
 from lsq_core.linear.objective import LeastSquares
 from lsq_core.linear.reduction import Reduced, reduce
@@ -18,7 +18,7 @@ from lsq_core.linear.row_space import RowSpace
 
 def qr(system: LeastSquares, control: Control, rcond: float | None = None) -> Factor:
     reduced = reduce(system, control).with_ridge(system.ridge)
-    return basic_solution(reduced, default_rcond(system.A.shape), rcond)
+    return basic_solution(reduced, system.noise, rcond)
 
 
 def basic_solution(reduced: Reduced, noise: float, rcond: float | None = None) -> Factor:
@@ -32,10 +32,8 @@ def basic_solution(reduced: Reduced, noise: float, rcond: float | None = None) -
     basic = order[:rank]
     solved = linalg.solve_triangular(R[:, :rank], sides.T[:rank], check_finite=False)
     kept = triangular_factor(by_row(1 / scale[basic], solved), R[:, :rank], scale[basic])
-    x, root = np.zeros((len(scale), *solved.shape[1:])), np.zeros((len(scale), rank))
-    x[basic], root[basic] = kept.x, kept.root
     space = RowSpace.of_trapezoid(R, order, noise * kept.scaled_condition)
-    return replace(kept, x=x, root=root, scale=scale, undetermined=space.undetermined)
+    return replace(kept.embedded(basic, scale), undetermined=space.undetermined)
 
 
 def back_substitution(reduced: Reduced, noise: float) -> Factor | None:

@@ -7,9 +7,10 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from lsq_core.arrays import Floats
+from lsq_core.arrays import Bools, Floats
 from lsq_core.control import Control
-from lsq_core.limits import require_room
+from lsq_core.limits import ARRAY_MB, MEBIBYTE, require_room
+from lsq_core.linear.norms import column_norms
 from lsq_core.linear.objective import LeastSquares
 from lsq_core.linear.rows import CACHED_ENTRIES, blocks, in_shares
 from lsq_core.spec.codes import StopReason
@@ -29,10 +30,15 @@ class Interrupted(Exception):
 
 @dataclass(frozen=True)
 class Reduced:
-    """‖Rx − c‖² differs from the objective by a constant. R is triangular, or else wide."""
+    """‖Ax − b‖² = ‖Rx − c‖² + rest², for each side. R is triangular, or else wide."""
 
     R: Floats
     c: Floats
+    rest: Floats | float = 0.0
+
+    def of_columns(self, kept: Bools) -> "Reduced":
+        part = Reduced(self.R[:, kept], self.c, self.rest)
+        return part if part.R.shape[0] < part.R.shape[1] else _merged(part)
 
     def with_ridge(self, ridge: float) -> "Reduced":
         if not ridge:
@@ -43,6 +49,10 @@ class Reduced:
         # Householder reflections keep small rows accurate only when they come last.
         heavy = ridge > np.max(np.abs(self.R)) ** 2
         return _merged(penalty, self) if heavy else _merged(self, penalty)
+
+
+def has_square_room(count: float) -> bool:
+    return 8 * count**2 <= ARRAY_MB.value * MEBIBYTE
 
 
 def require_square_room(count: int) -> None:
@@ -67,7 +77,7 @@ def normal_equations(system: LeastSquares, control: Control) -> tuple[Floats, Fl
     else:
         gram = sum(in_shares(share, A, control, least_rows=2 * count))
     gram[np.diag_indices(count)] += system.ridge
-    return gram, system.transposed @ system.b
+    return gram, system.moment
 
 
 def reduce(system: LeastSquares, control: Control) -> Reduced:
@@ -86,7 +96,9 @@ def reduce(system: LeastSquares, control: Control) -> Reduced:
             reduced = _merged(reduced, Reduced(block, b[at]))
         return reduced
 
-    return _merged(*parts) if len(parts := in_shares(share, A, control, 4 * count)) > 1 else parts[0]
+    return (
+        _merged(*parts) if len(parts := in_shares(share, A, control, 4 * count)) > 1 else parts[0]
+    )
 
 
 def _merged(*parts: Reduced) -> Reduced:
@@ -96,7 +108,11 @@ def _merged(*parts: Reduced) -> Reduced:
     sides = np.concatenate([part.c for part in parts])
     reflectors, blocked, _ = lapack.dgeqrt(min(_PANEL, count), stack, overwrite_a=True)
     rotated, _ = lapack.dgemqrt(reflectors, blocked, sides.reshape(len(sides), -1), trans="T")
-    return Reduced(np.triu(reflectors[:count]), rotated[:count].reshape(count, *sides.shape[1:]))
+    rest = column_norms(rotated[count:]).reshape(sides.shape[1:])
+    for part in parts:
+        rest = np.hypot(rest, part.rest)
+    c = rotated[:count].reshape(count, *sides.shape[1:])
+    return Reduced(np.triu(reflectors[:count]), c, rest)
 
 
 def _check(control: Control) -> None:

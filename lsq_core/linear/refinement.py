@@ -20,7 +20,7 @@ from lsq_core.linear.factor import Factor
 from lsq_core.linear.norms import by_row, column_norms
 from lsq_core.linear.objective import Objective, Point
 
-_MOST_STEPS = 40
+MOST_STEPS = 40
 _LEAST_SHARE = 1e-10  # of x, below which an entry need not be right to its own last digit
 _LEAST_GAIN = 0.8
 
@@ -31,12 +31,15 @@ class Refined:
     step: Floats  # the next correction, which estimates the error that is left
     settled: bool  # no entry of x would change
 
+    def error(self, factor: Factor, objective: Objective) -> float:
+        return relative_error(self.step, self.point.x, factor, objective)
+
 
 def refinements(
     objective: Objective, factor: Factor, x: Floats, control: Control
 ) -> Iterator[Refined]:
     """x, and then each better point."""
-    return islice(_refinements(objective, factor, doubled.widened(x), control), _MOST_STEPS)
+    return islice(_refinements(objective, factor, doubled.widened(x), control), MOST_STEPS)
 
 
 def _refinements(
@@ -52,7 +55,7 @@ def _refinements(
         settled = bool(np.all(change <= EPSILON / 4 * np.maximum(size, floor)))
         yield Refined(point, step, settled)
         largest = float(change.max())
-        if settled or not math.isfinite(largest):
+        if settled or not math.isfinite(largest) or control.interruption():
             return
         # One step may fail to gain, while the error moves out of the strong directions.
         stalls += largest > _LEAST_GAIN * previous

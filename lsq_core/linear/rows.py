@@ -25,13 +25,17 @@ def blocks(rows: range, size: int) -> Iterator[slice]:
         yield slice(start, min(start + max(size, 1), rows.stop))
 
 
+def share_count(A: Floats | Sparse, control: Control, least_rows: int = 1) -> int:
+    count: int = min(A.size // _LEAST_ENTRIES_A_THREAD, A.shape[0] // least_rows)
+    return 1 if count < 2 else min(count, control.threads())
+
+
 def in_shares(
     work: Callable[[range], Part], A: Floats | Sparse, control: Control, least_rows: int = 1
 ) -> list[Part]:
     """`work` on consecutive shares of the rows of A, one a thread."""
     rows = A.shape[0]
-    count = min(A.size // _LEAST_ENTRIES_A_THREAD, rows // least_rows)
-    if count < 2 or (count := min(count, control.threads())) < 2:
+    if (count := share_count(A, control, least_rows)) < 2:
         return [work(range(rows))]
 
     def quietly(share: range) -> Part:

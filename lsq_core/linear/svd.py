@@ -12,7 +12,7 @@ from scipy import linalg
 
 from lsq_core.arrays import EPSILON, Floats
 from lsq_core.control import Control
-from lsq_core.linear.factor import Factor, default_rcond
+from lsq_core.linear.factor import Factor
 from lsq_core.linear.norms import by_row, column_norms, positive, spectral_norm
 from lsq_core.linear.objective import LeastSquares
 from lsq_core.linear.reduction import Reduced, reduce
@@ -22,22 +22,22 @@ _MOST_COLUMNS_TO_STACK = 1000
 
 
 def svd(system: LeastSquares, control: Control, rcond: float | None = None) -> Factor:
-    return minimum_norm(reduce(system, control), system, rcond)
+    return minimum_norm(reduce(system, control), system.ridge, system.noise, rcond)
 
 
-def minimum_norm(reduced: Reduced, system: LeastSquares, rcond: float | None) -> Factor:
-    noise = default_rcond(system.A.shape)
+def minimum_norm(reduced: Reduced, ridge: float, noise: float, rcond: float | None) -> Factor:
     if rcond is not None:
-        return _filtered(reduced, system.ridge, rcond)
-    if system.ridge and is_too_wide_to_stack(system):
-        return _filtered(reduced, system.ridge, noise)
-    factor = _in_unit_columns(reduced.with_ridge(system.ridge), noise)
+        return _filtered(reduced, ridge, rcond)
+    if ridge and is_wide(reduced.R.shape, ridge):
+        return _filtered(reduced, ridge, noise)
+    factor = _in_unit_columns(reduced.with_ridge(ridge), noise)
     return replace(factor, singular_values=singular_values(reduced.R))
 
 
-def is_too_wide_to_stack(system: LeastSquares) -> bool:
-    """Whether the rows √ridge·I would make a small problem large."""
-    return system.unknowns > max(len(system.b), _MOST_COLUMNS_TO_STACK)
+def is_wide(shape: tuple[int, ...], ridge: float) -> bool:
+    """The rows √ridge·I make any matrix tall, but must not make a small problem large."""
+    rows, columns = shape
+    return columns > max(rows, _MOST_COLUMNS_TO_STACK if ridge else 0)
 
 
 def singular_values(matrix: Floats) -> Floats:
@@ -85,4 +85,6 @@ def _filtered(reduced: Reduced, ridge: float, rcond: float) -> Factor:
     outside = 1 - np.square(V[:, :rank]).sum(axis=1) > (np.inf if ridge else 1e-12)
     scale = np.full(len(V), values[0] or 1.0)
     drift = EPSILON * condition if rank < len(V) else 0.0
-    return Factor(x, root, scale, condition, condition, values, np.flatnonzero(outside), None, drift)
+    return Factor(
+        x, root, scale, condition, condition, values, np.flatnonzero(outside), None, drift
+    )

@@ -1,0 +1,68 @@
+"""`auto`: a refined factorisation wherever one is affordable, and otherwise an iteration."""
+
+from dataclasses import replace
+from functools import partial
+
+from scipy import sparse
+
+from lsq_core.linear.bounded import bounded
+from lsq_core.linear.cg import cg
+from lsq_core.linear.choice import SMALL_WORK, best_factor, factorisation_work
+from lsq_core.linear.direct import refined
+from lsq_core.linear.iterative import iterated, krylov_steps
+from lsq_core.linear.large_sparse import preconditioned_lsmr
+from lsq_core.linear.objective import LeastSquares, Objective, Quadratic
+from lsq_core.linear.reduction import has_square_room
+from lsq_core.linear.task import Outcome, Task
+from lsq_core.spec.codes import StopReason
+
+_BEARABLE_WORK = 2e11  # a factorisation of some ten seconds
+_ACCURATE = 1e-10
+_LARGE = "A is large and sparse, so it is used only in products, with a diagonal preconditioner."
+
+
+def auto(task: Task[LeastSquares]) -> Outcome:
+    if task.box is not None:
+        return replace(bounded(task), choice="x has bounds.")
+    if task.options.rcond is not None or not _is_large_and_sparse(task.objective):
+        return _factored(task)
+    return _or_factored(task, preconditioned_lsmr(task, _steps_worth_trying(task.objective)))
+
+
+def quadratic_auto(task: Task[Quadratic]) -> Outcome:
+    if not _is_large_and_sparse(task.objective):
+        return _factored(task)
+    steps = _steps_worth_trying(task.objective)
+    return _or_factored(task, iterated(task, "cg", partial(cg, jacobi=True), steps))
+
+
+def _is_large_and_sparse(objective: Objective) -> bool:
+    return bool(sparse.issparse(objective.A)) and factorisation_work(objective) > SMALL_WORK
+
+
+def _can_factor(objective: Objective) -> bool:
+    rows, columns = objective.A.shape
+    room = has_square_room(columns if rows >= columns else (rows * columns) ** 0.5)
+    return room and factorisation_work(objective) <= _BEARABLE_WORK
+
+
+def _steps_worth_trying(objective: Objective) -> int:
+    if not _can_factor(objective):
+        return krylov_steps(objective)
+    return max(200, int(factorisation_work(objective) / (20 * (objective.A.size + 10_000))))
+
+
+def _factored(task: Task[Objective], preface: str = "") -> Outcome:
+    choice = best_factor(task.objective, task.control, task.options.rcond)
+    return replace(refined(task, choice.method, choice.factor), choice=preface + choice.reason)
+
+
+def _or_factored(task: Task[Objective], outcome: Outcome) -> Outcome:
+    """The iteration's outcome, unless it fell short by itself and a factorisation can do better."""
+    stop, options = outcome.run.stop, task.options
+    limited = options.has_tolerance or options.max_iter is not None
+    interrupted = stop.reason in (StopReason.TIME_LIMIT, StopReason.CANCELLED)
+    good = stop.converged and outcome.evidence.error <= _ACCURATE
+    if good or limited or interrupted or not _can_factor(task.objective):
+        return replace(outcome, choice=_LARGE)
+    return _factored(task, f"{outcome.method} fell short of full accuracy. ")

@@ -1,0 +1,36 @@
+"""Conjugate gradients (Hestenes and Stiefel, 1952), for a quadratic or for least squares.
+
+For least squares this is CGLS: it recurs the residual Ax − b and takes each gradient from it, so
+that AᵀA is never formed and its condition number does not limit the accuracy.
+"""
+
+import math
+
+import numpy as np
+
+from lsq_core.arrays import EPSILON, Floats
+from lsq_core.iteration.iterate import Iterates
+from lsq_core.linear.norms import norm
+from lsq_core.linear.objective import Objective, Point
+from lsq_core.linear.settling import Steps, until_settled
+
+
+def cg(objective: Objective, x0: Floats, *, jacobi: bool = False) -> Iterates:
+    return until_settled(_steps(objective, x0, objective.scale**-2 if jacobi else 1.0), EPSILON)
+
+
+def _steps(objective: Objective, x0: Floats, preconditioner: Floats | float) -> Steps:
+    point, size, length = objective.at(x0), math.nan, math.nan
+    direction, previous = np.zeros_like(x0), math.inf
+    while True:
+        error = objective.backward_error(point, recurred=True)
+        yield objective.iterate(point, length, step_size=size), error
+        descent = -preconditioner * point.gradient
+        squares = -(descent @ point.gradient)
+        direction = descent + squares / previous * direction
+        image = objective.A @ direction
+        # −gᵀd equals `squares` until rounding takes over. After that, only it still descends.
+        size = float(-(direction @ point.gradient) / objective.curvature(direction, image))
+        x, residual = point.x + size * direction, point.residual + size * image
+        point = Point(x, residual, objective.gradient(x, residual))
+        length, previous = abs(size) * norm(direction), squares
