@@ -80,7 +80,7 @@ def rss_of(loss: Loss | None, fitted: Floats, observed: Floats | float) -> Float
 
 
 def as_squares(loss: Loss, fitted: Floats, observed: Floats | float) -> Squares:
-    """The signed roots of the charges. They keep the gradient, and their squares sum to the loss."""
+    """The signed roots of the charges. Least squares on them has the gradient of the loss."""
     charges = _charges(loss, fitted, observed)
     roots = np.copysign(np.sqrt(charges), fitted - observed)
     if loss.name == "poisson":

@@ -1,0 +1,98 @@
+"""The one loop of all the methods: model, step, trial, and accept or refuse."""
+
+import math
+from collections.abc import Callable, Generator
+
+from lsq_core.arrays import Floats
+from lsq_core.control import Control
+from lsq_core.iteration.iterate import Iterate, Iterates, Stop
+from lsq_core.iteration.stopping import interrupted
+from lsq_core.nonlinear.box import Box
+from lsq_core.nonlinear.convergence import Convergence
+from lsq_core.nonlinear.methods.parts import HistoryCells, Method
+from lsq_core.nonlinear.quadratic import Point, norm
+
+_MOST_IDLE_TRIALS = 12
+
+
+class Descent:
+    """`point` is always that of the iterate last yielded, or one accepted after it."""
+
+    def __init__(
+        self,
+        evaluate: Callable[[Floats], Point],
+        start: Point,
+        method: Method,
+        box: Box,
+        convergence: Convergence,
+        control: Control,
+    ) -> None:
+        self.point = start
+        self._evaluate, self._box = evaluate, box
+        self._hessian, self._rule, _ = method
+        self._convergence, self._control = convergence, control
+        self._lowest = start.objective
+
+    def iterates(self) -> Iterates:
+        self._restart()
+        yield self._iterate(self._cells(), math.nan, accepted=True)
+        while True:
+            before = self.point
+            stop = (yield from self._descend()) or self._convergence.when_stuck(self.point)
+            # What the rule and the model have learnt far away may be what holds them back.
+            hopeless = before.objective - self.point.objective <= 1e3 * self.point.blur
+            if stop.converged or hopeless or self._control.interruption():
+                return stop
+            self._restart()
+
+    def _descend(self) -> Generator[Iterate, None, Stop | None]:
+        """Step until nothing more is gained."""
+        idle = 0
+        while idle < _MOST_IDLE_TRIALS and not self._convergence.is_stationary(self.point):
+            point, model = self.point, self._model
+            x = self._box.next_x(point.x, model, self._box.free(point), self._rule.step)
+            if reason := self._control.interruption():
+                return interrupted(reason, self._control.time_limit)
+            step, cells = x - point.x, self._cells()
+            promise = model.gain(step)
+            if not (step.any() and math.isfinite(promise)):
+                break
+            trial = self._evaluate(x)
+            ratio = point.gain_to(trial) / promise if trial.finite and promise > 0 else -math.inf
+            accepted = self._rule.accepts(trial, step, ratio)
+            if accepted:
+                self.point, self._model = trial, self._hessian.following(model, point, trial)
+            nearer = accepted and self._convergence.approaches(trial)
+            if nearer or (accepted and point.objective - trial.objective > point.blur):
+                idle = 0
+            elif promise <= point.blur or accepted:
+                idle += 1
+            if accepted or not self._rule.searches:
+                yield self._iterate(cells, norm(step), accepted)
+        return None
+
+    def _restart(self) -> None:
+        self._rule.restart(self.point)
+        self._model = self._hessian.first(self.point)
+
+    def _cells(self) -> HistoryCells:
+        return self._rule.cells() | self._hessian.cells()
+
+    def _iterate(self, cells: HistoryCells, step_norm: float, accepted: bool) -> Iterate:
+        point = self.point
+        # A step that the gradients vouch for may seem, by rounding, to raise the objective.
+        self._lowest = min(self._lowest, point.objective)
+        has_objective = self._convergence.system.has_objective
+        if not self._rule.searches:
+            cells["accepted"] = accepted
+        free = self._box.free(point)
+        return Iterate(
+            point.x,
+            point.rss if has_objective else self._lowest,
+            norm(point.gradient if free is None else point.gradient[free]),
+            step_norm,
+            self._lowest if has_objective else None,
+            accepted,
+            cells,
+            self._convergence.settled(point) if accepted else None,
+        )

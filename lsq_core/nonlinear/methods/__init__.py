@@ -1,0 +1,1 @@
+"""Internal: the Hessian models, steps and acceptance rules that make up the methods."""

@@ -1,0 +1,51 @@
+"""Backtracking along a descent direction until Armijo's condition holds.
+
+Nocedal and Wright, Numerical Optimization, sections 3.1 and 10.3.
+"""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from lsq_core.arrays import Bools, Floats
+from lsq_core.nonlinear.methods.parts import HistoryCells, Rule
+from lsq_core.nonlinear.quadratic import Point, Quadratic
+
+_ENOUGH = 0.1  # of the predicted gain
+_SHRINK = 0.5
+
+
+class LineSearch(Rule):
+    searches = True
+
+    @abstractmethod
+    def direction(self, model: Quadratic) -> Floats: ...
+
+    def restart(self, point: Point) -> None:
+        self._size = 1.0
+        self._directions: dict[Quadratic, Floats] = {}
+
+    def step(self, model: Quadratic, free: Bools | None) -> Floats:
+        if model not in self._directions:
+            self._directions[model] = self.direction(model)
+        return self._size * self._directions[model]
+
+    def accepts(self, trial: Point, step: Floats, ratio: float) -> bool:
+        if ratio >= _ENOUGH:
+            self._size, self._directions = 1.0, {}
+            return True
+        self._size *= _SHRINK
+        return False
+
+    def cells(self) -> HistoryCells:
+        return {"step_size": self._size}
+
+
+class GaussNewton(LineSearch):
+    """The direction minimises ‖Jp + r‖, and is the shortest that does when J loses rank."""
+
+    def __init__(self, rcond: float) -> None:
+        self._rcond = rcond
+
+    def direction(self, model: Quadratic) -> Floats:
+        return model.shortest_step(self._rcond, np.ones(len(model.norms)))

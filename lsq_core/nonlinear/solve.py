@@ -1,0 +1,115 @@
+"""From a start to the nearest minimum of a fit or of a `residuals` problem."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lsq_core.arrays import Floats
+from lsq_core.control import Control
+from lsq_core.fitting.minimum import Minimum, Problem
+from lsq_core.fitting.problem import FitProblem
+from lsq_core.nonlinear.convergence import MOST_DENSE
+from lsq_core.nonlinear.descend import descend
+from lsq_core.nonlinear.losses import ROBUST, estimate_scale, robust_dispersion
+from lsq_core.nonlinear.systems.fit import FitSystem
+from lsq_core.nonlinear.systems.residuals import ResidualsSystem
+from lsq_core.nonlinear.systems.system import RowSystem
+from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.errors import LsqError
+from lsq_core.spec.request import Loss, Options
+
+_MOST_FACTORED = 2000  # unknowns
+_SCALE_TOLERANCE = 1e-6
+_MOST_SCALE_ROUNDS = 25
+
+
+@np.errstate(all="ignore")
+def minimise(
+    problem: Problem, start: Floats, method: str, options: Options, control: Control
+) -> Minimum:
+    """Raises `invalid_start` when the residuals or their derivatives are not finite there."""
+    name, choice = _choose(problem) if method == "auto" else (method, None)
+    _require_affordable(problem, name)
+    loss = problem.loss
+    if loss is not None and loss.name in ROBUST and loss.scale is None:
+        minimum = _with_estimated_scale(problem, loss, start, name, options, control)
+    else:
+        minimum = _solve(problem, start, name, options, control)
+    minimum.choice = choice
+    return minimum
+
+
+def system_of(problem: Problem, values: Floats, control: Control) -> RowSystem:
+    """`values` holds the fixed parameters."""
+    if isinstance(problem, FitProblem):
+        return FitSystem(problem, values, control)
+    return ResidualsSystem(problem, values, control)
+
+
+def _choose(problem: Problem) -> tuple[str, str]:
+    unknowns = len(problem.parameters.free)
+    if unknowns > MOST_DENSE and not isinstance(problem, FitProblem):
+        why = f"With {unknowns:,} parameters, products with the sparse Jacobian cost least."
+        return "inexact_levenberg_marquardt", why
+    return "levenberg_marquardt", "The Jacobian is small enough to factor at every step."
+
+
+def _require_affordable(problem: Problem, method: str) -> None:
+    unknowns = len(problem.parameters.free)
+    if unknowns > _MOST_FACTORED and not method.startswith("inexact"):
+        raise LsqError(
+            ErrorCode.UNSUPPORTED_COMBINATION,
+            f"'{method}' factors a dense matrix at every step, which serves up to "
+            f"{_MOST_FACTORED:,} parameters, and there are {unknowns:,}. Use "
+            "'inexact_levenberg_marquardt', 'inexact_gauss_newton' or 'auto'.",
+            "method",
+        )
+
+
+def _solve(
+    problem: Problem, start: Floats, method: str, options: Options, control: Control
+) -> Minimum:
+    system, loss, free = system_of(problem, start, control), problem.loss, problem.parameters.free
+    minimum = descend(system, problem.parameters, start, method, options, control)
+    if loss is not None and loss.name in ROBUST:
+        minimum.loss_scale = loss.scale
+        residuals = system.residuals(minimum.values[free])
+        minimum.dispersion = robust_dispersion(loss, residuals, len(free))
+    return minimum
+
+
+def _with_estimated_scale(
+    problem: Problem, loss: Loss, start: Floats, method: str, options: Options, control: Control
+) -> Minimum:
+    """Alternates fits and estimates of the scale, then solves once more with that scale held.
+
+    Huber's loss goes first: the others can give up on a whole feature that a poor start misses.
+    """
+    system, free = system_of(problem, start, control), problem.parameters.free
+    pilot, values = Options(max_iter=200, ftol=1e-10), start
+
+    def scaled(name: str) -> Problem:
+        scale = estimate_scale(name, system.residuals(values[free]), len(free))
+        return replace(problem, loss=loss.model_copy(update={"name": name, "scale": scale}))
+
+    for name in dict.fromkeys(("huber", loss.name)):
+        held = scaled(name)
+        for _ in range(_MOST_SCALE_ROUNDS):
+            found = descend(
+                system_of(held, start, control),
+                held.parameters,
+                values,
+                method,
+                pilot,
+                control.quiet(),
+            )
+            values, before = found.values, held
+            held = scaled(name)
+            assert held.loss and held.loss.scale and before.loss and before.loss.scale
+            if abs(held.loss.scale / before.loss.scale - 1) < _SCALE_TOLERANCE:
+                break
+    minimum = _solve(held, start, method, options, control)
+    reached = system_of(held, start, control).objective(values[free])
+    if minimum.cost > reached * (1 + _SCALE_TOLERANCE) and options.max_iter is None:
+        minimum = _solve(held, values, method, options, control)
+    return minimum

@@ -1,0 +1,1 @@
+"""Internal: evaluates residuals and their derivatives for the loop."""

@@ -1,0 +1,29 @@
+"""Runs a request through the local solver alone, with no search around it."""
+
+import numpy as np
+
+from lsq_core.control import Control
+from lsq_core.fitting.prepare import prepare_fit
+from lsq_core.fitting.prepare_residuals import prepare_residuals
+from lsq_core.nonlinear.solve import minimise
+from lsq_core.sources import gather_variables
+from lsq_core.spec.methods import METHODS
+from lsq_core.spec.validation import parse_request
+
+NAMED = [m.name for m in METHODS if "residuals" in m.kinds and m.name != "auto"]
+
+
+def prepared(fields):
+    request = parse_request(fields)
+    prepare = prepare_fit if request.model else prepare_residuals
+    with np.errstate(all="ignore"):
+        return prepare(request, gather_variables(request))
+
+
+def descend(fields, method="auto", control=None, **options):
+    problem, request = prepared(fields), parse_request({**fields, "options": options})
+    minimum = minimise(
+        problem, problem.parameters.start, method, request.options, control or Control()
+    )
+    minimum.named = dict(zip(problem.parameters.names, minimum.values, strict=True))
+    return minimum
