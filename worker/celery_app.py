@@ -16,7 +16,7 @@ BROKER_PREFIX = "lsq:celery:"
 
 
 class Queue(StrEnum):
-    """A worker serves them in alphabetical order. Short jobs also have a slot of their own."""
+    """A worker serves them in this order. Short jobs also have a slot of their own."""
 
     BATCH = "batch"
     LONG = "long"
@@ -34,7 +34,6 @@ def create_celery(redis_url: str, timeout: float = 30) -> Celery:
             "ack_emulation": False,
             "global_keyprefix": BROKER_PREFIX,
             "priority_steps": [0],
-            "queue_order_strategy": "sorted",
             "socket_timeout": timeout,
             "socket_connect_timeout": timeout,
             "max_retries": 0,
@@ -42,9 +41,12 @@ def create_celery(redis_url: str, timeout: float = 30) -> Celery:
         task_publish_retry=False,
         task_ignore_result=True,
         task_acks_late=True,
-        worker_prefetch_multiplier=1,
+        worker_prefetch_multiplier=0,  # `worker.intake` takes a message only for a free child.
+        worker_enable_prefetch_count_reduction=False,
+        worker_proc_alive_timeout=60,
+        broker_connection_retry_on_startup=True,
+        broker_channel_error_retry=True,
         worker_enable_remote_control=False,
-        worker_hijack_root_logger=False,
         worker_cancel_long_running_tasks_on_connection_loss=False,
     )
     return app

@@ -16,7 +16,9 @@ class SettingError(Exception):
 
 
 class Settings(BaseSettings):
-    model_config = SettingsConfigDict(env_prefix="LSQ_", env_ignore_empty=True, frozen=True)
+    model_config = SettingsConfigDict(
+        env_prefix="LSQ_", env_ignore_empty=True, frozen=True, allow_inf_nan=False
+    )
 
     redis_url: str | None = Field(None, repr=False)
     data_dir: Path = Path(".lsq")
@@ -32,9 +34,10 @@ class Settings(BaseSettings):
     max_time_limit_seconds: PositiveFloat = 3600
     max_waiting_jobs: PositiveInt = 10_000
     store_mb: PositiveInt = 4096
-    job_ttl_seconds: PositiveFloat = 7 * 24 * 3600
+    job_ttl_seconds: float = Field(7 * 24 * 3600, gt=0, le=1e10)
     job_min_ttl_seconds: float = Field(3600, ge=0)
     lease_seconds: float = Field(15, ge=1)
+    redis_timeout_seconds: PositiveFloat = 0.9
 
     @field_validator("api_keys", mode="before")
     @classmethod

@@ -36,6 +36,13 @@ class JobError(Record):
     field: str | None = None
 
 
+class Problem(JobError):
+    """A refusal, as RFC 9457 describes it."""
+
+    title: str
+    status: int
+
+
 class Job(Record):
     id: str
     status: Status

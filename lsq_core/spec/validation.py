@@ -61,7 +61,10 @@ def parse_request(fields: object) -> SolveRequest:
 
 def explain(error: ValidationError) -> LsqError:
     """Pydantic's first complaint, as our own error."""
-    first = error.errors(include_url=False, include_input=False)[0]
+    return explain_complaint(error.errors(include_url=False, include_input=False)[0])
+
+
+def explain_complaint(first: Mapping[str, Any]) -> LsqError:
     context: dict[str, Any] = first.get("ctx", {}) if first["type"] == "lsq" else {}
     path = [*first["loc"], *filter(None, [context.get("member")])]
     field = ".".join(str(part)[:100] for part in path) or None

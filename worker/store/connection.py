@@ -34,6 +34,12 @@ def connect(url: str, timeout: float) -> Redis:
     )
 
 
+def task_labels(task: str) -> dict[str, Any]:
+    """How the logs name a task."""
+    job, _, part = task.partition(".")
+    return {"job": job, "part": int(part)} if part else {"job": job}
+
+
 @cache
 def _script(name: str) -> tuple[bytes, str]:
     # A full Redis must still let jobs be claimed, ended and removed.
@@ -69,7 +75,7 @@ class Connection:
         for task, queue in reply.get("send", ()):
             send_task(self.celery, task, queue)
         for task in reply.get("lost", ()):
-            log("attempt lost", level=logging.WARNING, job=task.partition(".")[0], task=task)
+            log("attempt lost", level=logging.WARNING, **task_labels(task))
         for job, status in reply.get("ended", ()):
             log("job ended", job=job, status=status)
         return reply

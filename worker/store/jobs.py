@@ -14,7 +14,7 @@ from worker.celery_app import Queue
 from worker.settings import Settings
 from worker.store.bundles import CHUNK_BYTES, Blobs, size_of, write_bundle
 from worker.store.connection import Connection
-from worker.store.records import JobRecord
+from worker.store.records import JobRecord, WorkerEntry
 
 
 def new_job_id() -> str:
@@ -35,7 +35,7 @@ class NewJob:
 
 @dataclass(frozen=True)
 class Census:
-    workers: list[str]
+    workers: list[WorkerEntry]
     running: int
     waiting: dict[str, int]
     totals: dict[str, int]
@@ -118,7 +118,8 @@ class JobStore:
 
     def census(self) -> Census:
         reply = self.connection.run("census", queues=list(Queue))
-        return Census(list(reply["workers"]), reply["running"], reply["waiting"], reply["totals"])
+        workers = [WorkerEntry.from_json(entry) for entry in reply["workers"]]
+        return Census(workers, reply["running"], reply["waiting"], reply["totals"])
 
 
 def _record(reply: dict[str, Any]) -> JobRecord | None:

@@ -1,5 +1,7 @@
-"""A job's record, as the scripts return it."""
+"""A job's record and a worker's entry, as the scripts return them."""
 
+import os
+import socket
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any
@@ -21,6 +23,10 @@ class JobRecord:
         return self.fields["id"]
 
     @property
+    def owner(self) -> str:
+        return self.fields["owner"]
+
+    @property
     def status(self) -> Status:
         return Status(self.fields["status"])
 
@@ -28,6 +34,10 @@ class JobRecord:
     def output(self) -> str | None:
         """The bundle that holds the result."""
         return self.fields.get("output")
+
+    @property
+    def output_bytes(self) -> int:
+        return int(self.fields.get("output_bytes", 0))
 
     @property
     def progress(self) -> dict[str, Any] | None:
@@ -51,6 +61,25 @@ class JobRecord:
             "progress": self.progress,
             "error": _parsed(fields.get("error")),
         }
+
+
+@dataclass(frozen=True)
+class WorkerEntry:
+    host: str
+    pid: int
+    slots: int
+
+    @classmethod
+    def here(cls, slots: int) -> "WorkerEntry":
+        return cls(socket.gethostname(), os.getpid(), slots)
+
+    @classmethod
+    def from_json(cls, text: str) -> "WorkerEntry":
+        fields = orjson.loads(text)
+        return cls(fields["host"], fields["pid"], fields["slots"])
+
+    def to_json(self) -> str:
+        return orjson.dumps(self).decode()
 
 
 def _parsed(text: str | None) -> dict[str, Any] | None:

@@ -12,12 +12,13 @@ from lsq_core.spec.errors import LsqError
 from lsq_core.spec.job import JobError, Progress
 from worker.celery_app import BROKER_PREFIX, Queue
 from worker.store.bundles import Blobs, write_bundle
-from worker.store.connection import Connection
-from worker.store.jobs import room_limits
+from worker.store.connection import Connection, task_labels
+from worker.store.jobs import JobStore, room_limits
+from worker.store.records import WorkerEntry
 
 Standing: TypeAlias = Literal["held", "cancelled", "lost"]
 
-WORKER_LOST = LsqError(
+_WORKER_LOST = LsqError(
     ErrorCode.WORKER_LOST,
     "The worker died or stopped answering in each of 3 attempts at this job. The usual cause is "
     "too little memory: try a smaller problem, or look in the worker's log.",
@@ -30,8 +31,12 @@ class Claim:
     token: str = field(default_factory=lambda: secrets.token_hex(8))
 
     @property
-    def job(self) -> str:
-        return self.task.partition(".")[0]
+    def is_job(self) -> bool:
+        return "." not in self.task
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        return task_labels(self.task)
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,15 @@ class Assignment:
     job_input: str
     part_input: str | None
     outcomes: list[str | None] | None  # for the join; None for a part that did not run
+
+
+@dataclass(frozen=True)
+class Division:
+    """A batch in parts. `plan` replaces the job's input; `sizes` counts the curves of each part."""
+
+    plan: Blobs
+    parts: Sequence[Blobs]
+    sizes: Sequence[int]
 
 
 class IncompleteWriteError(RedisError):
@@ -69,9 +83,12 @@ class TaskStore:
             reply.get("outcomes"),
         )
 
-    def renew(self, claim: Claim, progress: Progress | None = None) -> Standing:
+    def renew(
+        self, claim: Claim, progress: Progress | None = None, extend: bool = True
+    ) -> Standing:
         shown = progress and {"progress": progress.model_dump_json(), "done": progress.done}
-        standing: Standing = self._run("renew", claim, lease=self._lease, **shown or {})["outcome"]
+        reply = self._run("renew", claim, lease=self._lease if extend else None, **shown or {})
+        standing: Standing = reply["outcome"]
         return standing
 
     def finish(self, claim: Claim, output: Blobs | None) -> bool:
@@ -82,24 +99,25 @@ class TaskStore:
     def fail(self, claim: Claim, error: LsqError) -> bool:
         return _stored(self._run("finish", claim, error=_json(error)))
 
-    def divide(self, claim: Claim, common: Blobs, parts: Sequence[tuple[Blobs, int]]) -> bool:
-        """`common` replaces the job's input. Each part comes with its number of curves."""
-
+    def divide(self, claim: Claim, division: Division) -> bool:
         def written(blobs: Blobs) -> dict[str, object]:
             bundle, last_write = write_bundle(self.connection, blobs)
             last_write.execute()
             return bundle
 
-        inputs = [{"input": written(blobs), "size": size} for blobs, size in parts]
-        return _stored(self._run("divide", claim, common=written(common), parts=inputs))
+        parts = [
+            {"input": written(blobs), "size": int(size)}
+            for blobs, size in zip(division.parts, division.sizes, strict=True)
+        ]
+        return _stored(self._run("divide", claim, plan=written(division.plan), parts=parts))
 
     def release(self, claim: Claim, queue: Queue | None = None) -> None:
         """Queue the task again, without counting an attempt."""
         self._run("release", claim, queue=queue)
 
-    def lose(self, claim: Claim, error: LsqError = WORKER_LOST) -> None:
-        """Count a lost attempt. The last one fails the job with `error`."""
-        self._run("release", claim, error=_json(error))
+    def lose(self, claim: Claim) -> None:
+        """Count a lost attempt. The last one fails the job."""
+        self._run("release", claim, error=_json(_WORKER_LOST))
 
     def sweep(self) -> None:
         self.connection.run(
@@ -107,14 +125,16 @@ class TaskStore:
             lease=self._lease,
             queues=list(Queue),
             broker=BROKER_PREFIX,
-            error=_json(WORKER_LOST),
+            error=_json(_WORKER_LOST),
             **room_limits(self.connection.settings),
         )
 
-    def heartbeat(self, worker: str, ready: bool) -> int:
-        """Returns how many workers are ready."""
+    def heartbeat(self, worker: WorkerEntry, ready: bool) -> None:
         lasts = self._lease / 3 if ready else 0
-        return int(self.connection.run("heartbeat", worker=worker, lasts=lasts)["workers"])
+        self.connection.run("heartbeat", worker=worker.to_json(), lasts=lasts)
+
+    def workers(self) -> list[WorkerEntry]:
+        return JobStore(self.connection).census().workers
 
     def _run(self, script: str, claim: Claim, **args: Any) -> dict[str, Any]:
         return self.connection.run(script, task=claim.task, claim=claim.token, **args)

@@ -1,16 +1,16 @@
 -- Turns a claimed batch into parts that any worker may claim. The job waits for them, unleased.
 
 local job = claimed_task()
-local whole = is_whole(args.common)
+local whole = is_whole(args.plan)
 for _, part in ipairs(args.parts) do whole = whole and is_whole(part.input) end
 if not (job and whole) then
-  discard(args.common)
+  discard(args.plan)
   for _, part in ipairs(args.parts) do discard(part.input) end
   return answer(job and 'incomplete' or 'lost')
 end
 
 withdraw(job)
-attach(job, 'input', args.common)
+attach(job, 'input', args.plan)
 save(job, { parts = #args.parts, open_parts = #args.parts, done = 0, total = 0 })
 for number, given in ipairs(args.parts) do
   local part = { id = job.id .. '.' .. number }

@@ -2,7 +2,7 @@
 
 local task, job = claimed_task()
 if not task then return answer('lost') end
-redis.call('ZADD', LEASES, now + args.lease, task.id)
+if args.lease then redis.call('ZADD', LEASES, now + args.lease, task.id) end
 if task.job then
   count_curves(task, job, math.min(args.done or 0, task.size))
 elseif args.progress and args.progress ~= job.progress then

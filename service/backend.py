@@ -1,0 +1,94 @@
+"""What the routes share: the settings, the store, and threads in which to call it."""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import orjson
+from redis import RedisError
+
+from lsq_core.limits import MEBIBYTE
+from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.errors import LsqError
+from service.changes import Changes, Watcher
+from worker.packing import HISTORY, RESULT, Stored
+from worker.settings import Settings
+from worker.store.bundles import BundleGoneError, read_bundle
+from worker.store.connection import Connection
+from worker.store.jobs import JobStore
+from worker.store.records import JobRecord
+
+_Answer = TypeVar("_Answer")
+
+LARGE_BYTES = MEBIBYTE
+
+_SMALL_THREADS, _LARGE_THREADS = 32, 4
+_RETRY_SECONDS = 0.25
+
+
+def no_such_job() -> LsqError:
+    detail = "There is no job with this id. It may have expired, or been deleted."
+    return LsqError(ErrorCode.NOT_FOUND, detail)
+
+
+class Backend:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.store = JobStore(Connection(settings, settings.redis_timeout_seconds))
+        self.changes = Changes(settings.redis)
+        # Large transfers have threads of their own, so that a poll never queues behind them.
+        self._small = ThreadPoolExecutor(_SMALL_THREADS, "small")
+        self._large = ThreadPoolExecutor(_LARGE_THREADS, "large")
+
+    async def call(self, work: Callable[..., _Answer], *args: Any, size: int = 0) -> _Answer:
+        """`size` is the bytes that the work goes through."""
+        threads = self._large if size > LARGE_BYTES else self._small
+        return await asyncio.get_running_loop().run_in_executor(threads, work, *args)
+
+    async def record(self, job_id: str, owner: str) -> JobRecord:
+        record = await self.call(self.store.read, job_id, owner)
+        if record is None:
+            raise no_such_job()
+        return record
+
+    async def ended(self, record: JobRecord, watcher: Watcher, seconds: float) -> JobRecord:
+        """The job when it has ended or the time is up. An outage of Redis only delays the news."""
+        deadline = time.monotonic() + seconds
+        while seconds > 0 and not (record.status.has_ended or self.changes.is_closing):
+            await watcher.change(seconds)
+            try:
+                record = await self.record(record.id, record.owner)
+            except RedisError:
+                await asyncio.sleep(_RETRY_SECONDS)
+                watcher.notify(None)
+            seconds = deadline - time.monotonic()
+        return record
+
+    def output(self, record: JobRecord, names: list[str] | None = None) -> Stored:
+        assert record.output is not None
+        try:
+            return read_bundle(self.store.connection, record.output, names)
+        except BundleGoneError:
+            raise no_such_job() from None
+
+    async def job_json(self, record: JobRecord, *, result: bool, history: bool) -> bytes:
+        if not result:
+            return orjson.dumps(record.shown())
+        if record.output is None:
+            return orjson.dumps({**record.shown(), RESULT: None})
+        return await self.call(self._spliced, record, history, size=record.output_bytes)
+
+    def _spliced(self, record: JobRecord, history: bool) -> bytes:
+        """The stored JSON goes into the reply as it is: parsing it would cost more than solving."""
+        stored = self.output(record, [RESULT, HISTORY] if history else [RESULT])
+        opened = [orjson.dumps(record.shown())[:-1], b',"result":', memoryview(stored[RESULT])[:-1]]
+        return b"".join([*opened, *([b',"history":', stored[HISTORY]] if history else []), b"}}"])
+
+    def close(self) -> None:
+        for threads in (self._small, self._large):
+            threads.shutdown(cancel_futures=True)
+        with contextlib.suppress(RedisError):
+            self.store.connection.close()

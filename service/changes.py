@@ -1,0 +1,104 @@
+"""Tells waiting requests when their jobs change. All of them share one subscription to Redis."""
+
+import asyncio
+import contextlib
+from collections.abc import Iterator
+
+from redis import RedisError
+from redis.asyncio import Redis
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
+
+from lsq_core.spec.job import Status
+from worker.logs import Outage
+from worker.store.connection import EVENTS_CHANNEL
+
+_RECONNECT_SECONDS = 0.2
+_QUIET_SECONDS = 5.0
+
+
+class Watcher:
+    """Made before the job is read, so that no change falls between the two."""
+
+    def __init__(self, *, only_end: bool) -> None:
+        self._only_end = only_end
+        self._changed = asyncio.Event()
+
+    def notify(self, status: Status | None) -> None:
+        """None when anything may have happened."""
+        if status is None or status.has_ended or not self._only_end:
+            self._changed.set()
+
+    async def change(self, seconds: float) -> None:
+        """Returns when there is news, or the time is up."""
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await self._changed.wait()
+        self._changed.clear()
+
+
+class Changes:
+    def __init__(self, redis_url: str) -> None:
+        self.is_closing = False
+        self._url = redis_url
+        self._watchers: dict[str, set[Watcher]] = {}
+        self._outage = Outage()
+
+    @contextlib.contextmanager
+    def watch(self, job_id: str, *, only_end: bool) -> Iterator[Watcher]:
+        watcher = Watcher(only_end=only_end)
+        self._watchers.setdefault(job_id, set()).add(watcher)
+        try:
+            yield watcher
+        finally:
+            self._watchers[job_id].remove(watcher)
+            if not self._watchers[job_id]:
+                del self._watchers[job_id]
+
+    def close(self) -> None:
+        """Ends every wait, so that the process can stop at once."""
+        self.is_closing = True
+        self._notify_all()
+
+    async def listen(self) -> None:
+        while True:
+            try:
+                await self._listen_until_lost()
+            except (RedisError, OSError) as error:
+                self._outage.began(error)
+                await asyncio.sleep(_RECONNECT_SECONDS)
+
+    async def _listen_until_lost(self) -> None:
+        redis = Redis.from_url(
+            self._url,
+            protocol=2,
+            decode_responses=True,
+            socket_connect_timeout=_QUIET_SECONDS,
+            retry=Retry(NoBackoff(), 0),
+        )
+        async with redis, redis.pubsub() as subscription:
+            await subscription.subscribe(EVENTS_CHANNEL)
+            is_pinging = False
+            while True:
+                message = await subscription.get_message(timeout=_QUIET_SECONDS)
+                if message is not None:
+                    self._hear(message["type"], message["data"])
+                elif is_pinging:
+                    raise TimeoutError("no answer to a ping")
+                else:
+                    await subscription.ping()
+                is_pinging = message is None
+
+    def _hear(self, kind: str, text: str) -> None:
+        if kind == "subscribe":
+            self._outage.ended()
+            self._notify_all()  # of whatever was missed
+        elif kind == "message":
+            job_id, _, status = text.partition(" ")
+            for watcher in self._watchers.get(job_id, ()):
+                watcher.notify(Status(status))
+
+    def _notify_all(self) -> None:
+        for watchers in self._watchers.values():
+            for watcher in watchers:
+                watcher.notify(None)

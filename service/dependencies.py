@@ -1,0 +1,69 @@
+"""What a route can ask for. Each that touches a job goes through `Owner`."""
+
+import hmac
+from typing import Annotated, Any
+
+from fastapi import Depends, Path, Request
+from fastapi.security import HTTPBearer
+
+from lsq_core.solution import Solution
+from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.errors import LsqError
+from service.backend import Backend
+from service.bodies.stream import read_json_bytes
+from service.fields import parse_json
+from worker.packing import unpack_solution
+
+_ANYONE = ""  # the owner of every job while there are no keys
+
+
+def backend_of(request: Request) -> Backend:
+    backend: Backend = request.app.state.backend
+    return backend
+
+
+class _KeyOwner(HTTPBearer):
+    """The name that goes with the request's key."""
+
+    async def __call__(self, request: Request) -> str:  # type: ignore[override]
+        names = backend_of(request).settings.api_keys
+        if not names:
+            return _ANYONE
+        credentials = await super().__call__(request)
+        if credentials is None:
+            detail = "This service needs an API key. Send the header 'Authorization: Bearer KEY'."
+            raise LsqError(ErrorCode.UNAUTHORIZED, detail)
+        given = credentials.credentials.encode()
+        for key, name in names.items():
+            if hmac.compare_digest(key.encode(), given):
+                return name
+        raise LsqError(ErrorCode.UNAUTHORIZED, "This API key is not known here.")
+
+
+_key_owner = _KeyOwner(
+    scheme_name="key", description="Needed when LSQ_API_KEYS is set.", auto_error=False
+)
+Owner = Annotated[str, Depends(_key_owner)]
+JobId = Annotated[str, Path(alias="id", description="As `POST /solve` gave it.")]
+
+
+async def _stored_solution(request: Request, job_id: JobId, owner: Owner) -> Solution:
+    backend = backend_of(request)
+    record = await backend.record(job_id, owner)
+    if record.output is None:
+        remedy = "" if record.status.has_ended else " Wait for its end: GET /jobs/{id}?wait=30."
+        detail = f"The job has no result: its status is '{record.status}'.{remedy}"
+        raise LsqError(ErrorCode.NO_RESULT, detail)
+    return await backend.call(
+        lambda: unpack_solution(backend.output(record)), size=record.output_bytes
+    )
+
+
+async def _json_body(request: Request) -> Any:
+    backend = backend_of(request)
+    content = await read_json_bytes(request, backend.settings)
+    return await backend.call(parse_json, content, "The body", size=len(content))
+
+
+StoredSolution = Annotated[Solution, Depends(_stored_solution)]
+JsonBody = Annotated[Any, Depends(_json_body)]

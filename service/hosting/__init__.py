@@ -1,0 +1,1 @@
+"""Internal: running the API, and running all the parts together."""

@@ -1,0 +1,40 @@
+"""Serves the API with uvicorn."""
+
+import gc
+import signal
+import socket
+
+import uvicorn
+from fastapi import FastAPI
+
+from service.hosting.listening import allow_many_connections, url_of
+from worker.logs import log
+
+_STOP_SECONDS = 5
+_KEEP_ALIVE_SECONDS = 75  # longer than clients and proxies keep an idle connection
+
+
+class _Server(uvicorn.Server):
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self.config.app.state.backend.changes.close()
+        await super().shutdown(sockets)
+
+
+def serve_http(app: FastAPI, listener: socket.socket) -> None:
+    allow_many_connections()
+    config = uvicorn.Config(
+        app,
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        ws="none",
+        timeout_keep_alive=_KEEP_ALIVE_SECONDS,
+        timeout_graceful_shutdown=_STOP_SECONDS,
+    )
+    server = _Server(config)
+    # Uvicorn raises the signal again once it has stopped, which would make a clean stop a failure.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, server.handle_exit)
+    gc.freeze()
+    log("api listening", url=url_of(listener))
+    server.run([listener])

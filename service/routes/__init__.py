@@ -1,0 +1,1 @@
+"""Internal: one router for each resource."""

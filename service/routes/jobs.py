@@ -1,0 +1,79 @@
+"""Reading, listing, cancelling and deleting jobs."""
+
+from typing import Annotated
+
+import orjson
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import Field
+
+from lsq_core.spec.job import Job, JobList, Status
+from lsq_core.spec.request_fields import RequestPart
+from service.backend import no_such_job
+from service.dependencies import JobId, Owner, backend_of
+from service.openapi import problems
+
+JSON_TYPE = "application/json"
+
+router = APIRouter(tags=["jobs"])
+
+
+class JobView(RequestPart):
+    wait: float = Field(0, ge=0, le=120, description="Seconds to wait for the job's end.")
+    result: bool = Field(True, description="`false` leaves the result out.")
+    history: bool = Field(True, description="`false` leaves the result's history out.")
+
+
+class PageChoice(RequestPart):
+    status: Status | None = None
+    limit: int = Field(50, ge=1, le=1000)
+    cursor: str | None = Field(
+        None, pattern=r"^[0-9]{1,15}$", description="The previous page's `next_cursor`."
+    )
+
+
+@router.get("/jobs/{id}", response_model=Job, responses=problems(404))
+async def get_job(
+    request: Request, job_id: JobId, owner: Owner, view: Annotated[JobView, Query()]
+) -> Response:
+    """The job as it is now; with `wait`, once it has ended or the time is up."""
+    backend = backend_of(request)
+    with backend.changes.watch(job_id, only_end=True) as watcher:
+        record = await backend.ended(await backend.record(job_id, owner), watcher, view.wait)
+    body = await backend.job_json(record, result=view.result, history=view.history)
+    return Response(body, media_type=JSON_TYPE)
+
+
+@router.get("/jobs", response_model=JobList, responses=problems())
+async def list_jobs(
+    request: Request, owner: Owner, choice: Annotated[PageChoice, Query()]
+) -> Response:
+    """Your jobs, newest first, without their results."""
+    backend = backend_of(request)
+    records, cursor = await backend.call(
+        backend.store.page, owner, choice.status, choice.limit, choice.cursor
+    )
+    page = {"jobs": [record.shown() for record in records], "next_cursor": cursor}
+    return Response(orjson.dumps(page), media_type=JSON_TYPE)
+
+
+@router.post("/jobs/{id}/cancel", response_model=Job, responses=problems(403, 404))
+async def cancel_job(
+    request: Request, job_id: JobId, owner: Owner, view: Annotated[JobView, Query()]
+) -> Response:
+    """Stop the job. A running one ends a moment later, and keeps its best point."""
+    backend = backend_of(request)
+    with backend.changes.watch(job_id, only_end=True) as watcher:
+        record = await backend.call(backend.store.cancel, job_id, owner)
+        if record is None:
+            raise no_such_job()
+        record = await backend.ended(record, watcher, view.wait)
+    body = await backend.job_json(record, result=view.result, history=view.history)
+    return Response(body, media_type=JSON_TYPE)
+
+
+@router.delete("/jobs/{id}", status_code=204, responses=problems(403, 404))
+async def delete_job(request: Request, job_id: JobId, owner: Owner) -> None:
+    """Stop the job and remove all its data."""
+    backend = backend_of(request)
+    if not await backend.call(backend.store.delete, job_id, owner):
+        raise no_such_job()

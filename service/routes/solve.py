@@ -1,0 +1,169 @@
+"""Submitting a job, and the methods that it may name."""
+
+import errno
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from functools import partial
+from tempfile import SpooledTemporaryFile
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Header, Query, Request, Response
+from redis import RedisError
+
+from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.errors import LsqError
+from lsq_core.spec.job import Job
+from lsq_core.spec.methods import METHODS, Method
+from lsq_core.spec.request import SolveRequest
+from lsq_core.spec.result_fields import Record
+from service.backend import LARGE_BYTES, Backend
+from service.bodies.form import Submission, submission_from
+from service.bodies.multipart import PartSplitter
+from service.bodies.stream import limited_stream, read_json_bytes
+from service.changes import Watcher
+from service.dependencies import Owner, backend_of
+from service.fields import parse_json
+from service.openapi import json_body, problems
+from service.routes.jobs import JSON_TYPE, JobView
+from service.submitting import new_job
+from worker.logs import log
+from worker.settings import Settings
+from worker.store.jobs import new_job_id
+from worker.store.records import JobRecord
+
+router = APIRouter(tags=["solving"])
+
+_BODY: dict[str, Any] = json_body(
+    SolveRequest,
+    fit={
+        "model": "y = a*exp(-k*t) + c",
+        "data": {"t": [0, 1, 2, 3, 4], "y": [5.1, 3.4, 2.5, 1.9, 1.5]},
+        "sigma": 0.1,
+        "derived": {"half_life": "log(2)/k"},
+    },
+    linear={"A": [[1, 0], [1, 1], [1, 2]], "b": [1.1, 2.9, 5.2]},
+    quadratic={"kind": "quadratic", "A": [[4, 1], [1, 3]], "b": [1, 2], "method": "cg"},
+    residuals={"residuals": ["10*(x2 - x1^2)", "1 - x1"], "params": {"x1": -1.2, "x2": 1}},
+    batch={
+        "model": "y = a*exp(-k*t)",
+        "batch": True,
+        "data": {"t": [0, 1, 2, 3], "y": [[4.0, 2.1, 0.9, 0.5], [3.0, 2.2, 1.7, 1.2]]},
+    },
+)
+_BODY["requestBody"]["content"]["multipart/form-data"] = {
+    "schema": {
+        "type": "object",
+        "description": "Any other file part is one array of that name; any other text part is one "
+        "field of the request, such as `options.ftol`.",
+        "properties": {
+            "file": {"type": "array", "items": {"type": "string", "format": "binary"}},
+            "spec": {"type": "string", "description": "The request as JSON.", "examples": ["{}"]},
+        },
+    }
+}
+
+_Key = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        max_length=255,
+        description="Sending the same key and content again returns the same job.",
+    ),
+]
+
+
+@router.post(
+    "/solve",
+    status_code=202,
+    response_model=Job,
+    response_description="The job is stored, and will end. `Location` is its address.",
+    responses={
+        200: {"model": Job, "description": "With `wait`: the job has ended, however it ended."},
+        **problems(400, 403, 409, 413, 429),
+    },
+    openapi_extra=_BODY,
+)
+async def solve(
+    request: Request, owner: Owner, view: Annotated[JobView, Query()], key: _Key = None
+) -> Response:
+    """Submit a least-squares problem, as JSON or with files."""
+    backend, job_id = backend_of(request), new_job_id()
+    with backend.changes.watch(job_id, only_end=True) as watcher:
+        async with _received(request, backend.settings) as (parse, size):
+            record = await backend.call(
+                _submit, backend, parse, job_id, owner, key or None, size=size
+            )
+        if record.id == job_id:
+            return await _reply(backend, record, watcher, view)
+    with backend.changes.watch(record.id, only_end=True) as watcher:
+        watcher.notify(None)  # The earlier job may have ended since it was read.
+        return await _reply(backend, record, watcher, view)
+
+
+@asynccontextmanager
+async def _received(
+    request: Request, settings: Settings
+) -> AsyncIterator[tuple[Callable[[], Submission], int]]:
+    """How to parse the body, which is work for a thread, and its size."""
+    content_type = request.headers.get("content-type", "")
+    if not content_type.lower().startswith("multipart/form-data"):
+        content = await read_json_bytes(request, settings)
+        yield partial(_from_json, content), len(content)
+        return
+    with SpooledTemporaryFile(LARGE_BYTES) as spool:
+        splitter = PartSplitter(content_type, spool)
+        try:
+            async for chunk in limited_stream(request, settings, "max_upload_mb"):
+                splitter.feed(chunk)
+        except OSError as error:
+            if error.errno != errno.ENOSPC:
+                raise
+            detail = "The service's temporary folder has no room for the upload. Try again later."
+            raise LsqError(ErrorCode.STORE_FULL, detail) from None
+        yield partial(submission_from, splitter.finish(), settings), spool.tell()
+
+
+def _from_json(content: bytes) -> Submission:
+    try:
+        return Submission(parse_json(content, "The body"))
+    except LsqError as error:
+        if content.lstrip()[:1] == b"{":
+            raise
+        remedy = 'Send an object such as {"A": [[1], [2]], "b": [2, 4]}, or files with curl -F.'
+        raise LsqError(error.code, f"{error.detail} {remedy}") from None
+
+
+def _submit(
+    backend: Backend, parse: Callable[[], Submission], job_id: str, owner: str, key: str | None
+) -> JobRecord:
+    job = new_job(parse(), job_id, owner, key, backend.settings)
+    record = backend.store.submit(job)
+    if record.id == job_id:
+        log("job accepted", job=job_id, owner=owner, kind=job.kind, queue=job.queue)
+    return record
+
+
+async def _reply(
+    backend: Backend, accepted: JobRecord, watcher: Watcher, view: JobView
+) -> Response:
+    record = await backend.ended(accepted, watcher, view.wait)
+    try:
+        body = await backend.job_json(record, result=view.result, history=view.history)
+    except RedisError:
+        if accepted.status.has_ended:
+            raise
+        # The job is stored. A 503 would make the client send it again.
+        record = accepted
+        body = await backend.job_json(record, result=False, history=False)
+    status = 200 if view.wait and record.status.has_ended else 202
+    return Response(body, status, {"Location": f"/jobs/{record.id}"}, JSON_TYPE)
+
+
+class MethodList(Record):
+    methods: list[Method]
+
+
+@router.get("/methods")
+async def list_methods() -> MethodList:
+    """Each method's kinds, options, supported features and cost, and when to choose it."""
+    return MethodList(methods=list(METHODS))

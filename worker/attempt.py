@@ -1,0 +1,157 @@
+"""One attempt at a task, in a child of the worker: claim it, solve it, store the outcome."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+from redis import RedisError
+from redis.exceptions import OutOfMemoryError
+
+from lsq_core import dispatch
+from lsq_core.control import Control
+from lsq_core.solution import Solution
+from lsq_core.sources import gather_variables
+from lsq_core.spec.codes import ErrorCode, StopReason
+from lsq_core.spec.errors import LsqError
+from lsq_core.spec.job import Progress
+from worker.cores import Cores
+from worker.logs import log
+from worker.packing import Stored, pack_packet, pack_solution, unpack_packet, unpack_request
+from worker.slots import Slot
+from worker.store.bundles import Blobs, BundleGoneError, read_bundle
+from worker.store.tasks import Assignment, Claim, Division, TaskStore
+
+_Answer = TypeVar("_Answer")
+
+_RETRY_SECONDS = 0.2
+_FULL_REDIS_SECONDS = 120.0
+_PARTS_PER_SLOT = 4  # so that a slow or late worker holds up little
+
+
+def attempt(task: str, store: TaskStore, slot: Slot, cores: Cores) -> None:
+    while slot.claim:  # left by a child that died, until the keeper has seen it
+        time.sleep(0.01)
+    claim = Claim(task)
+    assignment = _patiently(lambda: store.claim(claim))
+    if assignment is not None:
+        _Attempt(claim, assignment, store, slot, cores).run()
+
+
+class _Attempt:
+    def __init__(
+        self, claim: Claim, assignment: Assignment, store: TaskStore, slot: Slot, cores: Cores
+    ) -> None:
+        self._claim, self._assignment = claim, assignment
+        self._store, self._slot, self._cores = store, slot, cores
+        left = assignment.time_limit - assignment.elapsed
+        if assignment.outcomes is None:
+            slot.occupy(claim, assignment.queue, left, interruptible=True)
+        else:
+            slot.occupy(claim, assignment.queue, math.inf, interruptible=False)
+        self._control = Control(self._monitor, left, cores.share)
+        self._control.time_limit = assignment.time_limit  # as messages quote it
+
+    def run(self) -> None:
+        log("task started", **self._claim.labels, queue=self._assignment.queue)
+        try:
+            self._cores.limit_blas(self._slot)
+            self._store_outcome(self._solve())
+        except BundleGoneError:
+            _patiently(lambda: self._store.lose(self._claim))
+        except Exception as fault:
+            error = self._error_of(fault)
+            self._slot.begin_storing()
+            _patiently(lambda: self._store.fail(self._claim, error))
+        # Not reached when the process is ending: the keeper then finds the claim in the slot.
+        self._slot.vacate()
+
+    def _monitor(self, progress: Progress) -> bool:
+        self._slot.report(progress)
+        self._cores.limit_blas(self._slot)
+        return self._slot.must_stop
+
+    def _read(self, bundle: str) -> Stored:
+        return _patiently(lambda: read_bundle(self._store.connection, bundle))
+
+    def _solve(self) -> Blobs | Division:
+        if self._assignment.part_input is not None:
+            return self._solve_part(self._assignment.part_input)
+        if self._assignment.outcomes is not None:
+            return self._join(self._assignment.outcomes)
+        request, uploads = unpack_request(self._read(self._assignment.job_input))
+        variables = gather_variables(request, uploads)
+        del uploads
+        if not request.has_many_curves:
+            return pack_solution(dispatch.run(request, variables, self._control))
+        from lsq_core.batch.parts import split
+
+        outcome = split(request, variables, self._control, self._most_parts())
+        if isinstance(outcome, Solution):
+            return pack_solution(outcome)
+        parts = [pack_packet(part.meta, part.arrays) for part in outcome.parts]
+        return Division(pack_packet(outcome.plan.meta, outcome.plan.arrays), parts, outcome.sizes)
+
+    def _most_parts(self) -> int:
+        workers = _patiently(self._store.workers)
+        slots = sum(worker.slots for worker in workers)
+        # Threads reach all the cores of one worker without copying the curves.
+        if len(workers) <= 1 and slots <= self._cores.total:
+            return 1
+        return _PARTS_PER_SLOT * slots
+
+    def _solve_part(self, bundle: str) -> Blobs:
+        from lsq_core.batch.parts import Packet, solve_part
+
+        solved = solve_part(Packet(*unpack_packet(self._read(bundle))), self._control)
+        return pack_packet(solved.meta, solved.arrays)
+
+    def _join(self, outcomes: list[str | None]) -> Blobs:
+        from lsq_core.batch.parts import Packet, join_parts
+
+        plan = Packet(*unpack_packet(self._read(self._assignment.job_input)))
+        solved = [Packet(*unpack_packet(self._read(each))) if each else None for each in outcomes]
+        solution = join_parts(plan, solved, None if all(outcomes) else StopReason.CANCELLED)
+        solution.result.seconds = self._assignment.elapsed
+        return pack_solution(solution)
+
+    def _store_outcome(self, outcome: Blobs | Division) -> None:
+        self._slot.begin_storing()
+        if isinstance(outcome, Division):
+            stored = _patiently(lambda: self._store.divide(self._claim, outcome))
+        else:
+            stored = _patiently(lambda: self._store.finish(self._claim, outcome))
+        if not stored:
+            log("outcome discarded", **self._claim.labels)
+
+    def _error_of(self, fault: Exception) -> LsqError:
+        if isinstance(fault, LsqError):
+            return fault
+        if isinstance(fault, MemoryError):
+            detail = "The job does not fit in the worker's memory. Send a smaller problem."
+            return LsqError(ErrorCode.OUT_OF_MEMORY, detail)
+        if isinstance(fault, OutOfMemoryError):
+            detail = "Redis had no room for the result. Delete jobs, or raise its maxmemory."
+            return LsqError(ErrorCode.STORE_FULL, detail)
+        log("task crashed", level=logging.ERROR, trace=True, **self._claim.labels)
+        return LsqError(
+            ErrorCode.INTERNAL_ERROR,
+            f"The job met a fault in lsq ({type(fault).__name__}). The worker's log has the "
+            "details, under the job's id.",
+        )
+
+
+def _patiently(action: Callable[[], _Answer]) -> _Answer:
+    """Waits for as long as Redis is away, and for a while when it is full."""
+    full_since = math.inf
+    while True:
+        try:
+            return action()
+        except OutOfMemoryError:
+            full_since = min(full_since, time.monotonic())
+            if time.monotonic() > full_since + _FULL_REDIS_SECONDS:
+                raise
+        except RedisError:
+            pass  # The keeper logs the outage.
+        time.sleep(_RETRY_SECONDS)

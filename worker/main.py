@@ -1,0 +1,129 @@
+"""Runs a worker: warm the kernels, fork Celery's children, and keep them until told to stop."""
+
+import contextlib
+import gc
+import logging
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NoReturn
+
+import billiard
+import psutil
+from celery import signals
+from celery.worker import WorkController
+from celery.worker.consumer import Consumer
+
+from lsq_core.control import available_threads
+from lsq_core.warmup import warm_up
+from worker.attempt import attempt
+from worker.celery_app import RUN_TASK, Queue, create_celery
+from worker.cores import Cores
+from worker.intake import Intake
+from worker.keeper import Keeper
+from worker.logs import log
+from worker.settings import Settings
+from worker.slots import shared_slots
+from worker.store.connection import Connection
+from worker.store.tasks import TaskStore
+
+_RECONNECT_SECONDS = 0.25
+_SLOW_START_SECONDS = 8.0
+# Redis answers an idle poll at its next tick after this, ten times a second. Each answer lets the
+# intake choose the queues again.
+_POLL_SECONDS = 0.02
+
+
+def run_worker(settings: Settings) -> NoReturn:
+    _on_stop_signal(lambda: os._exit(0))
+    store = TaskStore(Connection(settings, settings.lease_seconds / 3))
+    _warm_kernels()
+    Intake.long_slots = settings.workers or available_threads()
+    slots = shared_slots(Intake.long_slots + 1)
+    cores = Cores(slots)
+
+    @cache
+    def store_of_child() -> TaskStore:
+        return TaskStore(Connection(settings))
+
+    def run_task(task: str) -> None:
+        attempt(task, store_of_child(), slots[billiard.current_process().index], cores)
+
+    def become_ready(_consumer: object) -> None:
+        keeper.is_ready = True
+        log("worker ready", slots=Intake.long_slots, cores=cores.total)
+
+    keeper = Keeper(store, slots, _leave)
+    controller = _controller(settings, run_task, len(slots), become_ready)
+    _on_stop_signal(keeper.stop)
+    gc.freeze()  # The children's collections would otherwise copy every page that they share.
+    keeper.start()
+    controller.start()
+    _leave()
+
+
+def _on_stop_signal(action: Callable[[], None]) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: action())
+
+
+def _warm_kernels() -> None:
+    """Before the fork, so that the work is done once and the children share its memory."""
+    note = "This takes a minute or two after an install. Jobs wait in the queue until then."
+    notice = threading.Timer(_SLOW_START_SECONDS, log, ["compiling kernels"], {"note": note})
+    notice.daemon = True
+    notice.start()
+    warm_up()
+    notice.cancel()
+    notice.join()
+
+
+def _controller(
+    settings: Settings, run_task: Callable[[str], None], children: int, ready: Callable[..., None]
+) -> Any:
+    app = create_celery(settings.redis)
+    app.conf.broker_transport_options |= {
+        "queue_order_strategy": f"{Intake.__module__}:{Intake.__name__}",
+        "polling_interval": _POLL_SECONDS,
+    }
+    app.task(name=RUN_TASK)(run_task)
+    signals.setup_logging.connect(_keep_our_logs)
+    logging.getLogger("celery").setLevel(logging.CRITICAL)  # The keeper reports the same faults.
+    billiard.set_start_method("fork", force=True)  # The slots are inherited.
+    return WorkController(
+        app=app,
+        queues=[queue.value for queue in Queue],
+        concurrency=children,
+        pool_cls="prefork",
+        consumer_cls=_PromptConsumer,
+        ready_callback=ready,
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=True,
+    )
+
+
+def _keep_our_logs(**_: object) -> None:
+    """Celery leaves logging alone when its signal has a receiver."""
+
+
+class _PromptConsumer(Consumer):  # type: ignore[misc]
+    def ensure_connected(self, conn: Any) -> Any:
+        """Celery's own pauses grow to half a minute, and it gives up in the end."""
+        while True:
+            with contextlib.suppress(*conn.connection_errors, *conn.channel_errors):
+                conn.connect()
+                return conn
+            time.sleep(_RECONNECT_SECONDS)
+
+
+def _leave() -> NoReturn:
+    """Celery's own shutdown would wait for the children, whose tasks have been handed back."""
+    for child in psutil.Process().children():
+        with contextlib.suppress(psutil.NoSuchProcess):
+            child.kill()
+    log("worker stopped")
+    os._exit(1 if Intake.is_open else 0)

@@ -1,0 +1,166 @@
+"""Requests and solutions as blobs of JSON and `.npy`. The blobs' names are part of the format.
+
+A job's input:  request (JSON), array:N and array:N.PIECE (its arrays), upload:N (its files)
+A job's output: result (JSON, without the history), history (JSON), array:NAME
+A batch's part: meta (JSON), array:NAME
+"""
+
+import hashlib
+import io
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import orjson
+from numpy.lib import format as npy
+from pydantic import BaseModel, TypeAdapter
+from scipy import sparse
+
+from lsq_core.arrays import AnyArray, NamedArrays
+from lsq_core.solution import Solution
+from lsq_core.spec.request import SolveRequest
+from lsq_core.spec.result_fields import to_json
+from lsq_core.spec.results import Result
+from lsq_core.spec.validation import parse_request
+from lsq_core.uploads import Upload
+from worker.store.bundles import Blob, Blobs, Buffer
+
+RESULT, HISTORY = "result", "history"
+
+_ARRAY = "array:"
+_CSR_PIECES = ("data", "indices", "indptr")
+_NPY_PREAMBLE = 10  # the magic string, the version, and two bytes for the header's length
+_RESULT_TYPE: TypeAdapter[Result] = TypeAdapter(Result)
+
+Stored = Mapping[str, bytearray]
+
+
+@dataclass(frozen=True)
+class ReceivedFile:
+    """An `Upload` whose bytes need not be in memory."""
+
+    filename: str
+    content: Blob
+    name: str | None = None
+
+
+def pack_request(request: SolveRequest, files: Sequence[ReceivedFile] = ()) -> Blobs:
+    found: dict[tuple[str, ...], Any] = {}
+    fields = _without_arrays(request, (), found)
+    arrays: NamedArrays = {}
+    places = []
+    # Sorted, so that the order in which the fields were written does not change the fingerprint.
+    for number, (path, array) in enumerate(sorted(found.items())):
+        if sparse.issparse(array):
+            places.append({"path": path, "sparse": array.shape})
+            arrays |= {f"{number}.{piece}": getattr(array, piece) for piece in _CSR_PIECES}
+        else:
+            places.append({"path": path})
+            arrays[str(number)] = array
+    uploads = [{"filename": file.filename, "name": file.name} for file in files]
+    return {
+        "request": Blob.of(orjson.dumps({"fields": fields, "arrays": places, "uploads": uploads})),
+        **_pack_arrays(arrays),
+        **{f"upload:{number}": file.content for number, file in enumerate(files)},
+    }
+
+
+def unpack_request(blobs: Stored) -> tuple[SolveRequest, list[Upload]]:
+    stored, arrays = orjson.loads(blobs["request"]), _unpack_arrays(blobs)
+    for number, place in enumerate(stored["arrays"]):
+        holder = stored["fields"]
+        for key in place["path"][:-1]:
+            holder = holder[key]
+        if "sparse" in place:
+            pieces = tuple(arrays[f"{number}.{piece}"] for piece in _CSR_PIECES)
+            holder[place["path"][-1]] = sparse.csr_array(pieces, shape=tuple(place["sparse"]))
+        else:
+            holder[place["path"][-1]] = arrays[str(number)]
+    uploads = [
+        Upload(file["filename"], blobs[f"upload:{number}"], file["name"])
+        for number, file in enumerate(stored["uploads"])
+    ]
+    return parse_request(stored["fields"]), uploads
+
+
+def fingerprint(request: Blobs) -> str:
+    """Equal for requests of equal content, however they were written."""
+    digest = hashlib.sha256()
+    for name, blob in request.items():
+        pieces: Iterable[Buffer] = blob.pieces
+        if name == "request":
+            pieces = [orjson.dumps(orjson.loads(b"".join(pieces)), option=orjson.OPT_SORT_KEYS)]
+        digest.update(f"{name} {blob.size}".encode())
+        for piece in pieces:
+            digest.update(piece)
+    return digest.hexdigest()
+
+
+def pack_solution(solution: Solution) -> Blobs:
+    fields = dict(vars(solution.result))
+    history = Blob.of(to_json(fields.pop(HISTORY)))
+    return {RESULT: Blob.of(to_json(fields)), HISTORY: history, **_pack_arrays(solution.arrays)}
+
+
+def unpack_solution(blobs: Stored) -> Solution:
+    fields = {**orjson.loads(blobs[RESULT]), HISTORY: orjson.loads(blobs[HISTORY])}
+    return Solution(_RESULT_TYPE.validate_python(fields), _unpack_arrays(blobs))
+
+
+def pack_packet(meta: Mapping[str, Any], arrays: NamedArrays) -> Blobs:
+    return {"meta": Blob.of(to_json(meta)), **_pack_arrays(arrays)}
+
+
+def unpack_packet(blobs: Stored) -> tuple[dict[str, Any], NamedArrays]:
+    return orjson.loads(blobs["meta"]), _unpack_arrays(blobs)
+
+
+def _without_arrays(value: Any, path: tuple[str, ...], found: dict[tuple[str, ...], Any]) -> Any:
+    if isinstance(value, BaseModel):
+        value = {name: each for name, each in value if name in value.model_fields_set}
+    if isinstance(value, dict):
+        return {key: _without_arrays(each, (*path, key), found) for key, each in value.items()}
+    if isinstance(value, np.ndarray) or sparse.issparse(value):
+        found[path] = value
+        return None
+    return value
+
+
+def _pack_arrays(arrays: NamedArrays) -> Blobs:
+    return {_ARRAY + name: _to_npy(array) for name, array in arrays.items()}
+
+
+def _unpack_arrays(blobs: Stored) -> NamedArrays:
+    return {
+        name.removeprefix(_ARRAY): _from_npy(blob)
+        for name, blob in blobs.items()
+        if name.startswith(_ARRAY)
+    }
+
+
+# `np.save` and `np.load` would copy the numbers, and parse the same header again and again.
+
+
+def _to_npy(array: AnyArray) -> Blob:
+    array = np.asarray(array, order="C")
+    return Blob.of(_header(array.dtype.str, array.shape), array.reshape(-1).view(np.uint8).data)
+
+
+def _from_npy(blob: bytearray) -> AnyArray:
+    start = _NPY_PREAMBLE + int.from_bytes(blob[_NPY_PREAMBLE - 2 : _NPY_PREAMBLE], "little")
+    shape, _, dtype = _parsed_header(bytes(blob[_NPY_PREAMBLE - 2 : start]))
+    return np.frombuffer(blob, dtype, offset=start).reshape(shape)
+
+
+@lru_cache(maxsize=256)
+def _header(dtype: str, shape: tuple[int, ...]) -> bytes:
+    file = io.BytesIO()
+    npy.write_array_header_1_0(file, {"descr": dtype, "fortran_order": False, "shape": shape})
+    return file.getvalue()
+
+
+@lru_cache(maxsize=256)
+def _parsed_header(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    return npy.read_array_header_1_0(io.BytesIO(header))
