@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from worker.logs import log
 
 _PR_SET_PDEATHSIG = 1
-_SETTLED_SECONDS = 10.0
+_SETTLED_SECONDS = 60.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0
 _STOP_SECONDS = 8.0
 
