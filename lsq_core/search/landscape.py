@@ -1,0 +1,111 @@
+"""The cost of a subject on a sample, as a function of its nonlinear parameters alone."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lsq_core.arrays import Floats, Ints
+from lsq_core.control import Control
+from lsq_core.formula.derivatives import gradient
+from lsq_core.formula.evaluate import evaluate
+from lsq_core.kernels.program import Program
+from lsq_core.search.projection import Separable, descend
+from lsq_core.search.sample import Sample
+from lsq_core.search.subject import Subject
+
+ROUNDING = 1e-22  # of the data's sum of squares: costs closer than this are equal
+
+_TOLERANCE = 1e-9
+_OPERATIONS_A_CALL = 5e7
+_ALIAS_CHI_SQUARE = 10.0
+
+
+class Candidates(NamedTuple):
+    values: Floats  # a row each
+    costs: Floats
+
+    def take(self, rows: Ints | slice) -> "Candidates":
+        return Candidates(self.values[rows], self.costs[rows])
+
+    def best(self, count: int) -> "Candidates":
+        order = np.argsort(self.costs, kind="stable")[:count]
+        return self.take(order[np.isfinite(self.costs[order])])
+
+    def joined(self, other: "Candidates") -> "Candidates":
+        return Candidates(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
+
+
+class Landscape:
+    """`use` sets the sample. `evaluations` counts the curves computed on all samples."""
+
+    def __init__(self, subject: Subject, sample: Sample, control: Control) -> None:
+        self.subject, self.control = subject, control
+        self.evaluations = 0
+        graph, names, columns = subject.graph, subject.names, tuple(sample.columns)
+        slopes = gradient(graph, subject.root, names)
+        self._basis = Program(graph, [*slopes[: subject.linear], subject.root], names, columns)
+        self._slopes = Program(graph, slopes[subject.linear :] or [graph.zero], names, columns)
+        self._operations = len(graph.needed_for([subject.root, *slopes])) + len(names) ** 2
+        self.use(sample)
+
+    def use(self, sample: Sample) -> None:
+        subject, self.sample = self.subject, sample
+        columns = np.array(list(sample.columns.values())).reshape(-1, len(sample))
+        self._fit = Separable(
+            self._basis.tape, self._slopes.tape, columns, sample.observed.copy(),
+            sample.weight.copy(), subject.lower, subject.upper, subject.linear,
+        )  # fmt: skip
+        self.floor = ROUNDING * float(np.sum((sample.weight * sample.observed) ** 2))
+        self.dof = max(len(sample) - len(subject.names), 1)
+
+    @property
+    def operations(self) -> int:
+        """Roughly, the arithmetic in one step of one start."""
+        return self._operations * len(self.sample)
+
+    def descend(self, starts: Floats, steps: int = 0) -> Candidates:
+        """With no steps, only the linear parameters move. An interruption leaves out some."""
+        values = np.clip(starts, self._fit.lower, self._fit.upper, order="C")
+        costs = np.full(len(values), np.inf)
+        size = max(1, int(_OPERATIONS_A_CALL / (self.operations * (steps + 1))))
+        for first in range(0, len(values), size):
+            part = slice(first, first + size)
+            costs[part], spent = descend(self._fit, values[part], steps, _TOLERANCE)
+            self.evaluations += int(spent.sum())
+            if self.control.interruption():
+                break
+        return Candidates(values, (costs + self.floor) * self._handicap(values))
+
+    def curve(self, values: Floats) -> Floats:
+        self.evaluations += 1
+        columns = list(self._fit.columns)
+        curve: Floats = self._basis.evaluate(values, columns, count=len(self.sample))[-1]
+        return curve
+
+    def residuals(self, values: Floats) -> Floats:
+        return self.sample.weight * (self.sample.observed - self.curve(values))
+
+    def signal(self, values: Floats) -> float:
+        """The sum of squares of what is fitted; for equations, of each parameter's part in them."""
+        if self.sample.variation:
+            return self.sample.variation
+        columns, count = list(self._fit.columns), len(self.sample)
+        slopes = self._slopes.evaluate(values, columns, count=count)
+        return float(np.nansum((slopes.T * values[self.subject.linear :]) ** 2))
+
+    def _handicap(self, values: Floats) -> Floats:
+        """A wave faster than the sampling must fit clearly better than a slower one to win."""
+        subject, sample = self.subject, self.sample
+        handicap = np.ones(len(values))
+        if not subject.structure.angles:
+            return handicap
+        known = dict(zip(subject.names, values.T, strict=True))
+        known |= {name: np.median(column) for name, column in sample.columns.items()}
+        for angle in subject.structure.angles:
+            (here,) = evaluate(subject.graph, [angle], known)
+            for name in subject.structure.names_in(angle) & sample.columns.keys():
+                moved = known | {name: known[name] + sample.gaps[name]}
+                turns = np.abs(evaluate(subject.graph, [angle], moved)[0] - here) / np.pi
+                excess = np.where(turns > 1, 1 + np.log(turns), 0.0)
+                handicap += _ALIAS_CHI_SQUARE / self.dof * excess
+        return handicap
