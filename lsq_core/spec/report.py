@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from lsq_core.phrases import count_of, listing, shape_text
+from lsq_core.phrases import count_of, listing, quoted, shape_text
 from lsq_core.spec import report_tables as tables
 from lsq_core.spec.codes import StopReason
 from lsq_core.spec.file_report import FileReport
@@ -124,5 +124,15 @@ def _correlations(result: BaseResult) -> Iterator[_Section]:
 
 
 def _file_lines(file: FileReport) -> list[str]:
+    """Enough to see at a glance whether the file was understood."""
+    facts = [f"read as {file.format}"]
+    if file.sheet is not None:
+        facts.append(f"sheet '{file.sheet}'")
+    if file.first_line is not None and file.last_line is not None:
+        facts.append(f"lines {file.first_line:,} to {file.last_line:,}")
+    if file.decimal_mark == ",":
+        facts.append("decimal commas")
     held = listing(f"{name} ({shape_text(shape)})" for name, shape in file.variables.items())
-    return wrapped(f"{file.name}, read as {file.format}: {held or 'no variables'}", 2)
+    if file.rows is not None:
+        held = f"{count_of(file.rows, 'row')} of {quoted(file.variables)}"
+    return wrapped(f"{file.name}, {', '.join(facts)}: {held or 'no variables'}", 2)

@@ -16,9 +16,9 @@ from lsq_core.spec.artifacts import PlotOptions
 from lsq_core.spec.report_tables import group_text
 from lsq_core.spec.results import BatchResult, Result
 from service.plots.canvas import COLOURS, add_legend, cannot_plot, literal, new_figure
-from service.plots.series import chosen_curves
 from service.plots.iterations import iterates_of, require_rows, rows_within
 from service.plots.scales import drawable, make_logarithmic
+from service.plots.series import chosen_curves
 
 _MOST_MARKED = 60
 _MOST_UNKNOWNS = 300
