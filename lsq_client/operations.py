@@ -99,7 +99,7 @@ class JobOperations:
         """Save the result as `.mat`, `.npz`, `.csv` or `.txt`, by the path's suffix."""
         yield from self._download(f"result.{format_of(path, EXPORT_TYPES)}", path, {"table": table})
 
-    def _plot(self, path: str | os.PathLike[str], **options: Any) -> Steps[None]:
+    def _plot(self, path: str | os.PathLike[str], /, **options: Any) -> Steps[None]:
         """Save a plot as `.png` or `.svg`. The options are the route's; write `from` as `from_`."""
         yield from self._download(f"plot.{format_of(path, PLOT_TYPES)}", path, options)
 

@@ -8,7 +8,7 @@ import asyncio
 import time
 from collections.abc import Callable, Coroutine, Generator
 from functools import wraps
-from typing import Any, Concatenate, ParamSpec, TypeAlias, TypeVar
+from typing import Any, Concatenate, ParamSpec, TypeAlias, TypeVar, cast
 
 import httpx
 
@@ -29,13 +29,14 @@ def blocking(
             step = next(steps)
             while True:
                 try:
-                    reply = http.send(step) if isinstance(step, httpx.Request) else time.sleep(step)
+                    take: Any = http.send if isinstance(step, httpx.Request) else time.sleep
+                    reply = take(step)
                 except BaseException as error:  # Ctrl-C too, so that the operation can clean up.
                     step = steps.throw(error)
                 else:
                     step = steps.send(reply)
         except StopIteration as end:
-            return end.value
+            return cast(T, end.value)
 
     return method
 
@@ -50,13 +51,13 @@ def awaitable(
             step = next(steps)
             while True:
                 try:
-                    is_request = isinstance(step, httpx.Request)
-                    reply = await (http.send(step) if is_request else asyncio.sleep(step))
+                    take: Any = http.send if isinstance(step, httpx.Request) else asyncio.sleep
+                    reply = await take(step)
                 except BaseException as error:
                     step = steps.throw(error)
                 else:
                     step = steps.send(reply)
         except StopIteration as end:
-            return end.value
+            return cast(T, end.value)
 
     return method

@@ -5,11 +5,12 @@ from collections.abc import Collection, Mapping
 from pathlib import PurePath
 from typing import Annotated, Literal, Self, TypeAlias
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from lsq_core.phrases import listing, quoted, suggestion
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
+from lsq_core.spec.inline_arrays import refusal
 from lsq_core.spec.validation import explain
 
 EXPORT_TYPES = {
@@ -30,14 +31,18 @@ class _Query(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
+    @model_validator(mode="before")
     @classmethod
-    def parse(cls, options: Mapping[str, object]) -> Self:
+    def _known_options(cls, options: Mapping[str, object]) -> Mapping[str, object]:
         known = [field.alias or name for name, field in cls.model_fields.items()]
         for name in options:
             if name not in known:
                 hint = suggestion(name, known) or f" The options are {quoted(known)}."
-                detail = f"There is no option '{name[:60]}'.{hint}"
-                raise LsqError(ErrorCode.UNKNOWN_FIELD, detail, name[:60])
+                raise refusal(ErrorCode.UNKNOWN_FIELD, f"is not a known option.{hint}", name)
+        return options
+
+    @classmethod
+    def parse(cls, options: Mapping[str, object]) -> Self:
         try:
             return cls.model_validate(options)
         except ValidationError as error:

@@ -18,13 +18,16 @@ from lsq_core.spec.rounding import duration, number
 from lsq_core.spec.text_layout import table, wrapped
 from service.cli.failures import NOT_CONVERGED, explaining_failures
 from service.cli.outputs import PLOT, Output
-from service.cli.problem import Problem, problem_from, problem_options, value_of
+from service.cli.problem import Problem, problem_from, problem_options
 from service.cli.solving import solve_problem
 from service.cli.terminal import show, watching
-from service.plots.plot import plot_histories
+from service.fields import value_of
 
 _TOLERANCES = ("ftol", "xtol", "gtol")
 _REPEATED_BELOW_SECONDS = 2.0
+_SHOWN = (
+    "method", "converged", "stop_reason", "iterations", "seconds", "rss", "objective", "warnings",
+)  # fmt: skip
 
 
 @click.command()
@@ -74,6 +77,8 @@ def compare(
     else:
         show("\n".join(_lines(rows)))
     for output in plots:
+        from service.plots.plot import plot_histories  # matplotlib takes a while to load
+
         options = PlotOptions.parse(output.options)
         output.path.write_bytes(
             plot_histories(results, format_of(output.path, PLOT_TYPES), options)
@@ -144,19 +149,9 @@ def _row(label: str, outcome: Result | LsqError, best: Result) -> dict[str, Any]
     distance = math.nan
     if x.shape == best_x.shape:
         distance = float(np.linalg.norm(x - best_x) / (np.linalg.norm(best_x) or 1.0))
-    shown = (
-        "method",
-        "converged",
-        "stop_reason",
-        "iterations",
-        "seconds",
-        "rss",
-        "objective",
-        "warnings",
-    )
     return {
         "run": label,
-        **{field: getattr(outcome, field) for field in shown},
+        **{field: getattr(outcome, field) for field in _SHOWN},
         "distance": distance,
         "best": outcome is best,
     }

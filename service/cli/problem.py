@@ -1,6 +1,5 @@
 """The arguments that state a problem, which `lsq solve` and `lsq compare` share."""
 
-import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from copy import deepcopy
@@ -13,6 +12,7 @@ import click
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.uploads import Upload
+from service.fields import assign, parse_json, value_of
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
@@ -48,10 +48,9 @@ class Problem:
 
     def with_fields(self, fields: Mapping[str, Any]) -> "Problem":
         """`fields` are named by dotted paths."""
-        request = deepcopy({**self.request, "data": {}})
-        request["data"] = self.request.get("data", {})
+        request = deepcopy(self.request)
         for path, value in fields.items():
-            _assign(request, path.split("."), value)
+            assign(request, path, value)
         return Problem(request, self.uploads, self.url)
 
 
@@ -76,16 +75,6 @@ def problem_from(
     return Problem(_read_spec(spec) if spec else {}, uploads, url).with_fields(fields)
 
 
-def value_of(text: str) -> Any:
-    """JSON where it parses as JSON, a number as people write it (`.5`), or else the text."""
-    for parse in (json.loads, float):
-        try:
-            return parse(text)
-        except ValueError:
-            continue
-    return text
-
-
 def _assignments(arguments: Iterable[str], option: str) -> Iterator[tuple[str, Any]]:
     for argument in arguments:
         name, equals, text = argument.partition("=")
@@ -94,25 +83,8 @@ def _assignments(arguments: Iterable[str], option: str) -> Iterator[tuple[str, A
         yield name.strip(), value_of(text.strip())
 
 
-def _assign(request: dict[str, Any], path: list[str], value: Any) -> None:
-    """A start or a loss may stand alone for its object, so each is spelled out when added to."""
-    if len(path) == 2 and path[0] == "params" and not isinstance(value, dict):
-        path = [*path, "start"]
-    holder = request
-    for key in path[:-1]:
-        member = holder.get(key)
-        if not isinstance(member, dict):
-            alone = "name" if key == "loss" and holder is request else "start"
-            member = holder[key] = {} if member is None else {alone: member}
-        holder = member
-    holder[path[-1]] = value
-
-
 def _read_spec(file: IO[bytes]) -> dict[str, Any]:
-    try:
-        request = json.loads(file.read())
-    except (ValueError, RecursionError) as error:
-        raise LsqError(ErrorCode.INVALID_JSON, f"--spec is not JSON: {error}.") from None
+    request = parse_json(file.read(), "--spec")
     if not isinstance(request, dict):
         raise LsqError(ErrorCode.INVALID_REQUEST, "--spec must hold a JSON object.")
     return request

@@ -13,8 +13,6 @@ from lsq_core.spec.artifacts import EXPORT_TYPES, PLOT_TYPES, ExportOptions, Plo
 from lsq_core.spec.results import Result
 from lsq_core.spec.validation import parse_request
 from service.cli.problem import Problem
-from service.exports.export import export
-from service.plots.plot import plot
 
 
 class Artifacts(Protocol):
@@ -35,15 +33,18 @@ def solve_problem(problem: Problem, monitor: Monitor) -> tuple[Result, Artifacts
 
 @dataclass(frozen=True)
 class _LocalArtifacts:
+    """The writers load on use: most runs need neither, and they are slow to import."""
+
     solution: Solution
 
     def export(self, path: Path, /, *, table: str | None = None) -> None:
-        path.write_bytes(
-            export(
-                self.solution, format_of(path, EXPORT_TYPES), ExportOptions.parse({"table": table})
-            )
-        )
+        from service.exports.export import export
+
+        options = ExportOptions.parse({"table": table})
+        path.write_bytes(export(self.solution, format_of(path, EXPORT_TYPES), options))
 
     def plot(self, path: Path, /, **options: Any) -> None:
+        from service.plots.plot import plot
+
         image_format = format_of(path, PLOT_TYPES)
         path.write_bytes(plot(self.solution, image_format, PlotOptions.parse(options)))

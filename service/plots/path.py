@@ -133,7 +133,7 @@ def _draw_contours(axes: Axes, x: Floats, y: Floats, heights: Floats) -> None:
     axes.grid(False)
     finite = heights[np.isfinite(heights)]
     shares = np.linspace(0, 1, _LEVELS + 1) ** 2
-    levels = np.unique(np.quantile(finite, shares)) if finite.size else []
+    levels = np.unique(np.quantile(finite, shares)) if finite.size else finite
     if len(levels) > 2:
         colours = colormaps["Blues"](np.linspace(0.55, 0.02, len(levels) - 1))
         axes.contourf(x, y, heights, levels=levels, colors=colours)

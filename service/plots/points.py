@@ -56,7 +56,7 @@ class _Density(AxesImage):
 
     def make_image(self, *args: object, **kwargs: object) -> object:  # type: ignore[override]
         axes = self._axes_drawn_on
-        inches = axes.bbox.size / axes.figure.dpi
+        inches = np.array(axes.bbox.size) / axes.figure.dpi
         columns, rows = (inches / _CELL_INCHES).astype(int) + 1
         place = (axes.transScale + axes.transLimits).transform(self._points)
         cell = np.clip(place * (columns, rows), 0, (columns - 1, rows - 1)).astype(np.int64)

@@ -46,5 +46,5 @@ def across(axes: Axes, which: Literal["x", "y"], low: float, high: float, count:
     """Evenly spaced as the eye sees them."""
     transform = (axes.xaxis if which == "x" else axes.yaxis).get_transform()
     ends = transform.transform(np.array([low, high]))
-    spaced = np.asarray(transform.inverted().transform(np.linspace(ends[0], ends[1], count)))
-    return np.clip(spaced, low, high)
+    spaced = transform.inverted().transform(np.linspace(ends[0], ends[1], count))
+    return np.asarray(np.clip(spaced, low, high))

@@ -1,6 +1,7 @@
 """Divides a fit's points into series, each of which gets a colour and a curve."""
 
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from lsq_core.spec.report_tables import group_text
 from lsq_core.spec.results import BatchResult, FitResult
 from lsq_core.spec.rounding import number
 from service.plots.canvas import COLOURS, cannot_plot
+
+_Level: TypeAlias = tuple[dict[str, float], Bools]
 
 _MOST_CURVES_BY_DEFAULT = len(COLOURS)
 _SAMPLE = 2000
@@ -74,12 +77,12 @@ def series_of(fits: dict[str, StoredFit], variable: str | None) -> list[Series]:
     return series
 
 
-def _levels(fit: StoredFit, variable: str) -> list[tuple[dict[str, float], Bools]] | None:
+def _levels(fit: StoredFit, variable: str) -> list[_Level] | None:
     """Each setting of the other variables with its rows, or None if there are many settings."""
     others: dict[str, Floats] = {
         name: column for name, column in fit.points.columns.items() if name != variable
     }
-    levels = []
+    levels: list[_Level] = []
     left = np.ones(len(fit.points), bool)
     while left.any():
         if len(levels) == min(len(COLOURS), max(1, len(left) // 2)):
