@@ -1,0 +1,1 @@
+"""Internal: confidence intervals that do not take the model to be linear."""

@@ -1,0 +1,73 @@
+"""What the methods of finding intervals start from, and what they return."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lsq_core.arrays import Floats
+from lsq_core.control import Control
+from lsq_core.fitting.evaluation import fitted_values, residual_values
+from lsq_core.fitting.minimum import LocalSolver, Minimum, Problem
+from lsq_core.fitting.problem import FitProblem
+from lsq_core.inference.derived import Derived
+from lsq_core.inference.uncertainty import Uncertainty
+from lsq_core.spec.codes import ErrorCode, WarningCode
+from lsq_core.spec.errors import LsqError
+from lsq_core.spec.results import ResultWarning
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A solved problem, whose loss has its scale. Its quantities are the parameters, then the
+    derived ones."""
+
+    problem: Problem
+    minimum: Minimum
+    uncertainty: Uncertainty
+    derived: Derived
+    local: LocalSolver
+    control: Control
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return self.problem.parameters.names + self.derived.names
+
+    @cached_property
+    def estimates(self) -> Floats:
+        return self.quantities(self.minimum.values)
+
+    @cached_property
+    def model_values(self) -> Floats:
+        """At the points; of a `residuals` problem, the residuals."""
+        if isinstance(self.problem, FitProblem):
+            return fitted_values(self.problem, self.minimum.values, self.minimum.delta)
+        return residual_values(self.problem, self.minimum.values)
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """In units of the response's errors."""
+        if isinstance(self.problem, FitProblem):
+            return self.problem.points.whiten(self.model_values - self.problem.points.observed)
+        return self.model_values
+
+    def quantities(self, values: Floats) -> Floats:
+        return np.concatenate([values, self.derived.values(values)], axis=-1)
+
+    def refit(self, problem: Problem, start: Floats) -> Minimum | None:
+        """None if the model is not finite at `start`."""
+        return unless_undefined(self.local, problem, start, self.control.quiet())
+
+
+def unless_undefined(solve: Callable[..., Minimum], *arguments: object) -> Minimum | None:
+    try:
+        return solve(*arguments)
+    except LsqError as error:
+        if error.code is not ErrorCode.INVALID_START:
+            raise
+        return None
+
+
+def open_interval(detail: str) -> ResultWarning:
+    return ResultWarning(code=WarningCode.OPEN_INTERVAL, detail=detail)

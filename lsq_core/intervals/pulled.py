@@ -1,0 +1,61 @@
+"""Fits with one more residual, which pulls a derived quantity towards a target.
+
+Wherever the quantity then comes to rest, no parameters that give it that value fit better. So the
+result is exactly on its profile, however soft the pull.
+"""
+
+import math
+
+import numpy as np
+
+from lsq_core.arrays import Floats
+from lsq_core.fitting.minimum import Minimum
+from lsq_core.fitting.problem import FitProblem
+from lsq_core.intervals.fitted import Fitted, unless_undefined
+from lsq_core.nonlinear.descend import descend
+from lsq_core.nonlinear.quadratic import Point
+from lsq_core.nonlinear.solve import system_of
+from lsq_core.nonlinear.systems.programs import Expression, first_order
+from lsq_core.nonlinear.systems.system import System
+from lsq_core.nonlinear.triangle import merged
+from lsq_core.odr.system import DistanceSystem
+from lsq_core.spec.request import Options
+
+_OPTIONS = Options(max_iter=500)
+
+
+def pulled_minimum(
+    fit: Fitted, quantity: int, target: float, stiffness: float, start: Floats
+) -> Minimum | None:
+    """Its `rss` is the problem's own objective. None if that is not finite at `start`."""
+    system, parameters = _Pulled(fit, quantity, target, stiffness), fit.problem.parameters
+    return unless_undefined(
+        descend, system, parameters, start, "levenberg_marquardt", _OPTIONS, fit.control.quiet()
+    )
+
+
+class _Pulled(System):
+    has_objective = True
+
+    def __init__(self, fit: Fitted, quantity: int, target: float, stiffness: float) -> None:
+        problem, parameters = fit.problem, fit.problem.parameters
+        self._values, self._free = fit.minimum.values.copy(), parameters.free
+        self._target, self._stiffness = target, stiffness
+        self._inner: System
+        if isinstance(problem, FitProblem) and problem.has_errors_in_x:
+            self._inner = DistanceSystem(problem, fit.minimum.values, fit.control.quiet())
+        else:
+            self._inner = system_of(problem, fit.minimum.values, fit.control.quiet())
+        root, unknowns = fit.derived.roots[quantity], tuple(parameters.free_names)
+        self._row = first_order(fit.derived.graph, Expression(root, unknowns, parameters.names, ()))
+
+    def point(self, x: Floats) -> Point:
+        inner = self._inner.point(x)
+        self._values[self._free] = x
+        row = self._row.evaluate(self._values, [], count=1).T
+        row[0, -1] -= self._target
+        row *= self._stiffness
+        objective = inner.objective + float(np.square(row[0, -1]))
+        magnitude = math.hypot(inner.magnitude, self._stiffness * self._target)
+        triangle = merged([inner.triangle, row])
+        return Point.reduced(x, triangle, objective, inner.objective, magnitude)

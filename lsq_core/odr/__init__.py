@@ -1,0 +1,1 @@
+"""Internal: orthogonal distance regression, for errors in x and for implicit models."""
