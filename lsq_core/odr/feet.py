@@ -1,9 +1,9 @@
 """Each point's signed distance from the model, and its derivatives, when errors are independent.
 
 A foot is a minimum over its shift, so the distance changes with a parameter only as the model does
-at that foot. This eliminates δ exactly: JᵀJ is the Schur complement of the Jacobian [[Ĵ, V], [0, D]]
-of Boggs, Byrd and Schnabel, "A stable and efficient algorithm for nonlinear orthogonal distance
-regression" (1987).
+at that foot. This eliminates δ exactly: JᵀJ is the Schur complement for the Jacobian
+[[Ĵ, V], [0, D]] of Boggs, Byrd and Schnabel, "A stable and efficient algorithm for nonlinear
+orthogonal distance regression" (1987).
 """
 
 from typing import NamedTuple
