@@ -3,11 +3,15 @@
 import re
 from pathlib import Path
 from typing import Annotated, Literal
-from urllib.parse import urlsplit
 
 from pydantic import Field, PositiveFloat, PositiveInt, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from lsq_core import limits
+
+_REDIS_URL = re.compile(
+    r"(rediss?://([^/?#]*@)?([\w.-]+|\[[\da-fA-F:]+\])(:\d{1,5})?(/\d*)?|unix://[^?#]+)(\?.*)?"
+)
 _NAME_AND_KEY = re.compile(r"([\w.@-]+):([!-~]+)", re.ASCII)
 
 
@@ -54,9 +58,12 @@ class Settings(BaseSettings):
 
     @field_validator("redis_url")
     @classmethod
-    def _known_scheme(cls, url: str | None) -> str | None:
-        if url is not None and urlsplit(url).scheme not in ("redis", "rediss", "unix"):
-            raise ValueError("it must start with redis://, rediss:// or unix://")
+    def _well_formed(cls, url: str | None) -> str | None:
+        if url is not None and not _REDIS_URL.fullmatch(url):
+            raise ValueError(
+                "write redis://[:PASSWORD@]HOST[:PORT][/DB], rediss://... or unix:///PATH, "
+                "with the password percent-encoded"
+            )
         return url
 
     @field_validator("log_level", mode="before")
@@ -80,9 +87,14 @@ class Settings(BaseSettings):
 
 def load_settings() -> Settings:
     try:
+        for limit in vars(limits).values():
+            if isinstance(limit, limits.Limit):
+                _ = limit.value  # A slip in one would otherwise show only in a job.
         return Settings()
     except ValidationError as error:
         # Pydantic's own text would show the value, which may be a secret.
         first = error.errors()[0]
         reason = first["msg"].removeprefix("Value error, ")
         raise SettingError(f"LSQ_{str(first['loc'][0]).upper()} is not valid: {reason}.") from None
+    except ValueError as error:
+        raise SettingError(str(error)) from None
