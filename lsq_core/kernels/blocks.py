@@ -39,8 +39,13 @@ def workspace(tape: Tape) -> tuple[Floats, Floats]:
     for index in range(len(uniforms)):
         for lane in range(LANES):
             uniforms[index, lane] = tape.uniforms[index]
-    packs = _FIRST_LEVEL_CACHE // (LANES * max(tape.rows, 1)) // _FEWEST_PACKS * _FEWEST_PACKS
-    return uniforms, aligned_zeros(tape.rows, LANES * min(max(packs, _FEWEST_PACKS), _MOST_PACKS))
+    return uniforms, aligned_zeros(tape.rows, LANES * block_packs(tape.rows))
+
+
+@kernel()
+def block_packs(rows: int) -> int:
+    packs = _FIRST_LEVEL_CACHE // (LANES * max(rows, 1)) // _FEWEST_PACKS * _FEWEST_PACKS
+    return min(max(packs, _FEWEST_PACKS), _MOST_PACKS)
 
 
 @kernel(inline=True)
@@ -54,16 +59,16 @@ def set_scalars(tape: Tape, uniforms: Floats, values: Floats) -> None:
 @kernel(inline=True)
 def run_setup(tape: Tape, uniforms: Floats) -> None:
     """After a change of the scalars, which may differ from lane to lane."""
-    _interpret(tape.interpreter, tape.setup, uniforms, uniforms, 1)
+    run_code(tape.interpreter, tape.setup, uniforms, uniforms, 1)
 
 
 @kernel(inline=True)
 def run_block(tape: Tape, uniforms: Floats, rows: Floats, count: int) -> None:
-    _interpret(tape.interpreter, tape.body, uniforms, rows, (count + LANES - 1) // LANES)
+    run_code(tape.interpreter, tape.body, uniforms, rows, (count + LANES - 1) // LANES)
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _interpret(_: Any, address: Any, code: Any, uniforms: Any, rows: Any, packs: Any) -> Any:
+def run_code(_: Any, address: Any, code: Any, uniforms: Any, rows: Any, packs: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         code, uniforms, rows = (
             context.make_array(signature.args[index])(context, builder, arguments[index])

@@ -66,6 +66,13 @@ def build_tape(
     )
 
 
+def column_reads(tape: Tape) -> Ints:
+    """The line and the field of each place where the body names a column."""
+    named = (tape.body >= 0) & (tape.body < tape.columns)
+    named[:, 0] = False
+    return np.ascontiguousarray(np.argwhere(named))
+
+
 def _paired(steps: list[_Step]) -> list[_Step]:
     """The sine and the cosine of one angle share nearly all their work."""
     sines = {step.operands: step.results for step in steps if step.code == Op.SIN}
@@ -107,5 +114,5 @@ def _allocate(
 
 
 def _code(instructions: list[list[int]]) -> Ints:
-    padded = [fields + [0] * (INSTRUCTION_LENGTH - len(fields)) for fields in instructions]
+    padded = [fields + [-1] * (INSTRUCTION_LENGTH - len(fields)) for fields in instructions]
     return np.array(padded, dtype=np.int64).reshape(-1, INSTRUCTION_LENGTH)

@@ -1,0 +1,118 @@
+"""Moves a fit into a lane of the many-fits kernel, and its result out again."""
+
+import math
+
+from lsq_core.arrays import Floats, Ints
+from lsq_core.jit import kernel
+from lsq_core.kernels import fit_state as at
+from lsq_core.kernels.fit_state import Lanes, Rules, Work, triangle
+from lsq_core.kernels.pack import LANES
+from lsq_core.kernels.tape import Tape
+
+# What a lane remembers of its fit, so that data common to many fits are laid out once.
+FIT, LENGTH, COLUMNS_AT, OBSERVED_AT, SIGMA_AT, TENANT_FIELDS = range(6)
+
+
+@kernel(_nrt=False, forceinline=True)
+def admit(
+    tape: Tape, work: Work, rules: Rules, lanes: Lanes, scratch: Floats, tenant: Ints, lane: int
+) -> None:
+    fit, parameters = tenant[FIT], work.starts.shape[1]
+    for index in range(parameters):
+        lanes.uniforms[index, lane] = work.starts[fit, index]
+    lanes.uniforms[parameters, lane] = work.scales[min(fit, len(work.scales) - 1)]
+    for place in range(len(work.free)):
+        index = work.free[place]
+        low = lanes.lower[place, lane] = work.lower[min(fit, len(work.lower) - 1), index]
+        high = lanes.upper[place, lane] = work.upper[min(fit, len(work.upper) - 1), index]
+        start = work.starts[fit, index]
+        lanes.uniforms[index, lane] = low if start < low else high if start > high else start
+    lanes.summary[at.STEPS, lane] = -1.0
+
+    length, columns_at = work.spans[fit, 0], work.spans[fit, 1]
+    observed_at, sigma_at = work.spans[fit, 2], work.spans[fit, 3]
+    same_columns = tenant[LENGTH] == length and tenant[COLUMNS_AT] == columns_at
+    if same_columns and tenant[OBSERVED_AT] == observed_at and tenant[SIGMA_AT] == sigma_at:
+        return
+    tenant[LENGTH], tenant[COLUMNS_AT] = length, columns_at
+    tenant[OBSERVED_AT], tenant[SIGMA_AT] = observed_at, sigma_at
+    variables = len(work.columns)
+    observed, weights = work.observed[observed_at : observed_at + length], scratch[variables + 1]
+    if tape.columns > variables + 1:
+        count = _gather(work, fit, scratch)
+        observed = scratch[variables, :count]
+        for column in range(tape.columns):
+            _spread(tape, lanes.rows, scratch[column], column, lane)
+    else:
+        _spread(tape, lanes.rows, observed, variables, lane)
+        for column in range(0 if same_columns else variables):
+            values = work.columns[column, columns_at : columns_at + length]
+            _spread(tape, lanes.rows, values, column, lane)
+    size, variation = _moments(observed, weights, rules.counts)
+    lanes.summary[at.POINTS, lane] = len(observed)
+    lanes.summary[at.SIZE, lane], lanes.summary[at.VARIATION, lane] = size, variation
+
+
+@kernel(_nrt=False)
+def _gather(work: Work, fit: int, scratch: Floats) -> int:
+    """The points in use, as the tape's columns. Copies of the last, of weight zero, fill up."""
+    variables, count = len(work.columns), 0
+    for point in range(work.spans[fit, 0]):
+        observed = work.observed[work.spans[fit, 2] + point]
+        if not math.isnan(observed):
+            for column in range(variables):
+                scratch[column, count] = work.columns[column, work.spans[fit, 1] + point]
+            scratch[variables, count] = observed
+            sigma = work.sigma[work.spans[fit, 3] + point] if len(work.sigma) else 1.0
+            scratch[variables + 1, count] = 1.0 / sigma
+            count += 1
+    for point in range(count, scratch.shape[1]):
+        for column in range(variables + 1):
+            scratch[column, point] = scratch[column, count - 1] if count else math.nan
+        scratch[variables + 1, point] = 0.0
+    return count
+
+
+@kernel(_nrt=False, forceinline=True)
+def _spread(tape: Tape, rows: Floats, values: Floats, column: int, lane: int) -> None:
+    packs, row = rows.shape[1] // LANES, tape.rows + column
+    for first in range(0, len(values), packs):
+        source, target = values[first:], rows[row, lane:]
+        for point in range(min(packs, len(source))):
+            target[point * LANES] = source[point]
+        row += tape.columns
+
+
+@kernel(_nrt=False, fastmath={"reassoc"})
+def _moments(observed: Floats, weights: Floats, counts: bool) -> tuple[float, float]:
+    """The rss of the model zero and that of the best constant; for counts, as Pearson weighs."""
+    if len(observed) == 0:
+        return 0.0, 0.0
+    origin = observed[0]
+    total = first = second = 0.0
+    for point in range(len(observed)):
+        weight, shifted = weights[point] * weights[point], observed[point] - origin
+        total += weight
+        first += weight * shifted
+        second += weight * shifted * shifted
+    mean, variation = origin + first / total, second - first * first / total
+    variance = mean if counts and mean > 0 else 1.0
+    return (variation + total * mean * mean) / variance, variation / variance
+
+
+@kernel(_nrt=False, forceinline=True)
+def report(work: Work, rules: Rules, lanes: Lanes, lane: int, result: Floats) -> None:
+    """The summary, the parameters, the gradient, the diagonal of JᵀJ, and a matrix's triangle."""
+    free, parameters = len(work.free), work.starts.shape[1]
+    for row in range(at.REPORTED):
+        result[row] = lanes.summary[row, lane]
+    values = result[at.REPORTED :]
+    for index in range(parameters):
+        values[index] = lanes.uniforms[index, lane]
+    for place in range(free):
+        values[work.free[place]] = lanes.x[place, lane]
+        values[parameters + place] = lanes.normal[triangle(free) + place, lane]
+        values[parameters + free + place] = lanes.normal[triangle(place) + place, lane]
+    matrix = lanes.inverse if rules.inverts else lanes.normal
+    for entry in range(triangle(free)):
+        values[parameters + 2 * free + entry] = matrix[entry, lane]

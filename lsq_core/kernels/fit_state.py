@@ -1,0 +1,95 @@
+"""What the many-fits kernel is given, and what it holds for the fits that are in its lanes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lsq_core.arrays import Floats, Ints
+from lsq_core.jit import kernel
+from lsq_core.kernels.blocks import aligned_zeros, block_packs
+from lsq_core.kernels.pack import LANES
+from lsq_core.kernels.tape import Tape
+from lsq_core.spec.codes import StopReason
+
+# The rows of `Lanes.summary`. Those before REPORTED are part of a fit's result.
+(
+    STATUS, STEPS, COST, RSS, START_COST, START_RSS, POINTS, SIZE, VARIATION, NEIGHBOURS, INFLATION,
+    DAMPING, GROWTH, PREDICTED, GAIN, START_GRADIENT, SUMMARY_ROWS,
+) = range(17)  # fmt: skip
+REPORTED = DAMPING
+
+# A fit's status indexes `STOP_REASONS`. Those up to EXACT have converged.
+SETTLED, FTOL, XTOL, GTOL, EXACT, STALLED, MAX_ITER, FAILED, RUNNING = map(float, range(9))
+STOP_REASONS = (
+    StopReason.FTOL, StopReason.FTOL, StopReason.XTOL, StopReason.GTOL, StopReason.NO_PROGRESS,
+    StopReason.NO_PROGRESS, StopReason.MAX_ITER, StopReason.FAILED,
+)  # fmt: skip
+
+# The sums that follow the triangle of products in `Lanes.sums`.
+SUM_OF_CHARGES, SUM_OF_SQUARES, SUM_OF_NEIGHBOURS, LAST_RESIDUAL, EXTRA_SUMS = range(5)
+
+
+class Rules(NamedTuple):
+    """A tolerance of zero is never met."""
+
+    max_iter: float
+    tolerance: float
+    ftol: float
+    xtol: float
+    gtol: float
+    has_loss: bool
+    counts: bool  # the loss is Poisson's
+    inverts: bool  # the result holds the inverse of JᵀJ, and not JᵀJ
+
+
+class Work(NamedTuple):
+    """`spans` has a row a fit: its length, and where it begins in the three arrays of data."""
+
+    spans: Ints
+    columns: Floats
+    observed: Floats
+    sigma: Floats  # empty when there is none
+    starts: Floats  # a row a fit, as in `lower`, `upper` and `scales`, which may have just one
+    lower: Floats
+    upper: Floats
+    scales: Floats
+    free: Ints
+
+
+class Lanes(NamedTuple):
+    """Every array is a sequence of packs. A symmetric matrix is its lower triangle, row by row.
+
+    Vectors cover the free parameters. With J their Jacobian and r the residuals, `sums` and
+    `normal` hold [J r]ᵀ[J r], at the trial point and at the accepted one.
+    """
+
+    uniforms: Floats  # the first are the trial values of all the parameters
+    rows: Floats  # the tape's, then the data: a row for each column in each block of points
+    summary: Floats
+    x: Floats
+    lower: Floats
+    upper: Floats
+    step: Floats
+    held: Floats  # 1 where the step is not the solver's to choose
+    scales: Floats  # the largest diagonal of JᵀJ so far
+    sums: Floats
+    normal: Floats
+    factor: Floats
+    inverse: Floats
+
+
+@kernel(inline=True)
+def triangle(size: int) -> int:
+    """The entries of a triangle, and so the place where row `size` of a larger one begins."""
+    return size * (size + 1) // 2
+
+
+def new_lanes(tape: Tape, free: int, points: int) -> Lanes:
+    packs = block_packs(tape.rows)
+    rows = aligned_zeros(tape.rows + tape.columns * -(-points // packs), packs * LANES)
+    sums = (free + 1) * (free + 2) // 2 + EXTRA_SUMS
+    sizes = [len(tape.uniforms), SUMMARY_ROWS, *[free] * 6, *[sums] * 4]
+    memory, ends = aligned_zeros(sum(sizes), LANES), np.cumsum(sizes).tolist()
+    uniforms, *others = (memory[end - size : end] for size, end in zip(sizes, ends, strict=True))
+    uniforms[:] = tape.uniforms[:, None]
+    return Lanes(uniforms, rows, *others)

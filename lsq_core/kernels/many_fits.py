@@ -1,0 +1,131 @@
+"""Fits one model many times: to many curves, from many starts, or both."""
+
+import threading
+from collections.abc import Sequence
+from functools import cache, partial
+
+import numpy as np
+
+from lsq_core.arrays import Floats, Ints
+from lsq_core.control import Control
+from lsq_core.formula.graph import Graph
+from lsq_core.kernels import fit_state as at
+from lsq_core.kernels.curves import Curves
+from lsq_core.kernels.fit_data import TENANT_FIELDS
+from lsq_core.kernels.fit_loop import fit_all
+from lsq_core.kernels.fit_state import Rules, Work, new_lanes
+from lsq_core.kernels.fits import Fits
+from lsq_core.kernels.pack import LANES
+from lsq_core.kernels.program import read_only
+from lsq_core.kernels.residual_tape import residual_tape
+from lsq_core.kernels.tape import Tape, column_reads
+from lsq_core.spec.request import LossName, Options
+from lsq_core.threads import map_ranges
+
+__all__ = ["Curves", "Fits", "ManyFits"]
+
+# In one pass over a range of fits. They take a millisecond or two, and a fit takes several passes.
+_OPERATIONS_A_RANGE = 5_000_000
+
+
+class ManyFits:
+    """`free` indexes `parameters`; the others keep their starts, which may differ between fits."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        root: int,
+        parameters: Sequence[str],
+        variables: Sequence[str],
+        free: Sequence[int] | Ints,
+        loss: LossName | None = None,
+    ) -> None:
+        self.free, self.loss = np.array(free, dtype=np.int64), loss
+        self._parameters, self._variables = len(parameters), len(variables)
+        names = [parameters[index] for index in self.free]
+        self._tape = cache(partial(residual_tape, graph, root, parameters, variables, names, loss))
+
+    def fit(
+        self,
+        curves: Curves,
+        starts: Floats,
+        lower: Floats | None = None,
+        upper: Floats | None = None,
+        *,
+        curve_of_fit: Ints | None = None,
+        loss_scale: Floats | float | None = None,
+        max_iter: int = 200,
+        tolerance: float = 1e-14,
+        options: Options | None = None,
+        record: bool = False,
+        invert: bool = True,
+        control: Control | None = None,
+    ) -> Fits:
+        """One fit for each row of `starts`, by default to the curve of the same number.
+
+        Bounds cover all the parameters, and like `loss_scale` may have a row a fit. A fit ends
+        when a Gauss–Newton step promises a relative gain below `tolerance`, or by the tolerances
+        of `options` if it has any. Unless `invert`, the result's `covariance` is JᵀJ itself.
+        """
+        count, width = len(starts), self._parameters
+        if starts.shape != (count, width) or len(curves.columns) != self._variables:
+            raise ValueError("The starts or the columns are not those of this model.")
+        which = np.arange(count) if curve_of_fit is None else curve_of_fit
+        rules = self._rules(max_iter, tolerance, options, invert)
+        tape = self._tape(curves.sigma is not None or curves.edges is not None or curves.has_gaps)
+        per_fit = (
+            starts,
+            _rows(-np.inf if lower is None else lower, count, width),
+            _rows(np.inf if upper is None else upper, count, width),
+            _rows(np.reshape(1.0 if loss_scale is None else loss_scale, (-1, 1)), count, 1)[:, 0],
+        )
+        table = np.empty((count, Fits.width(width, len(self.free))))
+        history = np.full((count, max_iter + 1 if record else 0), np.nan)
+        caller, stopping = threading.current_thread(), threading.Event()
+
+        def fit_range(start: int, stop: int) -> None:
+            if control and threading.current_thread() is caller and control.interruption():
+                stopping.set()
+            if stopping.is_set():
+                _mark_not_begun(Fits(table[start:stop], width, 0, history), starts[start:stop])
+                return
+            own = (read_only(each[start:stop] if len(each) > 1 else each) for each in per_fit)
+            work = Work(*curves.layout(which[start:stop]), *own, self.free)  # type: ignore[call-arg]
+            _run(tape, work, rules, table[start:stop], history[start:stop])
+
+        operations = len(tape.body) + (len(self.free) + 2) ** 2 // 2
+        points = max(int(curves.lengths(which).max(initial=0)), LANES)
+        size = max(_OPERATIONS_A_RANGE // (operations * points * LANES), 1) * LANES
+        map_ranges(fit_range, count, size, control)
+        return Fits(table, width, len(self.free), history)
+
+    def _rules(
+        self, max_iter: int, tolerance: float, options: Options | None, invert: bool
+    ) -> Rules:
+        tolerances = (tolerance, 0.0, 0.0, 0.0)
+        if options is not None and options.has_tolerance:
+            tolerances = (0.0, options.ftol or 0.0, options.xtol or 0.0, options.gtol or 0.0)
+        own, ftol, xtol, gtol = map(float, tolerances)
+        has_loss, counts = self.loss is not None, self.loss == "poisson"
+        return Rules(float(max_iter), own, ftol, xtol, gtol, has_loss, counts, invert)
+
+
+def _rows(values: Floats | float, count: int, width: int) -> Floats:
+    """A row a fit, or one row for all."""
+    rows = count if np.ndim(values) == 2 and np.shape(values)[0] != 1 else 1
+    return np.broadcast_to(values, (rows, width))
+
+
+def _mark_not_begun(fits: Fits, starts: Floats) -> None:
+    fits.table[:] = np.nan
+    fits.table[:, at.STEPS] = 0
+    fits.status[:], fits.cost[:], fits.values[:] = at.RUNNING, np.inf, starts
+
+
+def _run(tape: Tape, work: Work, rules: Rules, results: Floats, history: Floats) -> None:
+    points = max(int(work.spans[:, 0].max()), 1)
+    lanes = new_lanes(tape, len(work.free), points)
+    scratch = np.ones((len(work.columns) + 2, points))
+    tenants = np.full((LANES, TENANT_FIELDS), -1)
+    code, reads = tape.body.copy(), column_reads(tape)
+    fit_all(tape, code, reads, work, rules, lanes, scratch, tenants, results, history)
