@@ -6,48 +6,15 @@ from typing import TypeAlias
 
 from lsq_core.formula.graph import Graph
 from lsq_core.formula.operations import Op
+from lsq_core.formula.symbol import Operand, Symbol, node_of
 
 _TWO_OVER_ROOT_PI = 2 / math.sqrt(math.pi)
 _ERFCX_SERIES_FROM = 20.0
 
-
-class _Term:
-    """A node with arithmetic, so that the rules below read as mathematics."""
-
-    def __init__(self, graph: Graph, node: int) -> None:
-        self.graph, self.node = graph, node
-
-    def of(self, op: Op, *args: "_Operand") -> "_Term":
-        return _Term(self.graph, self.graph.apply(op, *(_node(self.graph, arg) for arg in args)))
-
-    def then(self, op: Op) -> "_Term":
-        return self.of(op, self)
-
-    def __add__(self, other: "_Operand") -> "_Term":
-        return self.of(Op.ADD, self, other)
-
-    def __sub__(self, other: "_Operand") -> "_Term":
-        return self.of(Op.SUB, self, other)
-
-    def __rsub__(self, other: float) -> "_Term":
-        return self.of(Op.SUB, other, self)
-
-    def __mul__(self, other: "_Operand") -> "_Term":
-        return self.of(Op.MUL, self, other)
-
-    def __rtruediv__(self, other: float) -> "_Term":
-        return self.of(Op.DIV, other, self)
+_Factors: TypeAlias = tuple[Operand, ...]
 
 
-_Operand: TypeAlias = _Term | float
-_Factors: TypeAlias = tuple[_Operand, ...]
-
-
-def _node(graph: Graph, operand: _Operand) -> int:
-    return operand.node if isinstance(operand, _Term) else graph.constant(operand)
-
-
-def _erfcx_slope(value: _Term, x: _Term) -> _Factors:
+def _erfcx_slope(value: Symbol, x: Symbol) -> _Factors:
     # 2x·erfcx(x) − 2/√π cancels for large x, where the asymptotic series is exact to rounding.
     t = 0.5 / (x * x)
     series = 1 - t * 17
@@ -58,22 +25,22 @@ def _erfcx_slope(value: _Term, x: _Term) -> _Factors:
     return (x.of(Op.WHERE, x.of(Op.LESS, _ERFCX_SERIES_FROM, x), far, near),)
 
 
-def _bell(x: _Term) -> _Term:
+def _bell(x: Symbol) -> Symbol:
     return (x * x).then(Op.NEG).then(Op.EXP)
 
 
-def _arcsine_slope(x: _Term) -> _Term:
+def _arcsine_slope(x: Symbol) -> Symbol:
     # 1 − x² cancels near ±1, and the derivative of (1 − x)(1 + x) cancels near 0.
     near_zero = x.of(Op.LESS, x * x, 0.25)
     return 1 / x.of(Op.WHERE, near_zero, 1 - x * x, (1 - x) * (x + 1)).then(Op.SQRT)
 
 
-def _picked(test: _Term, index: int) -> _Factors:
+def _picked(test: Symbol, index: int) -> _Factors:
     return (1 - test,) if index else (test,)
 
 
 # Each rule takes the operation's value and its argument.
-_UNARY: dict[Op, Callable[[_Term, _Term], _Factors]] = {
+_UNARY: dict[Op, Callable[[Symbol, Symbol], _Factors]] = {
     Op.NEG: lambda value, x: (-1,),
     Op.ABS: lambda value, x: (x.then(Op.SIGN),),
     Op.SIGN: lambda value, x: (0,),
@@ -102,7 +69,7 @@ _UNARY: dict[Op, Callable[[_Term, _Term], _Factors]] = {
 }
 
 # Each rule takes the value, both arguments, and which of them varies.
-_BINARY: dict[Op, Callable[[_Term, _Term, _Term, int], _Factors]] = {
+_BINARY: dict[Op, Callable[[Symbol, Symbol, Symbol, int], _Factors]] = {
     Op.ADD: lambda value, a, b, index: (),
     Op.SUB: lambda value, a, b, index: (-1,) if index else (),
     Op.MUL: lambda value, a, b, index: (a,) if index else (b,),
@@ -123,12 +90,12 @@ _BINARY: dict[Op, Callable[[_Term, _Term, _Term, int], _Factors]] = {
 def partial_factors(graph: Graph, node: int, index: int) -> list[int]:
     """Nodes whose product is the derivative of `node` by its argument number `index`."""
     op = graph.nodes[node].op
-    value = _Term(graph, node)
-    args = [_Term(graph, arg) for arg in graph.nodes[node].args]
+    value = Symbol(graph, node)
+    args = [Symbol(graph, arg) for arg in graph.nodes[node].args]
     if op is Op.WHERE:
         factors = _picked(value.of(Op.EQUAL, args[0], 0), 2 - index) if index else (0,)
     elif op in _UNARY:
         factors = _UNARY[op](value, args[0])
     else:
         factors = _BINARY[op](value, args[0], args[1], index)
-    return [_node(graph, factor) for factor in factors]
+    return [node_of(graph, factor) for factor in factors]
