@@ -7,9 +7,11 @@ import numpy as np
 from scipy import special
 
 from lsq_core.arrays import Bools, Floats
+from lsq_core.fitting.problem import FitProblem
 from lsq_core.inference.quantiles import quantile_95
 from lsq_core.intervals.fitted import Fitted, open_interval
 from lsq_core.intervals.resampling import Replicates, draw, problem_of
+from lsq_core.kernels.many_fits import Curves, ManyFits
 from lsq_core.phrases import quoted
 from lsq_core.spec.results import ResultWarning
 
@@ -17,6 +19,7 @@ REPLICATES = 2000
 _NUMBERS_AT_ONCE = 1 << 21
 _TOLERATED_LOSSES = 0.01  # of the replicates; a tail holds 0.025
 _TOLERATED_SHIFT = 0.1  # of an end's distance from the estimate
+_TOLERANCE = 1e-8  # on the objective, which places a fit within about 1e-4·√dof standard errors
 
 
 def bootstrap_intervals(
@@ -55,12 +58,33 @@ def _refits(fit: Fitted, seed: int) -> tuple[Floats, Bools] | None:
     values, converged = [], []
     for done in range(0, REPLICATES, at_once):
         replicates = draw(fit, min(at_once, REPLICATES - done), random)
-        found = _one_by_one(fit, replicates)
+        found = _on_kernel(fit, replicates) or _one_by_one(fit, replicates)
         if fit.control.interruption():
             return None
         values.append(found[0])
         converged.append(found[1])
     return np.concatenate(values), np.concatenate(converged)
+
+
+def _on_kernel(fit: Fitted, replicates: Replicates) -> tuple[Floats, Bools] | None:
+    problem = fit.problem
+    if not isinstance(problem, FitProblem) or replicates.columns or problem.points.covariance:
+        return None
+    model, points, parameters = problem.model, problem.points, problem.parameters
+    loss = None if problem.loss is None else problem.loss.name
+    fitter = ManyFits(
+        model.graph, model.root, model.parameters, model.variables, parameters.free, loss
+    )
+    fits = fitter.fit(
+        Curves(list(points.columns.values()), replicates.observed, points.sigma),
+        np.tile(fit.minimum.values, (len(replicates.observed), 1)),
+        parameters.lower,
+        parameters.upper,
+        loss_scale=replicates.loss_scale,
+        tolerance=_TOLERANCE,
+        control=fit.control.quiet(),
+    )
+    return np.where(np.isfinite(fits.cost)[:, None], fits.values, np.nan), fits.converged
 
 
 def _one_by_one(fit: Fitted, replicates: Replicates) -> tuple[Floats, Bools]:

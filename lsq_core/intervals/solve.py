@@ -15,7 +15,7 @@ from lsq_core.intervals.bootstrap import bootstrap_intervals
 from lsq_core.intervals.fitted import Fitted, open_interval
 from lsq_core.intervals.profile import profile_intervals
 from lsq_core.iteration.stopping import interrupted
-from lsq_core.odr.cloud import with_unit_errors
+from lsq_core.odr.surface import with_unit_errors
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.results import ResultWarning
 

@@ -1,7 +1,7 @@
 """The feet when errors are correlated between points, so that all must be found together.
 
 Minimises δᵀMₓ⁻¹δ + cᵀM_y⁻¹c over the shifts δ, where c = φ(x + δ) − y. Each step factors the
-gaps' effective covariance S = M_y + VMₓV, with V = diag(∂φ/∂x). It is the step of `projection.py`
+gaps' effective covariance S = M_y + VMₓV, with V = diag(∂φ/∂x). It is the step of `geometry.py`
 with matrices in place of numbers, and GMRES for Newton's correction.
 """
 
@@ -14,8 +14,8 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from lsq_core.arrays import Floats
 from lsq_core.control import Control
 from lsq_core.fitting.problem import FitProblem
-from lsq_core.odr.cloud import Cloud, Surface, Tangent, dot
 from lsq_core.odr.feet import Feet
+from lsq_core.odr.surface import Surface, Tangent, dot
 
 _MOST_STEPS = 50
 _MOST_HALVINGS = 30
@@ -35,9 +35,9 @@ class _Linearised:
 
 class CorrelatedFeet:
     def __init__(
-        self, problem: FitProblem, surface: Surface, cloud: Cloud, control: Control
+        self, problem: FitProblem, surface: Surface, table: Floats, control: Control
     ) -> None:
-        self._surface, self._cloud, self._control = surface, cloud, control
+        self._surface, self._table, self._control = surface, table, control
         self._points, self._implicit = problem.points, problem.model.implicit
         self._covariances = [problem.points.covariance_x.get(name) for name in surface.moving]
         self._correlations = [
@@ -56,9 +56,7 @@ class CorrelatedFeet:
                 break
             step = self._step(values, u, at)
             length, distance = np.linalg.norm(step), np.linalg.norm(at.residuals)
-            rounding = np.linalg.norm(
-                self._surface.rounding(values, self._cloud, at.tangent) / np.diag(at.factor)
-            )
+            rounding = np.linalg.norm(at.tangent.rounding / np.diag(at.factor))
             short = length <= _TOO_SHORT_TO_JUDGE * distance + rounding
             if length <= _CONVERGED * distance or (short and length > previous / 2):
                 return self._feet(u, at, 1.0)
@@ -67,19 +65,20 @@ class CorrelatedFeet:
                 break
             u, previous, at = moved, length, self._linearise(values, moved)
         if at is None or self._implicit:
-            undefined = np.full(len(self._cloud), np.nan)
-            return Feet(u, undefined, np.tile(undefined, (len(self._surface.free), 1)), undefined)
+            undefined = np.full((len(self._surface.free) + 1, u.shape[1]), np.nan)
+            return Feet(u, undefined, undefined[0])
         # Stalled, as at a kink: the tangent would promise a distance that these shifts lack.
         return self._feet(u, at, np.sqrt(self._merit(values, u)) / np.linalg.norm(at.residuals))
 
     def _feet(self, u: Floats, at: _Linearised, stretch: float) -> Feet:
         slopes = _forward(at.factor, at.tangent.slopes.T).T
-        return Feet(u, at.residuals * stretch, slopes / stretch, self._cloud.y / np.diag(at.factor))
+        rows = np.vstack([slopes / stretch, at.residuals * stretch])
+        return Feet(u, rows, self._points.observed / np.diag(at.factor))
 
     def _linearise(self, values: Floats, u: Floats) -> _Linearised | None:
-        tangent, covariance = self._surface.tangent(values, self._cloud, u), self._points.covariance
+        tangent, covariance = self._tangent(values, u), self._points.covariance
         effective = (
-            np.diag(self._cloud.sigma**2) if covariance is None else covariance.matrix.copy()
+            np.diag(self._table[-1] ** 2) if covariance is None else covariance.matrix.copy()
         )
         for normal, correlation in zip(tangent.normal, self._correlations, strict=True):
             if correlation is None:
@@ -101,7 +100,8 @@ class CorrelatedFeet:
         plain: Floats = -self._correlate(normal * at.multipliers) - u
         if self._surface.is_flat:
             return plain
-        bends = self._surface.bends(values, self._cloud, u) * at.multipliers
+        table = self._surface.shifted(self._table, u)
+        bends = self._surface.hessian(values, table) * at.multipliers
 
         def product(flat: Floats) -> Floats:
             bent = self._correlate(np.einsum("ijn,jn->in", bends, flat.reshape(u.shape)))
@@ -120,9 +120,12 @@ class CorrelatedFeet:
         return next((each for each in trials if self._merit(values, each, penalties) < merit), None)
 
     def _merit(self, values: Floats, u: Floats, penalties: Floats | float = 0.0) -> float:
-        gap = self._surface.gap(values, self._cloud, u)
+        gap = self._tangent(values, u).gap
         charges = 2 * penalties * abs(gap) if self._implicit else self._points.whiten(gap) ** 2
         return float(np.sum(self._whiten(u) ** 2) + charges.sum())
+
+    def _tangent(self, values: Floats, u: Floats) -> Tangent:
+        return self._surface.tangent(values, self._surface.shifted(self._table, u))
 
     def _correlate(self, shifts: Floats) -> Floats:
         pairs = zip(shifts, self._correlations, strict=True)

@@ -9,7 +9,7 @@ from lsq_core.control import Control
 from lsq_core.fitting.minimum import Minimum
 from lsq_core.fitting.problem import FitProblem
 from lsq_core.nonlinear.descend import descend
-from lsq_core.odr.cloud import with_unit_errors
+from lsq_core.odr.surface import with_unit_errors
 from lsq_core.odr.system import DistanceSystem
 from lsq_core.spec.request import Options
 

@@ -9,6 +9,5 @@ from lsq_core.odr.projection import project
 
 def warm_up() -> None:
     graph = Graph()
-    line = Program(graph, [graph.name("x"), graph.one, graph.zero], [], ["x"])
-    ones = np.ones((1, 1))
-    project(line.tape, np.empty(0), ones, ones, ones[0], ones[0], np.zeros((1, 1)))
+    at_rest = Program(graph, [graph.zero] * 6, [], ["u", "sigma"])
+    project(at_rest.tape, np.empty(0), np.zeros((2, 1)), 1)

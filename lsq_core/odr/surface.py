@@ -1,0 +1,122 @@
+"""A model compiled for orthogonal distances, and the table of points that it reads.
+
+The table has a column a point. Its rows are the shifts u, the model's variables, the errors of
+those that move, the response, and the response's error, which is zero for an implicit model.
+"""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from lsq_core.arrays import Floats, Ints
+from lsq_core.fitting.problem import FitProblem, Model
+from lsq_core.formula.graph import Graph
+from lsq_core.formula.linearity import is_affine
+from lsq_core.formula.symbol import Symbol
+from lsq_core.kernels.program import Program
+from lsq_core.odr.geometry import Geometry
+from lsq_core.phrases import rows_text
+from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.errors import LsqError
+
+
+class Tangent(NamedTuple):
+    """The model to first order at each point's shifted place."""
+
+    gap: Floats
+    gap_at_data: Floats  # the tangent's, at u = 0
+    rounding: Floats  # of the gap
+    normal: Floats  # the gap's derivatives by u
+    slopes: Floats  # and by the free parameters
+
+
+class Surface:
+    def __init__(self, model: Model, moving: list[str], free: Ints, per_point: bool) -> None:
+        """With `per_point`, the parameters are rows of the table too, after the variables."""
+        self.moving, self.free = moving, free
+        self.is_flat = is_affine(model.graph, model.root, moving)
+        geometry = Geometry(model, moving, free.tolist())
+        scalars, rows = ((), model.parameters) if per_point else (model.parameters, ())
+        columns = [*geometry.shift_names, *model.variables, *rows, *geometry.error_names]
+
+        def compiled(*roots: Symbol) -> Program:
+            return Program(model.graph, [root.node for root in roots], scalars, columns)
+
+        self.step = compiled(*geometry.step())
+        self.foot = compiled(*geometry.foot(self.is_flat))
+        self._tangent = compiled(
+            geometry.gap,
+            geometry.gap_at_data,
+            geometry.rounding,
+            *geometry.normal,
+            *geometry.slopes,
+        )
+        self._hessian = compiled(*(entry for row in geometry.hessian for entry in row))
+
+    def table(self, problem: FitProblem) -> Floats:
+        """With no shifts yet."""
+        model, points = problem.model, problem.points
+        errors = points.sigma_x | {name: each.sigma for name, each in points.covariance_x.items()}
+        sigma = points.sigma if points.covariance is None else points.covariance.sigma
+        if sigma is None:
+            sigma = np.full(len(points), 0.0 if model.implicit else 1.0)
+        sigma_x = [errors[name] for name in self.moving]
+        if model.implicit and (pinned := ~np.any(sigma_x, axis=0)).any():
+            raise LsqError(
+                ErrorCode.INVALID_WEIGHTS,
+                f"Every variable is exact in {rows_text(points.row[pinned].tolist())}, which "
+                "therefore cannot move onto an implicit model. Give one of them an error.",
+                "sigma_x",
+            )
+        shifts = np.zeros((len(sigma_x), len(points)))
+        return np.array([*shifts, *points.columns.values(), *sigma_x, points.observed, sigma])
+
+    def shifts(self, table: Floats) -> Floats:
+        return table[: len(self.moving)]
+
+    def sigma_x(self, table: Floats) -> Floats:
+        return table[-2 - len(self.moving) : -2]
+
+    def shifted(self, table: Floats, u: Floats) -> Floats:
+        return np.concatenate([u, table[len(u) :]])
+
+    def tangent(self, values: Floats, table: Floats) -> Tangent:
+        rows, end = self._tangent.evaluate(values, table), 3 + len(self.moving)
+        return Tangent(rows[0], rows[1], rows[2], rows[3:end], rows[end:])
+
+    def hessian(self, values: Floats, table: Floats) -> Floats:
+        """By u: variables × variables × points, with zeros where it is undefined."""
+        rows = self._hessian.evaluate(values, table)
+        return np.where(np.isfinite(rows), rows, 0.0).reshape(len(self.moving), -1, rows.shape[1])
+
+
+# Searches and intervals solve one model many times.
+_SURFACES: WeakKeyDictionary[Graph, dict[Hashable, Surface]] = WeakKeyDictionary()
+
+
+def surface_of(problem: FitProblem, per_point: bool = False) -> Surface:
+    model, points, free = problem.model, problem.points, problem.parameters.free
+    moving = [name for name in model.variables if name in points.sigma_x | points.covariance_x]
+    known = _SURFACES.setdefault(model.graph, {})
+    key = (model.root, tuple(moving), free.tobytes(), per_point)
+    if key not in known:
+        known[key] = Surface(model, moving, free, per_point)
+    return known[key]
+
+
+def with_unit_errors(problem: FitProblem) -> FitProblem:
+    """Where no variable is given an error, each has an error of one."""
+    points = problem.points
+    if points.sigma_x or points.covariance_x:
+        return problem
+    sigma_x = dict.fromkeys(problem.model.variables, np.ones(len(points)))
+    return replace(problem, points=replace(points, sigma_x=sigma_x))
+
+
+def dot(first: Floats, second: Floats) -> Floats:
+    """Of the two vectors at each point."""
+    products: Floats = np.einsum("ij,ij->j", first, second)
+    return products
