@@ -10,11 +10,13 @@ from contextlib import contextmanager
 import click
 from rich.console import Console
 from rich.progress import Progress as ProgressDisplay
-from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.progress import ProgressColumn, SpinnerColumn, Task, TimeElapsedColumn
+from rich.text import Text
 
 from lsq_core.spec.job import Progress
 from lsq_core.spec.rounding import number
 
+_LONG_SILENCE_SECONDS = 5
 _STYLES = (
     (r"^NOT CONVERGED.*", "red"),
     (r"^(Converged in|Solved,|[\d,]+ of [\d,]+ curves? converged).*", "green"),
@@ -62,14 +64,18 @@ class Watcher:
         self._display.update(self._task, description="Stopping (Ctrl-C again quits)")
 
 
+class _Activity(ProgressColumn):
+    def render(self, task: Task) -> Text:
+        detail = task.fields["detail"]
+        if not detail and (task.elapsed or 0) > _LONG_SILENCE_SECONDS:
+            detail = "(the first solve after an install also compiles its kernels)"
+        return Text(f"{task.description}  {detail}")
+
+
 @contextmanager
 def watching(label: str) -> Iterator[Watcher]:
     console = Console(stderr=True)
-    columns = (
-        SpinnerColumn(),
-        TimeElapsedColumn(),
-        TextColumn("{task.description}  {task.fields[detail]}", markup=False),
-    )
+    columns = (SpinnerColumn(), TimeElapsedColumn(), _Activity())
     with ProgressDisplay(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as display:

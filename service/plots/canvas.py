@@ -28,6 +28,8 @@ _STYLE: dict[str, Any] = {
     "axes.axisbelow": True,
     "axes.edgecolor": "#aab2bd",
     "axes.formatter.limits": (-4, 6),
+    "axes.formatter.min_exponent": 4,
+    "axes.formatter.useoffset": False,
     "axes.grid": True,
     "axes.labelcolor": INK,
     "axes.prop_cycle": cycler(color=COLOURS),

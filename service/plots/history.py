@@ -16,7 +16,7 @@ from lsq_core.spec.artifacts import PlotOptions
 from lsq_core.spec.report_tables import group_text
 from lsq_core.spec.results import BatchResult, Result
 from service.plots.canvas import COLOURS, add_legend, cannot_plot, literal, new_figure
-from service.plots.iterations import iterates_of, require_rows, rows_within
+from service.plots.iterations import iterates_of, require_rows, rows_within, start_note
 from service.plots.scales import drawable, make_logarithmic
 from service.plots.series import chosen_curves
 
@@ -49,7 +49,7 @@ def history_figure(solution: Solution, options: PlotOptions) -> Figure:
     rows = require_rows(iterations, options)
     if options.column == "x":
         names, iterates = iterates_of(solution, "column")
-        figure = new_figure("The unknowns over the iterations", result)
+        figure = new_figure("The unknowns over the iterations", result, start_note(result))
         lines = [
             _Line(name, iterations, each) for name, each in zip(names, iterates.T, strict=True)
         ]
@@ -60,7 +60,7 @@ def history_figure(solution: Solution, options: PlotOptions) -> Figure:
     gradient = drawable(result.history.get("gradient_norm", np.full(len(rows), np.nan)))
     if options.column is None and result.kind != "quadratic" and (gradient[rows] > 0).any():
         columns.append("gradient_norm")
-    figure = new_figure("Convergence", result)
+    figure = new_figure("Convergence", result, start_note(result))
     panels = figure.subplots(len(columns), sharex=True, squeeze=False)[:, 0]
     for axes, column, colour in zip(panels, columns, COLOURS, strict=False):
         axes.set_prop_cycle(color=[colour])

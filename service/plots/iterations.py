@@ -5,7 +5,7 @@ import numpy as np
 from lsq_core.arrays import Bools, Floats
 from lsq_core.solution import Solution
 from lsq_core.spec.artifacts import PlotOptions
-from lsq_core.spec.results import FormulaResult
+from lsq_core.spec.results import FormulaResult, Result
 from service.plots.canvas import cannot_plot
 from service.plots.scales import drawable
 
@@ -24,6 +24,14 @@ def require_rows(iterations: Floats, options: PlotOptions) -> Bools:
         )
         raise cannot_plot(detail, "from")
     return rows
+
+
+def start_note(result: Result) -> list[str]:
+    """Why a history may begin so near its end."""
+    search = result.search if isinstance(result, FormulaResult) else None
+    if search is None or search.kept_given:
+        return []
+    return ["Iteration 0 is the best start that the search found."]
 
 
 def iterates_of(solution: Solution, field: str) -> tuple[list[str], Floats]:

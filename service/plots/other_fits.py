@@ -51,7 +51,7 @@ def draw_implicit(figure: Figure, fits: dict[str, StoredFit], options: PlotOptio
         raise cannot_plot(detail, "kind" if len(names) != 2 else "against")
     x_name, y_name = reversed(names) if options.against == names[1] else names
     axes = figure.subplots()
-    axes.margins(0.25)
+    axes.margins(0.2)
     for fit, colour in zip(fits.values(), COLOURS, strict=False):
         columns, errors = fit.points.columns, fit.points.sigma_x
         x, y = drawable(columns[x_name]), drawable(columns[y_name])
@@ -59,6 +59,9 @@ def draw_implicit(figure: Figure, fits: dict[str, StoredFit], options: PlotOptio
     axes.set(
         xlim=axes.get_xlim(), ylim=axes.get_ylim(), xlabel=literal(x_name), ylabel=literal(y_name)
     )
+    # Variables of like spread probably share a unit, and a circle should look like one.
+    if 1 / 3 < axes.get_data_ratio() < 3:
+        axes.set_aspect("equal")
     colours = COLOURS if len(fits) > 1 else COLOURS[1:]
     for (label, fit), colour in zip(fits.items(), colours, strict=False):
         _draw_zeros(axes, fit, (x_name, y_name), colour)

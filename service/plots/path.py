@@ -14,9 +14,9 @@ from lsq_core.inference.stored_fit import StoredFit
 from lsq_core.phrases import quoted
 from lsq_core.solution import Solution
 from lsq_core.spec.artifacts import PlotOptions
-from lsq_core.spec.results import FitResult
+from lsq_core.spec.results import FitResult, Result
 from service.plots.canvas import COLOURS, INK, cannot_plot, literal, new_figure
-from service.plots.iterations import iterates_of, require_rows
+from service.plots.iterations import iterates_of, require_rows, start_note
 from service.plots.scales import drawable
 
 _Surface: TypeAlias = Callable[[Floats, Floats], Floats]
@@ -39,10 +39,13 @@ def path_figure(solution: Solution, options: PlotOptions) -> Figure:
     path = iterates[rows][:, pair]
     surface = _surface(solution, pair)
     note = ["The contours hold the other parameters at their fitted values."] * (len(names) > 2)
-    figure = new_figure("The path on the objective's contours", result, note)
+    figure = new_figure("The path on the objective's contours", result, start_note(result) + note)
     axes = figure.subplots()
+    is_whole = options.from_ is None and options.to is None
+    least = _error_reach(result, [names[index] for index in pair]) if is_whole else np.zeros(2)
     # Unknowns of a linear problem share a unit, and right angles should look it.
-    x, y = _grid(path, square=not isinstance(result, FitResult))
+    square = not isinstance(result, FitResult)
+    x, y = _grid(path, least, square=square)
     _draw_contours(axes, x, y, drawable(surface(x, y)))
     first, last = iterations[rows][[0, -1]]
     axes.plot(*path.T, color=COLOURS[1], marker="o" * (len(path) <= _MOST_MARKED), ms=3.5, lw=1.4)
@@ -51,7 +54,7 @@ def path_figure(solution: Solution, options: PlotOptions) -> Figure:
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
     axes.set(xlabel=literal(names[pair[0]]), ylabel=literal(names[pair[1]]))
     axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
-    if not isinstance(result, FitResult):
+    if square:
         axes.set_aspect("equal")
     return figure
 
@@ -117,14 +120,23 @@ def _formula_surface(fit: StoredFit, pair: list[int]) -> _Surface:
     return surface
 
 
-def _grid(path: Floats, *, square: bool) -> tuple[Floats, Floats]:
+def _error_reach(result: Result, names: list[str]) -> Floats:
+    """From a start that the search found, the path alone is too short to show any landscape."""
+    if not isinstance(result, FitResult) or not result.converged:
+        return np.zeros(2)
+    errors = [result.params[name].stderr if name in result.params else 0 for name in names]
+    return 2 * np.nan_to_num(drawable(errors))
+
+
+def _grid(path: Floats, least: Floats, *, square: bool) -> tuple[Floats, Floats]:
     low, high = path.min(axis=0), path.max(axis=0)
     middle = (low + high) / 2
     half = np.where(high > low, 0.68 * (high - low), np.abs(middle) / 4)
-    half = np.maximum(half, np.abs(middle) * 1e-11)
+    half = np.maximum(np.maximum(half, least), np.abs(middle) * 1e-11)
     if square:
-        half = np.array([1.7, 1]) * max(half[0] / 1.7, half[1]) * 0.85
-    x, y = np.linspace(middle - (half := np.where(half > 0, half, 1)), middle + half, _GRID).T
+        half = np.array([1.7, 1]) * max(half[0] / 1.7, half[1])
+    half[half == 0] = 1
+    x, y = np.linspace(middle - half, middle + half, _GRID).T
     return x, y
 
 

@@ -4,12 +4,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.image import AxesImage
+from scipy.ndimage import binary_dilation, uniform_filter
 
 from lsq_core.arrays import Floats
 
 _MOST_WITH_BARS = 400
 _MOST_MARKERS = 5000
 _CELL_INCHES = 0.016
+_LONE_CELLS = 15  # a point with little else this near is drawn larger
 
 
 def draw_points(
@@ -62,8 +64,10 @@ class _Density(AxesImage):
         cell = np.clip(place * (columns, rows), 0, (columns - 1, rows - 1)).astype(np.int64)
         counts = np.bincount(cell[:, 1] * columns + cell[:, 0], minlength=rows * columns)
         depth = np.log1p(np.maximum(counts - 1, 0)) / np.log1p(max(counts.max(), 4))
+        opacity = np.where(counts, 0.4 + 0.6 * depth, 0).reshape(rows, columns)
+        lone = (opacity > 0) & (uniform_filter(np.sign(opacity), _LONE_CELLS) < 3 / _LONE_CELLS**2)
         image = np.empty((rows, columns, 4), dtype=np.float32)
         image[..., :3] = to_rgb(self._colour)
-        image[..., 3] = np.where(counts, 0.4 + 0.6 * depth, 0).reshape(rows, columns)
+        image[..., 3] = np.maximum(opacity, 0.8 * binary_dilation(lone))
         self.set_data(image)
         return super().make_image(*args, **kwargs)  # type: ignore[arg-type]
