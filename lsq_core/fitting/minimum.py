@@ -8,6 +8,8 @@ from lsq_core.arrays import Floats
 from lsq_core.control import Control
 from lsq_core.fitting.problem import FitProblem, ResidualsProblem
 from lsq_core.iteration.driver import Run
+from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.errors import LsqError
 from lsq_core.spec.results import ResultWarning
 from lsq_core.spec.search_report import SearchReport
 
@@ -46,3 +48,13 @@ class Minimum:
 # The request's method and options, from a whole start to the nearest minimum. It raises
 # `invalid_start` when the residuals are not finite there.
 LocalSolver: TypeAlias = Callable[[Problem, Floats, Control], Minimum]
+
+
+def unless_undefined(solve: Callable[..., Minimum], *arguments: object) -> Minimum | None:
+    """None if `solve` raises `invalid_start`."""
+    try:
+        return solve(*arguments)
+    except LsqError as error:
+        if error.code is not ErrorCode.INVALID_START:
+            raise
+        return None

@@ -12,11 +12,12 @@ from lsq_core.inference.quantiles import quantile_95
 from lsq_core.intervals.fitted import Fitted, open_interval
 from lsq_core.intervals.resampling import Replicates, draw, problem_of
 from lsq_core.kernels.many_fits import Curves, ManyFits
+from lsq_core.odr.lockstep import refit_many
 from lsq_core.phrases import quoted
 from lsq_core.spec.results import ResultWarning
 
 REPLICATES = 2000
-_NUMBERS_AT_ONCE = 1 << 21
+_NUMBERS_AT_ONCE = 1 << 17
 _TOLERATED_LOSSES = 0.01  # of the replicates; a tail holds 0.025
 _TOLERATED_SHIFT = 0.1  # of an end's distance from the estimate
 _TOLERANCE = 1e-8  # on the objective, which places a fit within about 1e-4·√dof standard errors
@@ -58,7 +59,7 @@ def _refits(fit: Fitted, seed: int) -> tuple[Floats, Bools] | None:
     values, converged = [], []
     for done in range(0, REPLICATES, at_once):
         replicates = draw(fit, min(at_once, REPLICATES - done), random)
-        found = _on_kernel(fit, replicates) or _one_by_one(fit, replicates)
+        found = _fit_all(fit, replicates)
         if fit.control.interruption():
             return None
         values.append(found[0])
@@ -66,10 +67,21 @@ def _refits(fit: Fitted, seed: int) -> tuple[Floats, Bools] | None:
     return np.concatenate(values), np.concatenate(converged)
 
 
-def _on_kernel(fit: Fitted, replicates: Replicates) -> tuple[Floats, Bools] | None:
-    problem = fit.problem
-    if not isinstance(problem, FitProblem) or replicates.columns or problem.points.covariance:
-        return None
+def _fit_all(fit: Fitted, replicates: Replicates) -> tuple[Floats, Bools]:
+    problem, start, control = fit.problem, fit.minimum.values, fit.control.quiet()
+    if (
+        not isinstance(problem, FitProblem)
+        or problem.points.covariance
+        or problem.points.covariance_x
+    ):
+        return _one_by_one(fit, replicates)
+    if problem.has_errors_in_x:
+        columns, observed = replicates.columns, replicates.observed
+        return refit_many(problem, columns, observed, start, _TOLERANCE, control)
+    return _on_kernel(fit, problem, replicates)
+
+
+def _on_kernel(fit: Fitted, problem: FitProblem, replicates: Replicates) -> tuple[Floats, Bools]:
     model, points, parameters = problem.model, problem.points, problem.parameters
     loss = None if problem.loss is None else problem.loss.name
     fitter = ManyFits(
@@ -82,6 +94,7 @@ def _on_kernel(fit: Fitted, replicates: Replicates) -> tuple[Floats, Bools] | No
         parameters.upper,
         loss_scale=replicates.loss_scale,
         tolerance=_TOLERANCE,
+        invert=False,
         control=fit.control.quiet(),
     )
     return np.where(np.isfinite(fits.cost)[:, None], fits.values, np.nan), fits.converged

@@ -1,6 +1,5 @@
 """What the methods of finding intervals start from, and what they return."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,12 +8,11 @@ import numpy as np
 from lsq_core.arrays import Floats
 from lsq_core.control import Control
 from lsq_core.fitting.evaluation import fitted_values, residual_values
-from lsq_core.fitting.minimum import LocalSolver, Minimum, Problem
+from lsq_core.fitting.minimum import LocalSolver, Minimum, Problem, unless_undefined
 from lsq_core.fitting.problem import FitProblem
 from lsq_core.inference.derived import Derived
 from lsq_core.inference.uncertainty import Uncertainty
-from lsq_core.spec.codes import ErrorCode, WarningCode
-from lsq_core.spec.errors import LsqError
+from lsq_core.spec.codes import WarningCode
 from lsq_core.spec.results import ResultWarning
 
 
@@ -56,17 +54,7 @@ class Fitted:
         return np.concatenate([values, self.derived.values(values)], axis=-1)
 
     def refit(self, problem: Problem, start: Floats) -> Minimum | None:
-        """None if the model is not finite at `start`."""
         return unless_undefined(self.local, problem, start, self.control.quiet())
-
-
-def unless_undefined(solve: Callable[..., Minimum], *arguments: object) -> Minimum | None:
-    try:
-        return solve(*arguments)
-    except LsqError as error:
-        if error.code is not ErrorCode.INVALID_START:
-            raise
-        return None
 
 
 def open_interval(detail: str) -> ResultWarning:

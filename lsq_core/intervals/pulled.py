@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from lsq_core.arrays import Floats
-from lsq_core.fitting.minimum import Minimum
+from lsq_core.fitting.minimum import Minimum, unless_undefined
 from lsq_core.fitting.problem import FitProblem
-from lsq_core.intervals.fitted import Fitted, unless_undefined
+from lsq_core.intervals.fitted import Fitted
 from lsq_core.nonlinear.descend import descend
 from lsq_core.nonlinear.quadratic import Point
 from lsq_core.nonlinear.solve import system_of

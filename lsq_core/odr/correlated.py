@@ -14,6 +14,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from lsq_core.arrays import Floats
 from lsq_core.control import Control
 from lsq_core.fitting.problem import FitProblem
+from lsq_core.nonlinear.quadratic import norm
 from lsq_core.odr.feet import Feet
 from lsq_core.odr.surface import Surface, Tangent, dot
 
@@ -55,8 +56,8 @@ class CorrelatedFeet:
             if at is None or self._control.interruption():
                 break
             step = self._step(values, u, at)
-            length, distance = np.linalg.norm(step), np.linalg.norm(at.residuals)
-            rounding = np.linalg.norm(at.tangent.rounding / np.diag(at.factor))
+            length, distance = norm(step.ravel()), norm(at.residuals)
+            rounding = norm(at.tangent.rounding / np.diag(at.factor))
             short = length <= _TOO_SHORT_TO_JUDGE * distance + rounding
             if length <= _CONVERGED * distance or (short and length > previous / 2):
                 return self._feet(u, at, 1.0)
@@ -68,7 +69,7 @@ class CorrelatedFeet:
             undefined = np.full((len(self._surface.free) + 1, u.shape[1]), np.nan)
             return Feet(u, undefined, undefined[0])
         # Stalled, as at a kink: the tangent would promise a distance that these shifts lack.
-        return self._feet(u, at, np.sqrt(self._merit(values, u)) / np.linalg.norm(at.residuals))
+        return self._feet(u, at, np.sqrt(self._merit(values, u)) / norm(at.residuals))
 
     def _feet(self, u: Floats, at: _Linearised, stretch: float) -> Feet:
         slopes = _forward(at.factor, at.tangent.slopes.T).T

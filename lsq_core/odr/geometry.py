@@ -79,11 +79,7 @@ class Geometry:
         """What `projection.project` reads: its facts, and then the step."""
         shift = self._length(self._u)
         penalty = abs(self.residual).then(Op.MAX, shift) * self._per_width * 2
-        pull = (self.gap / self._variance.then(Op.MAX, _TINY)).then(Op.MIN, penalty)
-        uphill = self._less(self._u, -pull.then(Op.MAX, -penalty), self.normal)
-        newton = self._newton_step()
-        descends = self._dot(uphill, newton).then(Op.LESS, 0.0)
-        step = [descends.then(Op.WHERE, *pair) for pair in zip(newton, self._plain, strict=True)]
+        step = self._step_on_a_line() if len(self._u) == 1 else self._step_in_space(penalty)
         tolerance = abs(self.residual) * _LAST_STEP + self._least_rounding * self._per_width
         return [self.gap, penalty, self._length(step), abs(self.residual), tolerance, *step]
 
@@ -94,6 +90,19 @@ class Geometry:
         slopes = (slope * self._per_width for slope in self.slopes)
         straight = smooth if is_flat else self._is_straight()
         return [*slopes, self.residual, self._y * self._per_width, smooth, straight]
+
+    def _step_on_a_line(self) -> list[Symbol]:
+        share = self._variance * self._per_width * self._per_width
+        curvature = abs(_chain(self.hessian[0][0], self._multiplier * share) + 1)
+        return [self._plain[0] / curvature.then(Op.MAX, _LEAST_CURVATURE)]
+
+    def _step_in_space(self, penalty: Symbol) -> list[Symbol]:
+        """Newton's, or Gauss–Newton's where that does not lead down."""
+        pull = (self.gap / self._variance.then(Op.MAX, _TINY)).then(Op.MIN, penalty)
+        uphill = self._less(self._u, -pull.then(Op.MAX, -penalty), self.normal)
+        newton = self._newton_step()
+        descends = self._dot(uphill, newton).then(Op.LESS, 0.0)
+        return [descends.then(Op.WHERE, *pair) for pair in zip(newton, self._plain, strict=True)]
 
     def _newton_step(self) -> list[Symbol]:
         """With a = λGHp, it is p − a/(1 + κ) when λGH has the one eigenvalue κ, as for a curve."""

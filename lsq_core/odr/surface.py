@@ -35,12 +35,12 @@ class Tangent(NamedTuple):
 
 class Surface:
     def __init__(self, model: Model, moving: list[str], free: Ints, per_point: bool) -> None:
-        """With `per_point`, the parameters are rows of the table too, after the variables."""
+        """With `per_point`, the parameters are rows of the table too, after the shifts."""
         self.moving, self.free = moving, free
         self.is_flat = is_affine(model.graph, model.root, moving)
         geometry = Geometry(model, moving, free.tolist())
         scalars, rows = ((), model.parameters) if per_point else (model.parameters, ())
-        columns = [*geometry.shift_names, *model.variables, *rows, *geometry.error_names]
+        columns = [*geometry.shift_names, *rows, *model.variables, *geometry.error_names]
 
         def compiled(*roots: Symbol) -> Program:
             return Program(model.graph, [root.node for root in roots], scalars, columns)
@@ -73,6 +73,14 @@ class Surface:
             )
         shifts = np.zeros((len(sigma_x), len(points)))
         return np.array([*shifts, *points.columns.values(), *sigma_x, points.observed, sigma])
+
+    def tables(self, problem: FitProblem, columns: dict[str, Floats], observed: Floats) -> Floats:
+        """Rows × data sets × points, with a row of `columns` and `observed` for each data set."""
+        tables = np.repeat(self.table(problem)[:, None], len(observed), axis=1)
+        for name, column in columns.items():
+            tables[len(self.moving) + problem.model.variables.index(name)] = column
+        tables[-2] = observed
+        return tables
 
     def shifts(self, table: Floats) -> Floats:
         return table[: len(self.moving)]

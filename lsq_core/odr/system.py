@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,11 @@ from lsq_core.threads import map_ranges
 _POINTS_IN_A_BLOCK = 8192
 
 
+class _Evaluation(NamedTuple):
+    point: Point
+    shifts: list[Floats]  # a block each
+
+
 class DistanceSystem(System):
     """Each search for the feet starts from those of the best parameters so far."""
 
@@ -35,16 +41,34 @@ class DistanceSystem(System):
         else:
             self._blocks = [table[:, span] for span in spans(len(points), _POINTS_IN_A_BLOCK)]
             self._finders = [partial(nearest_feet, surface, block) for block in self._blocks]
-        self._shifts = [surface.shifts(block) for block in self._blocks]
-        self._lowest = math.inf
-        self._latest: tuple[Floats, list[Floats]] | None = None
+        self._best: _Evaluation | None = None
+        self._latest: _Evaluation | None = None
 
     def point(self, x: Floats) -> Point:
+        return self._at(x).point
+
+    def delta(self, x: Floats) -> dict[str, Floats]:
+        """The correction of each variable that has errors."""
+        pairs = zip(self._at(x).shifts, self._blocks, strict=True)
+        rows = np.hstack([u * self._surface.sigma_x(block) for u, block in pairs])
+        return dict(zip(self._surface.moving, rows + 0.0, strict=True))  # no negative zeros
+
+    def _at(self, x: Floats) -> _Evaluation:
+        for known in (self._latest, self._best):
+            if known and (known.point.x == x).all():
+                return known
+        self._latest = found = self._evaluate(x)
+        if found.point.finite and not (self._best and self._best.point.rss < found.point.rss):
+            self._best = found
+        return found
+
+    def _evaluate(self, x: Floats) -> _Evaluation:
+        starts = self._best.shifts if self._best else list(map(self._surface.shifts, self._blocks))
         values = self._values.copy()
         values[self._surface.free] = x
 
         def reduce(index: int, _: int) -> tuple[Floats, Floats, list[float]]:
-            u, rows, sizes = self._finders[index](values, self._shifts[index])
+            u, rows, sizes = self._finders[index](values, starts[index])
             sums = [sum_of_products(each, each) for each in (rows[-1], sizes)]
             return u, triangle_of(rows), sums
 
@@ -52,16 +76,4 @@ class DistanceSystem(System):
         shifts, triangles, sums = (list(each) for each in zip(*parts, strict=True))
         rss, squared_magnitude = map(sum, zip(*sums, strict=True))
         point = Point.reduced(x, merged(triangles), rss, rss, math.sqrt(squared_magnitude))
-        self._latest = x, shifts
-        if point.finite and rss <= self._lowest:
-            self._lowest, self._shifts = rss, shifts
-        return point
-
-    def delta(self, x: Floats) -> dict[str, Floats]:
-        """The correction of each variable that has errors."""
-        if self._latest is None or not np.array_equal(x, self._latest[0]):
-            self.point(x)
-        assert self._latest is not None
-        pairs = zip(self._latest[1], self._blocks, strict=True)
-        rows = np.hstack([u * self._surface.sigma_x(block) for u, block in pairs])
-        return dict(zip(self._surface.moving, rows + 0.0, strict=True))  # no negative zeros
+        return _Evaluation(point, shifts)
