@@ -169,6 +169,11 @@ class Variables:
         sentences = [
             held and f"The variables are {held}.",
             others and f"Columns also answer to {others}.",
+            *(
+                f"No header was found above line {file.first_line} of {file.name}."
+                for file in self.files
+                if file.header is None and (file.first_line or 0) > 1
+            ),
         ]
         return " ".join(filter(None, sentences)) or "Send it in 'data' or in a file."
 

@@ -1,6 +1,7 @@
 """The running count of what a job's files take once they are read."""
 
 from collections.abc import Iterable
+from typing import Any
 
 from scipy import sparse
 
@@ -40,5 +41,5 @@ def sparse_size(shape: tuple[int, ...], entries: int) -> int:
     return SPARSE_ENTRY_BYTES * entries + 8 * sum(shape)
 
 
-def _size(array: AnyArray | Sparse) -> int:
+def _size(array: Any) -> int:
     return sparse_size(array.shape, array.nnz) if sparse.issparse(array) else array.nbytes

@@ -43,7 +43,7 @@ class Deferred(Value):
 
 
 def _as_float64(array: AnyArray | Sparse) -> Floats | Sparse:
-    if not sparse.issparse(array):
+    if isinstance(array, np.ndarray):
         with np.errstate(all="ignore"):
             return np.require(array, np.float64, ["ALIGNED", "WRITEABLE"])
     if array.format in ("csr", "csc", "bsr"):

@@ -145,11 +145,15 @@ def _value(document: Document, array: _Array) -> Value:
     return not_an_array("a function handle" if array.kind == _FUNCTION else "of an unknown class")
 
 
-def _dense(array: _Array) -> AnyArray:
+def _dense(array: _Array) -> AnyArray | Sparse:
     if 0 in array.shape:
         return np.zeros(array.shape)
+    body = array.body()
+    stored = body.take()
+    if body and array.flags & _IS_LOGICAL:  # Octave gives a sparse mask the class of a dense one
+        return _sparse(array)
     # Doubles are stored in the smallest type that holds them exactly.
-    return array.body().take().numbers().reshape(array.shape, order="F")
+    return stored.numbers().reshape(array.shape, order="F")
 
 
 def _sparse(array: _Array) -> Sparse:
@@ -166,7 +170,7 @@ def _sparse(array: _Array) -> Sparse:
 
 
 def _characters(document: Document, array: _Array) -> Value:
-    if is_labels(array.shape) and prod(array.shape):
+    if is_labels(array.shape) and 0 not in array.shape:
         stored = array.body().take()
         codes = stored.numbers()
         if stored.type == UTF8:

@@ -18,8 +18,8 @@ from lsq_core.readers.table.layout import Layout
 from lsq_core.readers.table.pattern import Fit
 
 SUMMARY = re.compile(
-    r'(?i)[\s"]*(?:(?:grand )?totals?|sum|summe|mean|average|avg|mittelwert|std\.? ?dev|合计|平均值?)'
-    r'[\s":]*(?:[,;\t|]|$)'
+    r'(?i)[\s"]*(?:(?:grand )?totals?|sum|summe|mean|average|avg|mittelwert|std\.? ?dev|'
+    r'合计|平均值?)[\s":]*(?:[,;\t|]|$)'
 )
 _BLOCK_CELLS = 1 << 17
 _CELL_BYTES = 8

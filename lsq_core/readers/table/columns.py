@@ -81,8 +81,8 @@ class Cells(Value):
         if numbers.doubt is None or not numbers.is_settled:
             return None
         return (
-            f"{self._cell(numbers.doubt)} was read as {numbers.values[numbers.doubt]:.15g}. If that "
-            "is wrong, save the numbers with decimal points and no thousands separators."
+            f"{self._cell(numbers.doubt)} was read as {numbers.values[numbers.doubt]:.15g}. If "
+            "that is wrong, save the numbers with decimal points and no thousands separators."
         )
 
     def _has_serial_numbers(self) -> bool:

@@ -64,9 +64,12 @@ def _decide(
     """The cells' own evidence comes first, then that of the other columns, then the separator."""
     points = np.count_nonzero(readable["."] & ~readable[","])
     commas = np.count_nonzero(readable[","] & ~readable["."])
+    with_comma, with_point = (readable["."] & readable[","] & _has(cells, sign) for sign in ",.")
+    if convention.separator is None and not commas and with_comma.any():
+        # A sheet's real numbers say nothing about those that were typed as text.
+        return ".", int(np.argmax(with_comma)), True
     if points or commas:
         return "." if points >= commas else ",", None, True
-    with_comma, with_point = (readable["."] & _has(cells, sign) for sign in ",.")
     if not (with_comma.any() or with_point.any()):
         return convention.likely_mark, None, True
     doubt = int(np.argmax(with_comma | with_point))

@@ -8,7 +8,7 @@ from enum import Enum, auto
 from lsq_core.readers.table.cells import EMPTY, MISSING, NUMBER, WORD, Row, filled
 
 # Instruments write more lines like 'Gain,2' than some tables have rows.
-_WEIGHT_OF_SETTING = 0.1
+_WEIGHT_OF_SETTING = 0.02
 
 
 class Fit(Enum):
@@ -37,7 +37,7 @@ class Pattern:
                 by_kinds.setdefault(kinds, []).append(row)
         if not by_kinds:
             return None
-        weights = {kinds: _weight(kinds, len(alike)) for kinds, alike in by_kinds.items()}
+        weights = {kinds: _weight(kinds, alike) for kinds, alike in by_kinds.items()}
         kinds = max(reversed(weights), key=weights.__getitem__)
         alike = by_kinds[kinds]
         length = Counter(len(row.cells) for row in alike).most_common(1)[0][0]
@@ -64,7 +64,9 @@ class Pattern:
         return "".join(kinds[at] if at < len(kinds) else EMPTY for at in self.numeric)
 
 
-def _weight(kinds: str, count: int) -> float:
-    is_setting = kinds.startswith(WORD) and (kinds.count(NUMBER) == 1 or kinds[1] == WORD)
+def _weight(kinds: str, rows: Sequence[Row]) -> float:
+    numbers = kinds.count(NUMBER)
+    has_key = kinds.startswith(WORD) and not rows[0].cells[0].strip()[0].isdigit()
+    is_setting = has_key and (numbers <= 2 or kinds[1] == WORD)
     # One row alone makes no pattern: it may be a count, or a header of numbers.
-    return (count - 0.95) * (_WEIGHT_OF_SETTING if is_setting else 1) + kinds.count(NUMBER) / 1e4
+    return (len(rows) - 1) * (_WEIGHT_OF_SETTING if is_setting else 1) + numbers / 1e6

@@ -15,7 +15,8 @@ _FIRST_BLOCK_BYTES = 1 << 14
 _MOST_LINES_IN_CELL = 20
 # A cell of two bytes takes about so much more as a Python string in a list.
 _SPLIT_GROWTH = 32
-_COMMENT = re.compile(rf"[ \t]*(?:(?!{SHEET_ERROR})#|[%!@]|//|```)")
+_RULE = r"[|+: ]*+[-=_*]{3}[-=_*+|: \t]++$"
+_COMMENT = re.compile(rf"[ \t]*+(?:(?!{SHEET_ERROR})#|[%!@]|//|```|{_RULE})")
 _REMARK = re.compile(rf"(?<=[\d.])\s+(?!{SHEET_ERROR})(?:#(?!\d)|//|[%!]\s*[^\W\d])")
 # A no-break space separates cells, except between groups of three digits.
 _BETWEEN_BLANKS = re.compile(
