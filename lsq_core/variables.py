@@ -211,10 +211,10 @@ def _is_minor(value: Value) -> bool:
 
 
 def dense(array: AnyArray | Sparse, field: str) -> AnyArray:
-    if sparse.issparse(array):
-        require_room(8 * array.shape[0] * array.shape[1], f"'{field}' as a dense array", field)
-        array = array.toarray()
-    return array
+    if isinstance(array, np.ndarray) or not sparse.issparse(array):
+        return array
+    require_room(8 * array.shape[0] * array.shape[1], f"'{field}' as a dense array", field)
+    return np.asarray(array.toarray())
 
 
 def as_vector(array: AnyArray) -> AnyArray:

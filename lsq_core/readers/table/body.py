@@ -87,11 +87,12 @@ class _Body:
             self._doubtful.clear()
 
     def finish(self) -> Grid:
-        if counted := [row for row in self._doubtful if NUMBER in row.kinds]:
+        # Below a line of words, numbers are the instrument's settings.
+        if self._doubtful and NUMBER in self._doubtful[0].kinds:
             self._guess(
                 "footer",
-                f"has numbers in line {counted[0].line}, below the table that ends in line "
-                f"{self._lines[-1]}. They were not taken for data.",
+                f"has numbers in line {self._doubtful[0].line}, below the table that ends in "
+                f"line {self._lines[-1]}. They were not taken for data.",
             )
         self._check_short_rows()
         self._flush()

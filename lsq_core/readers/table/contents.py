@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from lsq_core.readers.document import Contents, Document
-from lsq_core.readers.table.cells import WORD, is_whole, kind_of
+from lsq_core.readers.table.cells import NUMBER, WORD, is_whole, kind_of
 from lsq_core.readers.table.columns import Guessed
 from lsq_core.readers.table.heading import Names
 from lsq_core.readers.table.layout import Layout
@@ -48,7 +48,7 @@ def contents_of(
     own_names = _add_header_names(contents, columns, names)
     for at, column in columns.items():
         contents.other_names.append((f"col{at - span.start + 1}", column, own_names.get(at)))
-    for rival in layout.heading.rivals:
+    for rival in (each for each in layout.heading.rivals if NUMBER not in each.row.kinds):
         _add_rival_names(contents, columns, own_names, rival, layout)
 
     measured = table.occupied[1:] if _has_row_names(layout, table.occupied) else table.occupied

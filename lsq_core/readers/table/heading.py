@@ -3,13 +3,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from lsq_core.phrases import count_of
 from lsq_core.readers.table.cells import NUMBER, WORD, Row, filled, is_whole, kind_of
 from lsq_core.readers.table.names import names_in, tidy_name
 from lsq_core.readers.table.pattern import Pattern
-from lsq_core.readers.table.units import are_units
+from lsq_core.readers.table.units import are_units, is_unit
 from lsq_core.spec.file_report import Separator
 
 # Origin writes names, units and comments; loggers add a row of their own.
@@ -44,7 +44,7 @@ def find_heading(
     comments = _comments(above, pattern)
     heading = _choose(plain, pattern) if plain else _choose(comments, pattern)
     if plain:
-        heading.rivals += [each for each in comments[:1] if each.row.line > plain[0].row.line]
+        heading.rivals += comments[:1]
     if heading.header is not None:
         _check(heading, heading.header, data, pattern, separator)
     return heading
@@ -94,7 +94,7 @@ def _has_row_names(header: Row, data: Sequence[Row], separator: Separator | None
 def _comments(above: Sequence[Row], pattern: Pattern) -> list[Names]:
     """The last comment if it has one name a column, and the one before if those are units."""
     found: list[Names] = []
-    for row in reversed([row for row in above if not row.cells]):
+    for row in takewhile(lambda row: not row.cells, reversed(above)):
         names = names_in(row.text, pattern.width)
         if names is None or NUMBER in map(kind_of, names[:1]):
             # A row of data that was commented out.
@@ -116,7 +116,10 @@ def _choose(candidates: Sequence[Names], pattern: Pattern) -> Heading:
         return sum(map(bool, each.names[: pattern.width]))
 
     for lower, upper in pairwise(candidates):
-        if are_units(lower.names) and 2 * named(upper) > max(named(lower), pattern.width - 1):
+        units = lower.names[: pattern.width]
+        # Below a run of settings, the header itself may hold a word such as 'Second'.
+        is_sure = upper is candidates[-1] or all(map(is_unit, filter(None, units)))
+        if are_units(units) and is_sure and 2 * named(upper) > max(named(lower), pattern.width - 1):
             others = [each for each in candidates if each not in (lower, upper)]
             return Heading(upper, lower, [lower, *others])
     most = max(map(named, candidates))
@@ -134,7 +137,8 @@ def _check(
     separator: Separator | None,
 ) -> None:
     line, count = header.row.line, filled(header.names)
-    if any(kind_of(name) == NUMBER for name in header.names[: pattern.width]):
+    has_numbers = NUMBER in map(kind_of, header.names[: pattern.width])
+    if has_numbers and header.row.cells and heading.units is None:
         heading.guess = f"has numbers in line {line}, which was taken for the header, not for data."
     if count >= pattern.width or len(header.names) >= pattern.length:
         return

@@ -19,7 +19,7 @@ _FACTOR = (
     r"(?:\^?[-−⁻]?[1-4¹²³])?"
 )
 _UNIT = re.compile(rf"[(\[].*[)\]]|-+|1|(?:1?/)?{_FACTOR}(?:[ /*·.]{_FACTOR}){{0,4}}")
-_NAMES = frozenset({"t", "x", "y", "z", "time"})
+_NAMES = frozenset({"t", "x", "y", "z", "time", "value", "signal"})
 _LONGEST = 40
 
 
