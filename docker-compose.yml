@@ -35,7 +35,6 @@ services:
   worker:
     <<: *lsq
     command: [lsq, worker]
-    stop_grace_period: 30s
     healthcheck:
       test: [CMD, lsq, worker, --check]
       interval: 30s

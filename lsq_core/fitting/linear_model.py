@@ -12,12 +12,9 @@ from lsq_core.inference.spread import row_norms
 from lsq_core.limits import require_room
 from lsq_core.linear.solve import solve_system
 from lsq_core.phrases import rows_text
-from lsq_core.spec.codes import ErrorCode, WarningCode
+from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.request import Options
-
-# The rest of what a linear solver says, the diagnosis says by the parameters' names.
-_KEPT_WARNINGS = (WarningCode.RANK_DEFICIENT, WarningCode.ILL_CONDITIONED)
 
 
 def solve_linear_model(
@@ -30,6 +27,7 @@ def solve_linear_model(
     outcome = solve_system(
         design, target, method=method, options=options, control=control,
         lower=parameters.lower[free], upper=parameters.upper[free], x0=start[free],
+        names=parameters.free_names,
     )  # fmt: skip
     values = start.copy()
     values[free] = outcome.x
@@ -38,7 +36,7 @@ def solve_linear_model(
     choice = f"The model is linear in its parameters. {outcome.choice}" if outcome.choice else None
     return Minimum(
         outcome.method, start, values, outcome.run, factor, gradient, row_norms(factor.T),
-        choice=choice, warnings=[each for each in outcome.warnings if each.code in _KEPT_WARNINGS],
+        choice=choice, warnings=outcome.warnings,
     )  # fmt: skip
 
 
