@@ -11,7 +11,7 @@ from lsq_core.search.explore import Effort, Explorer
 from lsq_core.search.landscape import Landscape
 from lsq_core.search.natural import natural_form
 from lsq_core.search.sample import Sample
-from lsq_core.search.subject import Subject, plain_start
+from lsq_core.search.subject import Subject, has_data, plain_start
 from lsq_core.search.weights import (
     first_weights,
     is_counts,
@@ -66,6 +66,8 @@ def search(
         explorer.restart_from(explorer.pool.values)
         explorer.explore(brief, afresh=False)
     best = _contenders(explorer)
+    if best and not has_data(problem):
+        best += explorer.other_roots(effort.draws)[:_CONTENDERS]
     if best and needs_reweighting(problem):
         for _ in range(_REWEIGHTINGS):
             landscape.use(later_weights(problem, fine, landscape, explorer.pool.values[0]))

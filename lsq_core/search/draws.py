@@ -101,6 +101,8 @@ class _Walk:
             if aim.periodic:
                 phase = _Aim(scales.rng.uniform(-np.pi, np.pi, scales.count), signed=True)
                 self.settle(term, aim if pointwise(term) else phase)
+            elif not self.structure.nonlinear_in(term):
+                self.settle(term, aim)
             elif not pointwise(term) and pointwise(known := self._known_part(terms)):
                 offset = (aim.level - scales.position(known)) / coefficient
                 self.settle(term, _Aim(offset, signed=True))
@@ -120,7 +122,9 @@ class _Walk:
         for last, power in waiting:
             others = [each for each in factors if each[0] != last]
             varies = any(self.structure.is_pointwise(node) for node, _ in others)
-            if aim.signed and not varies:
+            if not self.structure.nonlinear_in(last):
+                value = aim.value  # the projection will replace it
+            elif aim.signed and not varies:
                 known = (signed_power(self.scales.uniform(node), each) for node, each in others)
                 value = reduce(np.divide, known, aim.value)
             elif aim.periodic:

@@ -12,13 +12,12 @@ import numpy as np
 
 from lsq_core.arrays import Floats
 from lsq_core.search.draws import draw
-from lsq_core.search.landscape import Candidates, Landscape
+from lsq_core.search.landscape import SAME_COST, Candidates, Landscape
 from lsq_core.search.misfit import has_pattern
 from lsq_core.search.scales import Scales
 from lsq_core.search.structure import Component
 
 _KEPT = 8
-_SAME_COST = 1e-6
 _PROGRESS = 1e-3
 _FIRST_STEPS, _MORE_STEPS, _LAST_STEPS = 5, 25, 200
 
@@ -64,6 +63,13 @@ class Explorer:
             if landscape.control.interruption() or landscape.evaluations > last:
                 return
 
+    def other_roots(self, count: int) -> list[Floats]:
+        """Points elsewhere that are as low as the best. The pool takes them all for one."""
+        landscape, best = self.landscape, self.pool.values[0]
+        found = landscape.descend(self._fresh(count), _MORE_STEPS)
+        level = found.values[found.costs <= landscape.level_with(best)]
+        return [each for each in level if not np.allclose(np.abs(each), np.abs(best), 1e-3, 0)]
+
     @property
     def _lowest(self) -> float:
         return float(self.pool.costs.min(initial=np.inf))
@@ -86,7 +92,7 @@ class Explorer:
             begun = landscape.descend(ranked.values[ranks[:descents]], _FIRST_STEPS)
             field.append(_distinct(begun.best(descents)).values[: 1 + descents // 4])
         leaders = _distinct(landscape.descend(np.concatenate(field), _MORE_STEPS).best(_KEPT))
-        known = np.isclose(leaders.costs[:, None], self.pool.costs, _SAME_COST, 0).any(axis=1)
+        known = (np.abs(leaders.costs[:, None] / self.pool.costs - 1) <= SAME_COST).any(axis=1)
         self._admit(landscape.descend(leaders.values[~known][:3], _LAST_STEPS))
 
     def _admit(self, found: Candidates) -> None:
@@ -172,5 +178,6 @@ def _own(one: Component, other: Component) -> tuple[list[int], list[int]]:
 
 def _distinct(ranked: Candidates) -> Candidates:
     """Points of equal cost are one minimum, or its images under a symmetry of the formula."""
-    rises = np.diff(ranked.costs, prepend=-np.inf)
-    return ranked.take(np.flatnonzero(rises > _SAME_COST * ranked.costs))
+    new = np.ones(len(ranked.costs), bool)
+    new[1:] = ranked.costs[1:] > ranked.costs[:-1] * (1 + SAME_COST)
+    return ranked.take(np.flatnonzero(new))

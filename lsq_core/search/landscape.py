@@ -13,8 +13,10 @@ from lsq_core.search.projection import Separable, descend
 from lsq_core.search.sample import Sample
 from lsq_core.search.subject import Subject
 
-ROUNDING = 1e-22  # of the data's sum of squares: costs closer than this are equal
+SAME_COST = 1e-6
 
+_ROUNDING = 1e-22  # of the data's sum of squares; added to every cost, so that exact fits tie
+_SAME_CURVE = 1e-15  # of the data's variation
 _TOLERANCE = 1e-9
 _OPERATIONS_A_CALL = 5e7
 _ALIAS_CHI_SQUARE = 10.0
@@ -55,7 +57,7 @@ class Landscape:
             self._basis.tape, self._slopes.tape, columns, sample.observed.copy(),
             sample.weight.copy(), subject.lower, subject.upper, subject.linear,
         )  # fmt: skip
-        self.floor = ROUNDING * float(np.sum((sample.weight * sample.observed) ** 2))
+        self._floor = _ROUNDING * float(np.sum((sample.weight * sample.observed) ** 2))
         self.dof = max(len(sample) - len(subject.names), 1)
 
     @property
@@ -74,24 +76,23 @@ class Landscape:
             self.evaluations += int(spent.sum())
             if self.control.interruption():
                 break
-        return Candidates(values, (costs + self.floor) * self._handicap(values))
+        return Candidates(values, (costs + self._floor) * self._handicap(values))
 
     def curve(self, values: Floats) -> Floats:
         self.evaluations += 1
-        columns = list(self._fit.columns)
-        curve: Floats = self._basis.evaluate(values, columns, count=len(self.sample))[-1]
+        curve: Floats = self._basis.evaluate(values, self._fit.columns, count=len(self.sample))[-1]
         return curve
 
     def residuals(self, values: Floats) -> Floats:
         return self.sample.weight * (self.sample.observed - self.curve(values))
 
-    def signal(self, values: Floats) -> float:
-        """The sum of squares of what is fitted; for equations, of each parameter's part in them."""
-        if self.sample.variation:
-            return self.sample.variation
-        columns, count = list(self._fit.columns), len(self.sample)
-        slopes = self._slopes.evaluate(values, columns, count=count)
-        return float(np.nansum((slopes.T * values[self.subject.linear :]) ** 2))
+    def level_with(self, values: Floats) -> float:
+        """The highest cost that only rounding parts from the cost at `values`."""
+        signal = self.sample.variation
+        if not signal:  # equations have no response: take each parameter's part in them
+            slopes = self._slopes.evaluate(values, self._fit.columns, count=len(self.sample))
+            signal = float(np.nansum((slopes.T * values[self.subject.linear :]) ** 2))
+        return float(self.descend(values[None]).costs[0] * (1 + SAME_COST) + _SAME_CURVE * signal)
 
     def _handicap(self, values: Floats) -> Floats:
         """A wave faster than the sampling must fit clearly better than a slower one to win."""

@@ -15,14 +15,11 @@ from lsq_core.search.explore import exchanged
 from lsq_core.search.landscape import Landscape
 
 _MOST_MOVES = 60
-_SAME_COST = 1e-6
-_SAME_CURVE = 1e-15
 
 
 def natural_form(landscape: Landscape, values: Floats) -> Floats:
     """Nearest the given starts; then positive, of principal phase, and in ascending order."""
-    cost = landscape.descend(values[None]).costs[0]
-    limit = cost * (1 + _SAME_COST) + _SAME_CURVE * landscape.signal(values)
+    limit = landscape.level_with(values)
     for _ in range(_MOST_MOVES):
         images = landscape.descend(np.array([values, *_moves(landscape, values)]))
         equal = [values, *images.values[1:][images.costs[1:] <= limit]]

@@ -4,6 +4,7 @@ Variable projection (Golub and Pereyra, 1973) with Kaufman's Jacobian (1975), in
 iteration. It only has to rank minima: a careful solver finishes the winner.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,10 @@ _SMALLEST_COLUMN = 1e-280
 _FIRST_DAMPING = 1e-2
 _LEAST_DAMPING = 1e-15
 _MOST_DAMPING = 1e9
+
+# The helpers allocate nothing and only kernels call them: they need no reference counts, which
+# would cost more than their arithmetic, and no entry from Python, which is slow to compile.
+_helper = partial(kernel, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 _SUMS = {"reassoc", "contract"}  # vectorises sums, and keeps NaN
 
 
@@ -33,7 +38,7 @@ class Separable(NamedTuple):
     linear: int
 
 
-@kernel(fastmath=_SUMS)
+@_helper(fastmath=_SUMS)
 def _dot(left: Floats, right: Floats) -> float:
     total = 0.0
     for i in range(left.size):
@@ -41,13 +46,13 @@ def _dot(left: Floats, right: Floats) -> float:
     return total
 
 
-@kernel(fastmath=_SUMS)
+@_helper(fastmath=_SUMS)
 def _subtract(target: Floats, factor: float, vector: Floats) -> None:
     for i in range(target.size):
         target[i] -= factor * vector[i]
 
 
-@kernel(fastmath=_SUMS)
+@_helper(fastmath=_SUMS)
 def _size(vector: Floats) -> float:
     total = 0.0
     for i in range(vector.size):
@@ -55,13 +60,13 @@ def _size(vector: Floats) -> float:
     return total
 
 
-@kernel()
+@_helper()
 def _scale(target: Floats, factor: float, vector: Floats) -> None:
     for i in range(target.size):
         target[i] = factor * vector[i]
 
 
-@kernel()
+@_helper()
 def _tabulate(fit: Separable, tape: Any, space: Any, values: Floats, table: Floats) -> None:
     """Each root of `tape`, weighted, as a row of `table`."""
     uniforms, rows = space
@@ -78,7 +83,7 @@ def _tabulate(fit: Separable, tape: Any, space: Any, values: Floats, table: Floa
                 target[i] = weight[i] * source[i]
 
 
-@kernel()
+@_helper()
 def _append(frame: Floats, triangle: Floats, place: int, column: Floats, wanted: bool) -> None:
     """A step of modified Gram–Schmidt. A column that adds nothing becomes a row of zeros."""
     unit, size = frame[place], _size(column)
@@ -102,15 +107,15 @@ def _append(frame: Floats, triangle: Floats, place: int, column: Floats, wanted:
         unit[i] = 0.0
 
 
-@kernel()
+@_helper()
 def _project(fit: Separable, space: Any, work: Any, values: Floats, residual: Floats) -> float:
     """Sets c in `values`, and returns the cost. A c that leaves its bounds is held on them."""
     basis, frame, triangle, shares, held = work
     for j in range(fit.linear):
         values[j], held[j] = 0.0, False
     _tabulate(fit, fit.basis, space, values, basis)
-    for column in basis:
-        if not _size(column) < np.inf:
+    for j in range(len(basis)):
+        if not _size(basis[j]) < np.inf:
             return np.inf
     while True:
         for i in range(residual.size):
@@ -127,7 +132,7 @@ def _project(fit: Separable, space: Any, work: Any, values: Floats, residual: Fl
             return cost if cost < np.inf and _size(values) < np.inf else np.inf
 
 
-@kernel()
+@_helper()
 def _solve_and_hold(
     fit: Separable, triangle: Floats, shares: Floats, held: Any, values: Floats
 ) -> bool:
@@ -148,7 +153,7 @@ def _solve_and_hold(
     return worst >= 0
 
 
-@kernel()
+@_helper()
 def _linearise(
     fit: Separable, work: Any, slopes: Floats, values: Floats, residual: Floats, norms: Floats
 ) -> float:
@@ -170,10 +175,10 @@ def _linearise(
     return gain
 
 
-@kernel()
+@_helper()
 def _damped_step(
     first: int, triangle: Floats, shares: Floats, norms: Floats, damping: float, system: Floats
-) -> Floats:
+) -> None:
     """Solves (RᵀR + λD²)s = Rᵀz over the parameters from `first` on; s is `system`'s last row."""
     size = norms.size
     step = system[size]
@@ -196,10 +201,9 @@ def _damped_step(
         for row in range(first, j):
             step[row] -= system[row, j] * step[j]
         step[j] /= norms[j]
-    return step  # type: ignore[no-any-return]
 
 
-@kernel()
+@kernel(no_cfunc_wrapper=True)
 def descend(fit: Separable, starts: Floats, steps: int, tolerance: float) -> tuple[Floats, Ints]:
     """Moves each row of `starts` in place; returns the costs and the evaluations spent."""
     size, points = starts.shape[1], fit.weight.size
@@ -219,9 +223,9 @@ def descend(fit: Separable, starts: Floats, steps: int, tolerance: float) -> tup
                 _tabulate(fit, fit.slopes, of_slopes, values, slopes)
                 if not _linearise(fit, work, slopes, values, residual, norms) > tolerance * cost:
                     break
-            step = _damped_step(fit.linear, triangle, shares, norms, damping, system)
+            _damped_step(fit.linear, triangle, shares, norms, damping, system)
             for j in range(fit.linear, size):
-                trial[j] = min(max(values[j] + step[j], fit.lower[j]), fit.upper[j])
+                trial[j] = min(max(values[j] + system[size, j], fit.lower[j]), fit.upper[j])
             reached = _project(fit, of_basis, work, trial, residual)
             spent[index] += 1
             moved = reached < cost

@@ -8,7 +8,7 @@ from lsq_core.fitting.evaluation import objective_at
 from lsq_core.fitting.minimum import Minimum, Problem
 from lsq_core.phrases import listing
 from lsq_core.search.misfit import is_on_plateau, rounding_of
-from lsq_core.search.subject import Subject
+from lsq_core.search.subject import Subject, has_data
 from lsq_core.search.weights import is_counts
 from lsq_core.spec.codes import WarningCode
 from lsq_core.spec.results import ResultWarning
@@ -58,7 +58,7 @@ class Judge:
             return True
         if not rival.run.stop.converged or is_on_plateau(self.problem, rival):
             return False
-        if not self.subject.data.columns:
+        if not has_data(self.problem):
             # Two roots of the same equations have the same residuals.
             sizes = [np.sort(np.abs(each.values)) for each in (chosen, rival)]
             return not np.allclose(*sizes, rtol=_SAME_VALUE, atol=_SAME_VALUE * sizes[0].max())

@@ -10,6 +10,7 @@ from lsq_core.search.periodogram import strongest_frequencies
 from lsq_core.search.sample import Sample
 from lsq_core.search.structure import Structure
 
+_DECADE = float(np.log(10))
 _PROBES = 5  # a variable; the range of an expression is judged from these
 
 
@@ -39,7 +40,7 @@ class Scales:
         return self.rng.random(self.count) < probability
 
     def decades(self, lowest: float, highest: float) -> Floats:
-        return 10 ** self.rng.uniform(lowest, highest, self.count)
+        return np.exp(self.rng.uniform(lowest * _DECADE, highest * _DECADE, self.count))
 
     def rows(self) -> Ints:
         return self.rng.integers(len(self.sample), size=self.count)

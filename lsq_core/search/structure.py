@@ -1,7 +1,7 @@
 """What a formula's graph says about its parameters: sums, products, components and waves."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 from lsq_core.formula.derivatives import gradient
@@ -24,12 +24,10 @@ class Structure:
     def __init__(self, graph: Graph, root: int, names: Sequence[str], linear: int) -> None:
         self.graph, self.root, self.names, self.linear = graph, root, names, linear
         self.index = {name: index for index, name in enumerate(names)}
-        self._names: dict[int, frozenset[str]] = {}
-
-    def names_in(self, node: int) -> frozenset[str]:
-        if node not in self._names:
-            self._names[node] = frozenset(self.graph.names_in(node))
-        return self._names[node]
+        self.names_in = cache(lambda node: frozenset(graph.names_in(node)))
+        # A node as Σ coefficient·term, and as Π factor^power (but for the sign under a root).
+        self.terms = cache(partial(_flattened, self.addends))
+        self.factors = cache(partial(_flattened, self.multiplicands))
 
     def is_pointwise(self, node: int) -> bool:
         return not self.index.keys() >= self.names_in(node)
@@ -37,14 +35,6 @@ class Structure:
     def nonlinear_in(self, node: int) -> tuple[int, ...]:
         indices = (self.index.get(name, -1) for name in self.names_in(node))
         return tuple(sorted(index for index in indices if index >= self.linear))
-
-    def terms(self, node: int) -> _Parts:
-        """`node` as Σ coefficient·term."""
-        return _flattened(node, self.addends)
-
-    def factors(self, node: int) -> _Parts:
-        """`node` as Π factor^power, but for the sign that an absolute value or a root hides."""
-        return _flattened(node, self.multiplicands)
 
     def addends(self, node: int) -> _Parts:
         op, args, _, _ = self.graph.nodes[node]
@@ -102,7 +92,7 @@ class Structure:
         return positions
 
 
-def _flattened(node: int, parts_of: Callable[[int], _Parts]) -> _Parts:
+def _flattened(parts_of: Callable[[int], _Parts], node: int) -> _Parts:
     pending, leaves = {node: 1.0}, []
     while pending:
         # The latest node first, so that a shared one is opened once.

@@ -67,6 +67,11 @@ def plain_start(parameters: Parameters) -> Floats:
     return np.where(np.isnan(parameters.start), ones, parameters.start)
 
 
+def has_data(problem: Problem) -> bool:
+    """False for a system of equations."""
+    return isinstance(problem, FitProblem) or problem.count > len(problem.terms)
+
+
 def subject_of(problem: Problem, held: Bools) -> Subject | None:
     """None if there is too much to search, or nothing. The `held` parameters keep their starts."""
     if isinstance(problem, FitProblem):
