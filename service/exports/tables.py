@@ -4,12 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lsq_core.arrays import AnyArray, Floats
+from lsq_core.arrays import Floats, NamedArrays
 from lsq_core.solution import VARIABLE_PREFIX, Solution, with_prefix
 from lsq_core.spec.artifacts import Table
-from lsq_core.spec.codes import ErrorCode
-from lsq_core.spec.errors import LsqError
-from lsq_core.spec.results import BatchResult, Estimate, FitResult, LinearResult, Result
+from lsq_core.spec.results import BatchResult, Estimate, FitResult, LinearResult, QuadraticResult
 from service.exports.contents import distinct_names, points_of
 from service.exports.csv_file import Column
 
@@ -19,7 +17,7 @@ _ESTIMATE_COLUMNS = ("value", "stderr", "ci95_low", "ci95_high")
 def table_of(solution: Solution, table: Table | None) -> list[Column]:
     result = solution.result
     if table == "history":
-        return [column for each in result.history.items() for column in _spread(*each)]
+        return _spread(result.history)
     if table == "points" or (table is None and result.kind == "fit"):
         return _points(solution)
     if isinstance(result, BatchResult):
@@ -29,15 +27,8 @@ def table_of(solution: Solution, table: Table | None) -> list[Column]:
 
 def _points(solution: Solution) -> list[Column]:
     result, points = solution.result, points_of(solution)
-    if not points.keys() & {"observed", "residual"}:
-        detail = "This result has no points. Ask for the table 'parameters' or 'history'."
-        raise LsqError(ErrorCode.UNSUPPORTED_COMBINATION, detail, "table")
-    if result.kind == "residuals":
-        return [("residual", points["residual"])]
-    if isinstance(result, LinearResult):
-        count = len(points.get("residual", points.get("observed", [])))
-        columns = (_spread(name, each) for name, each in points.items() if each.ndim)
-        return [each for spread in columns for each in spread if len(each[1]) == count]
+    if result.kind == "residuals" or isinstance(result, LinearResult | QuadraticResult):
+        return _spread(points)
     shape = points["observed"].shape
     used = np.isfinite(points["observed"])
     if isinstance(result, BatchResult) and len(shape) == 2:
@@ -46,17 +37,15 @@ def _points(solution: Solution) -> list[Column]:
     variables = with_prefix(solution.arrays, VARIABLE_PREFIX)
     # A variable gives way to a column of ours that has its name.
     names = distinct_names([*dict(leading), *points, *variables])[len(leading) + len(points) :]
-    columns_used = [*leading, *zip(names, variables.values(), strict=True), *points.items()]
+    columns = [*leading, *zip(names, variables.values(), strict=True), *points.items()]
     if isinstance(result, FitResult):
-        columns_used += [(f"delta_{name}", each) for name, each in (result.delta or {}).items()]
-    return [(name, np.broadcast_to(values, shape)[used]) for name, values in columns_used]
+        columns += [(f"delta_{name}", each) for name, each in (result.delta or {}).items()]
+    return [(name, np.broadcast_to(values, shape)[used]) for name, values in columns]
 
 
-def _unknowns(result: Result) -> list[Column]:
-    columns = list(_spread("x", np.atleast_1d(getattr(result, "x", []))))
-    if isinstance(result, LinearResult) and result.stderr is not None:
-        columns += _spread("stderr", np.atleast_1d(result.stderr))
-    return columns
+def _unknowns(result: LinearResult | QuadraticResult) -> list[Column]:
+    stderr = result.stderr if isinstance(result, LinearResult) else None
+    return _spread({"x": result.x} | ({} if stderr is None else {"stderr": stderr}))
 
 
 def _parameters(result: FitResult) -> list[Column]:
@@ -88,10 +77,10 @@ def _numbers(estimate: Estimate, count: int) -> Floats:
     return numbers
 
 
-def _spread(name: str, values: AnyArray) -> Iterator[Column]:
+def _spread(arrays: NamedArrays) -> list[Column]:
     """A matrix takes one column of the table for each of its own."""
-    if values.ndim == 1:
-        yield name, values
-    else:
-        for index, column in enumerate(values.reshape(len(values), -1).T):
-            yield f"{name}[{index}]", column
+    return [
+        (f"{name}[{index}]" if values.ndim > 1 else name, column)
+        for name, values in arrays.items()
+        for index, column in enumerate(values.reshape(len(values), -1).T)
+    ]

@@ -17,18 +17,16 @@ _GRID = 300
 def matrix_figure(solution: Solution, options: PlotOptions) -> Figure:
     """The residuals in their order, under b and Ax where the problem has those."""
     arrays = solution.arrays
-    if "residual" not in arrays:
-        raise cannot_plot("This result has no points to draw. Use kind=history.", "kind")
     _refuse_options(options, "curve", "against", "log")
     residual = drawable(arrays["residual"])
-    has_fit = "observed" in arrays and "fitted" in arrays
+    has_fit = "fitted" in arrays
     figure = new_figure("Ax ≈ b" if has_fit else "Residuals", solution.result)
     rows = np.indices(residual.shape)[0].ravel() + 1.0
     if has_fit:
         upper, lower = figure.subplots(2, height_ratios=[2, 1])
         fitted = drawable(arrays["fitted"]).ravel()
         draw_points(upper, fitted, drawable(arrays["observed"]).ravel(), COLOURS[0])
-        upper.axline((centre := np.nan_to_num(fitted[0]), centre), slope=1, color=COLOURS[1])
+        upper.plot(ends := [fitted.min(), fitted.max()], ends, color=COLOURS[1])
         upper.set(xlabel="Ax", ylabel="b")
     else:
         lower = figure.subplots()

@@ -36,7 +36,7 @@ const EXAMPLES = [
   },
   {
     title: "Dose response",
-    about: "Three compounds that share two plateaus",
+    about: "Three curves with shared plateaus",
     ...table("dose,response,compound", times(36, (index) => {
       const [group, dose] = [Math.floor(index / 12), 0.01 * 2.7 ** (index % 12)];
       return [dose, 4 + 92 / (1 + ([0.2, 2.5, 20][group] / dose) ** 1.2) + 2.5 * normal(), "ABC"[group]];

@@ -3,7 +3,7 @@
 import { Problem, json } from "./api.js";
 import { setData, watchData } from "./data.js";
 import { $, option } from "./dom.js";
-import { COMMON_MODELS, commonFormula, namesIn, quotedName } from "./formulas.js";
+import { COMMON_MODELS, commonFormula, namesIn, quotedName, renamed, sidesOf } from "./formulas.js";
 import { numberOrText, readParameters, setParameters, showParameters } from "./parameters.js";
 
 const TEXT_FIELDS = ["model", "sigma", "A", "b", "where", "group_by", "loss", "intervals"];
@@ -15,8 +15,11 @@ let methods = [];
 
 export async function startForm() {
   $("#common").append(...Object.keys(COMMON_MODELS).map((title) => option(title)));
-  for (const id of ["#common", "#x-column", "#y-column"]) $(id).addEventListener("input", useCommon);
-  fields.model.addEventListener("input", () => ($("#common").value = ""));
+  for (const id of ["#common", "#x-column", "#y-column"]) $(id).addEventListener("input", useMenus);
+  fields.model.addEventListener("input", () => {
+    $("#common").value = "";
+    showColumnsOfFormula();
+  });
   fields.model.addEventListener("keydown", (event) => {
     if (event.key !== "Enter" || event.isComposing) return;
     event.preventDefault();
@@ -90,7 +93,7 @@ function readExtra() {
 
 function refresh() {
   const kind = fields.kind.value;
-  const formula = { fit: fields.model.value.split(/[=~](?<![<>=!]=)(?!=)/).at(-1), residuals: fields.residuals.value };
+  const formula = { fit: sidesOf(fields.model.value)[1], residuals: fields.residuals.value };
   const isVariable = (name) => variables.has(name) || /^col\d+$/.test(name);
   showParameters(namesIn(formula[kind] ?? "").filter((name) => !isVariable(name)));
   for (const part of form.querySelectorAll("[data-kinds]")) {
@@ -117,18 +120,30 @@ function useVariables(found) {
   $("#variables").replaceChildren(...[...found.keys()].map((name) => option(name)));
   offer($("#x-column"), names, 0);
   offer($("#y-column"), names, 1);
-  const [response, ...others] = namesIn(fields.model.value).filter((name) => found.has(name));
-  if (others.length) [$("#y-column").value, $("#x-column").value] = [response, others[0]];
+  showColumnsOfFormula();
   const hasMatrix = [...found.values()].some((shape) => shape.filter((size) => size > 1).length > 1);
   if (hadNone && hasMatrix && fields.kind.value === "fit" && !fields.model.value) fields.kind.value = "linear";
-  useCommon();
+  if ($("#common").value) useMenus();
   refresh();
 }
 
-function useCommon() {
-  const title = $("#common").value;
-  if (!title) return;
-  fields.model.value = commonFormula(title, $("#x-column").value, $("#y-column").value, variables);
+/** The first variable on each side of the formula: its y and its x. */
+const columnsOfFormula = () =>
+  sidesOf(fields.model.value).map((side) => namesIn(side).find((name) => variables.has(name)));
+
+function showColumnsOfFormula() {
+  const [y, x] = columnsOfFormula();
+  if (x) $("#x-column").value = x;
+  if (y) $("#y-column").value = y;
+}
+
+/** Writes the chosen model, or puts the chosen columns into the user's own. */
+function useMenus() {
+  const [title, x, y] = ["#common", "#x-column", "#y-column"].map((id) => $(id).value);
+  const [[left, right], [oldY, oldX]] = [sidesOf(fields.model.value), columnsOfFormula()];
+  fields.model.value = title
+    ? commonFormula(title, x, y, variables)
+    : renamed(left, oldY ?? "y", y) + renamed(right, oldX ?? "x", x);
   fields.model.removeAttribute("aria-invalid");
 }
 

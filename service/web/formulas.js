@@ -35,6 +35,15 @@ export function commonFormula(title, x, y, variables) {
   return `${quotedName(y)} = ${right}`;
 }
 
+/** The left side with its `=` or `~`, and the right side. */
+export function sidesOf(formula) {
+  const [, left = "", right] = /^((?:`[^`]*`|[^`=~<>!])*[=~](?!=))?(.*)$/s.exec(formula);
+  return [left, right];
+}
+
+export const renamed = (formula, from, to) =>
+  formula.replace(TOKEN, (token, quoted, word, call) => (!call && (quoted ?? word) === from ? quotedName(to) : token));
+
 export function namesIn(formula) {
   const names = [...formula.matchAll(TOKEN)].map(
     ([, quoted, word, call]) => quoted ?? (call || RESERVED.has(word) ? undefined : word),

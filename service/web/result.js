@@ -24,19 +24,19 @@ function downloads({ id, result }, plotAddress) {
   const exported = (name) => () => `jobs/${id}/result.${name}`;
   const offers = [
     [result.params ? "Parameters" : "Solution", "csv", exported("csv?table=parameters")],
-    result.kind !== "quadratic" && ["Points", "csv", exported("csv?table=points")],
+    ["Points", "csv", exported("csv?table=points")],
     ["Report", "txt", exported("txt")],
     ["MATLAB", "mat", exported("mat")],
     ["NumPy", "npz", exported("npz")],
     ["Job", "json", () => `jobs/${id}`],
     ["Plot", "png", () => plotAddress("png")],
     ["Plot", "svg", () => plotAddress("svg")],
-  ].filter(Boolean);
+  ];
   const buttons = offers.map(([title, suffix, address]) => {
     const name = `lsq-${id.slice(0, 8)}-${title.toLowerCase()}.${suffix}`;
     return button(`${title} .${suffix}`, () => save(address(), name));
   });
-  return element("div", { class: "downloads" }, element("small", {}, "Download"), buttons);
+  return element("div", { class: "downloads", role: "group", "aria-label": "Downloads" }, buttons);
 }
 
 async function save(address, name) {

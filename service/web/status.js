@@ -21,7 +21,7 @@ export function progressWatcher() {
     const { iteration, residual_norm: norm, done, total } = progress ?? {};
     let detail = "";
     if (total) detail = `${(done ?? 0).toLocaleString("en")} of ${count(total, "curve")}`;
-    else if (iteration != null) detail = `Iteration ${iteration.toLocaleString("en")}`;
+    else if (iteration != null) detail = `Iteration ${iteration.toLocaleString("en")}, residual norm ${number(norm, 10)}`;
     showStatus("busy", status === "queued" ? "Waiting for a worker…" : "Solving…", detail);
     $("#stop").hidden = false;
     if (norm != null && iteration !== iterations.at(-1)) {
@@ -53,15 +53,17 @@ function showFall(iterations, norms) {
   const points = norms
     .map((norm, index) => [iterations[index], norm])
     .filter(([, norm], index) => norm != null && (index % stride === 0 || index === norms.length - 1));
-  $("#fall").hidden = points.length < 2;
-  if (points.length < 2) return;
+  // From a start that the search found, there may be nothing left to fall.
+  const [first, last] = [points[0], points.at(-1)].map((point) => number(point?.[1], 5));
+  $("#fall").hidden = first === last;
+  if (first === last) return;
   const floor = Math.max(...points.map(([, norm]) => norm)) * 1e-17 || 1;
   const xs = spread(points.map(([iteration]) => iteration), WIDTH);
   const ys = spread(points.map(([, norm]) => -Math.log(Math.max(norm, floor))), HEIGHT - 4);
   $("#fall polyline").setAttribute("points", xs.map((x, index) => `${x},${ys[index]}`).join(" "));
   $("#fall circle").setAttribute("cx", xs.at(-1));
   $("#fall circle").setAttribute("cy", ys.at(-1));
-  $("#fall figcaption").textContent = `residual ${number(points[0][1], 4)} → ${number(points.at(-1)[1], 4)}`;
+  $("#fall figcaption").textContent = `residual ${first} → ${last}`;
 }
 
 function spread(values, length) {
