@@ -15,6 +15,10 @@ from lsq_core.spec.request import Loss
 
 _Function: TypeAlias = Callable[[Floats], Floats]
 
+# Of the alternation between fits and estimates of the scale.
+SCALE_TOLERANCE = 1e-6
+MOST_SCALE_ROUNDS = 25
+
 _MEDIAN_OF_NORMAL = 0.6744897501960817  # of |r| / σ
 _SMALLEST_SCALE = 1e-9  # of the largest residual, for when most points are fitted exactly
 _FEWEST_EXPECTED = 1e-3  # counts; the weight of an empty bin grows no further below this
@@ -108,21 +112,31 @@ def information_of(loss: Loss, fitted: Floats, observed: Floats | float) -> Floa
 
 def robust_dispersion(loss: Loss, residuals: Floats, unknowns: int) -> float:
     """The factor on (JᵀWJ)⁻¹ that gives Huber's covariance of an M-estimate; NaN if it has none."""
-    count, z = len(residuals), _z(loss, residuals)
+    return float(robust_dispersions(loss, residuals, unknowns))
+
+
+def robust_dispersions(loss: Loss, residuals: Floats, unknowns: int) -> Floats:
+    """Of each row."""
+    count, z = residuals.shape[-1], _z(loss, residuals)
     weights, curvatures = ROBUST[loss.name].weight(z), ROBUST[loss.name].curvature(z)
-    mean = curvatures.mean()
-    if count <= unknowns or mean <= 0:
-        return float("nan")
-    small_sample = 1 + unknowns / count * curvatures.var() / mean**2
-    spread = np.sum((weights * residuals) ** 2) / (count - unknowns)
-    return float((small_sample / mean) ** 2 * spread * weights.mean())
+    mean = curvatures.mean(axis=-1)
+    mean = np.where((mean > 0) & (count > unknowns), mean, np.nan)
+    small_sample = 1 + unknowns / count * curvatures.var(axis=-1) / mean**2
+    spread = np.sum((weights * residuals) ** 2, axis=-1) / max(count - unknowns, 1)
+    return np.asarray((small_sample / mean) ** 2 * spread * weights.mean(axis=-1))
 
 
 def estimate_scale(name: str, residuals: Floats, unknowns: int) -> float:
     """The loss's scale from the median residual, less the smallest, which a fit can make zero."""
-    sizes = np.sort(np.abs(residuals))[min(max(unknowns, 1), len(residuals)) - 1 :]
-    sigma = max(np.median(sizes) / _MEDIAN_OF_NORMAL, _SMALLEST_SCALE * sizes[-1])
-    return ROBUST[name].tuning * float(sigma or 1.0)  # any scale serves a perfect fit
+    return float(estimate_scales(name, residuals, unknowns))
+
+
+def estimate_scales(name: str, residuals: Floats, unknowns: int) -> Floats:
+    """Of each row."""
+    sizes = np.sort(np.abs(residuals))[..., min(max(unknowns, 1), residuals.shape[-1]) - 1 :]
+    median = (sizes[..., (sizes.shape[-1] - 1) // 2] + sizes[..., sizes.shape[-1] // 2]) / 2
+    sigma = np.maximum(median / _MEDIAN_OF_NORMAL, _SMALLEST_SCALE * sizes[..., -1])
+    return ROBUST[name].tuning * np.where(sigma == 0, 1.0, sigma)  # any scale serves a perfect fit
 
 
 def _z(loss: Loss, residuals: Floats) -> Floats:

@@ -10,7 +10,13 @@ from lsq_core.fitting.minimum import Minimum, Problem
 from lsq_core.fitting.problem import FitProblem
 from lsq_core.nonlinear.convergence import MOST_DENSE
 from lsq_core.nonlinear.descend import descend
-from lsq_core.nonlinear.losses import ROBUST, estimate_scale, robust_dispersion
+from lsq_core.nonlinear.losses import (
+    MOST_SCALE_ROUNDS,
+    ROBUST,
+    SCALE_TOLERANCE,
+    estimate_scale,
+    robust_dispersion,
+)
 from lsq_core.nonlinear.systems.fit import FitSystem
 from lsq_core.nonlinear.systems.residuals import ResidualsSystem
 from lsq_core.nonlinear.systems.system import RowSystem
@@ -19,8 +25,6 @@ from lsq_core.spec.errors import LsqError
 from lsq_core.spec.request import Loss, Options
 
 _MOST_FACTORED = 2000  # unknowns
-_SCALE_TOLERANCE = 1e-6
-_MOST_SCALE_ROUNDS = 25
 
 
 @np.errstate(all="ignore")
@@ -94,7 +98,7 @@ def _with_estimated_scale(
 
     for name in dict.fromkeys(("huber", loss.name)):
         held = scaled(name)
-        for _ in range(_MOST_SCALE_ROUNDS):
+        for _ in range(MOST_SCALE_ROUNDS):
             found = descend(
                 system_of(held, start, control),
                 held.parameters,
@@ -106,10 +110,10 @@ def _with_estimated_scale(
             values, before = found.values, held
             held = scaled(name)
             assert held.loss and held.loss.scale and before.loss and before.loss.scale
-            if abs(held.loss.scale / before.loss.scale - 1) < _SCALE_TOLERANCE:
+            if abs(held.loss.scale / before.loss.scale - 1) < SCALE_TOLERANCE:
                 break
     minimum = _solve(held, start, method, options, control)
     reached = system_of(held, start, control).objective(values[free])
-    if minimum.cost > reached * (1 + _SCALE_TOLERANCE) and options.max_iter is None:
+    if minimum.cost > reached * (1 + SCALE_TOLERANCE) and options.max_iter is None:
         minimum = _solve(held, values, method, options, control)
     return minimum
