@@ -1,5 +1,6 @@
 """Runs work that releases the GIL on the threads that a solve may use."""
 
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -7,8 +8,22 @@ from typing import TypeVar
 import numpy as np
 
 from lsq_core.control import Control
+from lsq_core.spec.codes import StopReason
 
 Outcome = TypeVar("Outcome")
+
+
+class Watch:
+    """Lets any thread learn whether to stop, though only the solve's own may ask its control."""
+
+    def __init__(self, control: Control | None) -> None:
+        self._control, self._owner = control, threading.current_thread()
+        self._reason: StopReason | None = None
+
+    def interruption(self, **progress: float) -> StopReason | None:
+        if self._control is not None and threading.current_thread() is self._owner:
+            self._reason = self._control.interruption(**progress)
+        return self._reason
 
 
 def map_ranges(

@@ -57,10 +57,9 @@ class Curves:
         if not len(arrays):
             return read_only(np.empty((0, 0))), 0
         if self.edges is not None:
-            lengths = self.lengths(curves)
-            begins = np.cumsum(lengths) - lengths
-            rows = np.repeat(self.edges[curves] - begins, lengths) + np.arange(lengths.sum())
-            return read_only(np.array([np.broadcast_to(a, points)[rows] for a in arrays])), begins
+            rows, edges = rows_of_curves(self.edges, curves)
+            chosen = np.array([np.broadcast_to(array, points)[rows] for array in arrays])
+            return read_only(chosen), edges[:-1]
         count = max(len(array) if np.ndim(array) == 2 else 1 for array in arrays)
         whole = [np.broadcast_to(array, (count, points)) for array in arrays]
         if count == 1:
@@ -71,3 +70,11 @@ class Curves:
             return read_only(whole[0].reshape(1, -1)), curves * points
         chosen = np.array([array[curves].reshape(-1) for array in whole])
         return read_only(chosen), np.arange(len(curves)) * points
+
+
+def rows_of_curves(edges: Ints, curves: Ints) -> tuple[Ints, Ints]:
+    """The rows of some curves, one curve after another, and the curves' edges among those."""
+    lengths = edges[curves + 1] - edges[curves]
+    ends = np.cumsum(lengths)
+    rows = np.repeat(edges[curves + 1] - ends, lengths) + np.arange(lengths.sum())
+    return rows, np.append(0, ends)

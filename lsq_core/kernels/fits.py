@@ -73,6 +73,10 @@ class Fits:
         """(JᵀJ)⁻¹, which means nothing where `inflation` is infinite."""
         return symmetric(self.triangle, self.free)
 
+    def take_point(self, which: Ints, rows: Floats) -> None:
+        """Moves some fits to the equally good points in other `rows`, and keeps their summary."""
+        self.table[which, at.REPORTED :] = rows[:, at.REPORTED :]
+
     @property
     def _of_free(self) -> Floats:
         return self.table[:, at.REPORTED + self.parameters :]

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Sequence
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -20,12 +20,13 @@ from lsq_core.kernels.program import read_only
 from lsq_core.kernels.residual_tape import residual_tape
 from lsq_core.kernels.tape import Tape, column_reads
 from lsq_core.spec.request import LossName, Options
-from lsq_core.threads import map_ranges
+from lsq_core.threads import Watch, map_ranges
 
 __all__ = ["Curves", "Fits", "ManyFits"]
 
 # In one pass over a range of fits. They take a millisecond or two, and a fit takes several passes.
 _OPERATIONS_A_RANGE = 5_000_000
+_GROWING_A_GRAPH = threading.Lock()
 
 
 class ManyFits:
@@ -72,7 +73,9 @@ class ManyFits:
             raise ValueError("The starts or the columns are not those of this model.")
         which = np.arange(count) if curve_of_fit is None else curve_of_fit
         rules = self._rules(max_iter, tolerance, options, invert)
-        tape = self._tape(curves.sigma is not None or curves.edges is not None or curves.has_gaps)
+        weighted = curves.sigma is not None or curves.edges is not None or curves.has_gaps
+        with _GROWING_A_GRAPH:
+            tape = self._tape(weighted)
         per_fit = (
             starts,
             _rows(-np.inf if lower is None else lower, count, width),
@@ -81,23 +84,29 @@ class ManyFits:
         )
         table = np.empty((count, Fits.width(width, len(self.free))))
         history = np.full((count, max_iter + 1 if record else 0), np.nan)
-        caller, stopping = threading.current_thread(), threading.Event()
+        watch = Watch(control)
 
         def fit_range(start: int, stop: int) -> None:
-            if control and threading.current_thread() is caller and control.interruption():
-                stopping.set()
-            if stopping.is_set():
+            if watch.interruption():
                 _mark_not_begun(Fits(table[start:stop], width, 0, history), starts[start:stop])
                 return
             own = (read_only(each[start:stop] if len(each) > 1 else each) for each in per_fit)
             work = Work(*curves.layout(which[start:stop]), *own, self.free)  # type: ignore[call-arg]
             _run(tape, work, rules, table[start:stop], history[start:stop])
 
-        operations = len(tape.body) + (len(self.free) + 2) ** 2 // 2
-        points = max(int(curves.lengths(which).max(initial=0)), LANES)
-        size = max(_OPERATIONS_A_RANGE // (operations * points * LANES), 1) * LANES
-        map_ranges(fit_range, count, size, control)
+        points = int(curves.lengths(which).max(initial=0))
+        map_ranges(fit_range, count, self.range_size(points), control)
         return Fits(table, width, len(self.free), history)
+
+    @cached_property
+    def operations(self) -> int:
+        """Roughly, for each point in each pass."""
+        with _GROWING_A_GRAPH:
+            return len(self._tape(False).body) + (len(self.free) + 2) ** 2 // 2
+
+    def range_size(self, points: int) -> int:
+        """How many fits of so many points to hand to a thread at once."""
+        return max(_OPERATIONS_A_RANGE // (self.operations * max(points, LANES) * LANES), 1) * LANES
 
     def _rules(
         self, max_iter: int, tolerance: float, options: Options | None, invert: bool

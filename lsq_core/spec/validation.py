@@ -129,6 +129,13 @@ def _check_pairs(request: SolveRequest) -> None:
                 f"'{name}' is shared between curves, which needs 'batch' or 'group_by'.",
                 f"params.{name}.shared",
             )
+        for field in ("intervals", "sigma_x"):
+            if parameter.shared and request.given(field):
+                raise _unsupported(
+                    f"A global fit cannot have '{field}'. Leave it out, or fix '{name}' at its "
+                    "fitted value instead of sharing it.",
+                    field,
+                )
 
 
 def _check_loss(request: SolveRequest, errors: list[str]) -> None:

@@ -1,0 +1,192 @@
+"""Learns from a sample of the curves how to treat them all.
+
+A start search takes as long as thousands of fits. So the minima of a few curves become starts for
+the others, and a sign of misfit that searching does not remove is taken as usual for this batch.
+The survey is made before a batch is split, so every part goes by the same guide.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lsq_core.arrays import Bools, Floats, Ints
+from lsq_core.batch.attempt import Attempt
+from lsq_core.batch.careful import thorough_start
+from lsq_core.batch.curve_set import CurveSet
+from lsq_core.batch.fast import FastSolver
+from lsq_core.batch.signs import SIGNS, UNSOUND, scores
+from lsq_core.control import Control
+from lsq_core.search.solve import candidate_starts
+from lsq_core.spec.request import SolveRequest
+
+_SMALLEST_SAMPLE, _CURVES_A_SAMPLED_ONE = 128, 64
+_POOL_FROM_SAMPLE = 32
+_FEWEST_FOR_A_SPAN = 20
+_RETRIES = 3
+_MOST_SEARCHES = 24
+_FRUITLESS_SEARCHES = 2  # for one sign, after which it is taken as usual
+_AFFORDABLE_SEARCHES = 32  # in the whole batch; so few are made even if they seem fruitless
+_NOTABLE_GAIN = 25.0  # variances; fitting another spike of noise gains less
+_MARGIN = 2.0
+
+
+@dataclass(frozen=True)
+class Guide:
+    leads: Floats  # minima that searches found: the first starts, where none are given
+    pool: Floats  # minima to try for a curve that fits badly
+    span: Floats  # the least and the greatest usual value of each parameter
+    limits: Floats  # of the scores, above which a curve gets a search of its own
+    dispersion: float = np.inf  # the usual one
+
+    @classmethod
+    def empty(cls, curves: CurveSet) -> "Guide":
+        width = len(curves.parameters.names)
+        nothing, span = np.empty((0, width)), np.outer([-np.inf, np.inf], np.ones(width))
+        return cls(nothing, nothing, span, np.ones(len(SIGNS)))
+
+    def suspects(self, attempt: Attempt) -> Bools:
+        return np.asarray((scores(attempt, self.dispersion) > 1).any(axis=0))
+
+    def strays(self, attempt: Attempt) -> Bools:
+        """Far from the other curves, a fit may be an alias: as good, and meaningless."""
+        stray = np.zeros(len(attempt), bool)
+        for index in np.flatnonzero(np.isfinite(self.span[0])):
+            values = attempt.fits.values[:, index]
+            stray |= (values < self.span[0, index]) | (values > self.span[1, index])
+        return stray
+
+
+def first_attempt(solver: FastSolver, curves: CurveSet, guide: Guide) -> Attempt:
+    starts = curves.starts
+    if (missing := np.isnan(curves.parameters.start)).any():
+        if solver.has_one_minimum:
+            starts = np.where(missing, 0.0, starts)
+        elif len(guide.leads):
+            suited = solver.best_starts(curves, guide.leads, starts, 1)[0]
+            starts = np.where(missing, suited, starts)
+    return solver.attempt(curves, starts)
+
+
+def retry(solver: FastSolver, curves: CurveSet, attempt: Attempt, guide: Guide) -> None:
+    """Fits the suspect curves again, from the minima of the pool that suit them best."""
+    doubted = guide.suspects(attempt) | guide.strays(attempt)
+    which = np.flatnonzero(doubted & may_move(solver, curves))
+    if len(which) and len(guide.pool):
+        some = curves.select(which)
+        left = np.arange(len(which))
+        for starts in solver.best_starts(some, guide.pool, _binding(solver, some), _RETRIES):
+            again = solver.attempt(some.select(left), starts[left])
+            tamer = guide.strays(attempt.rows(which[left])) & ~guide.strays(again)
+            attempt.improve(which[left], again, tamer)
+            left = left[guide.suspects(attempt.rows(which[left]))]
+            if not len(left):
+                break
+
+
+def may_move(solver: FastSolver, curves: CurveSet) -> Bools:
+    """Which curves may be fitted from other starts. A limit on the steps keeps the given ones."""
+    if solver.has_one_minimum:
+        return np.zeros(len(curves), bool)
+    loose = solver.options.max_iter is not None or solver.options.has_tolerance
+    if solver.auto and not loose:
+        return np.ones(len(curves), bool)
+    return np.asarray(np.isnan(curves.starts).any(axis=1))
+
+
+def search_briefly(solver: FastSolver, curve: CurveSet, control: Control) -> Attempt:
+    """The best fit of one curve from the starts that a quick search suggests."""
+    problem = curve.problem(0)
+    start = _binding(solver, curve)[0]
+    parameters = replace(problem.parameters, start=start, fixed=~np.isnan(start))
+    starts = candidate_starts(replace(problem, parameters=parameters), solver.options, control)
+    found = solver.attempt(curve.select(np.zeros(len(starts), np.int64)), starts)
+    best = found.rows(np.zeros(1, np.int64))
+    for other in range(1, len(starts)):
+        best.improve(np.zeros(1, np.int64), found.rows(np.array([other])))
+    return best
+
+
+def _binding(solver: FastSolver, curves: CurveSet) -> Floats:
+    """The starts that no other may replace; NaN for the rest."""
+    return np.where(curves.parameters.fixed | (not solver.auto), curves.starts, np.nan)
+
+
+def survey(solver: FastSolver, curves: CurveSet, request: SolveRequest, control: Control) -> Guide:
+    if not may_move(solver, curves).any():
+        return Guide.empty(curves)
+    size = min(len(curves), max(_SMALLEST_SAMPLE, len(curves) // _CURVES_A_SAMPLED_ONE))
+    sample = sample_of(curves, size, request.options.seed).ordered()
+    return _Survey(solver, sample, request, control.quiet()).guide(len(curves) / size)
+
+
+def sample_of(curves: CurveSet, size: int, seed: int) -> CurveSet:
+    """At random, since an even spacing could fall in step with the rows of an image or a plate."""
+    chosen = np.random.default_rng(seed).choice(len(curves), min(size, len(curves)), replace=False)
+    return curves.select(np.sort(chosen))
+
+
+class _Survey:
+    def __init__(
+        self, solver: FastSolver, sample: CurveSet, request: SolveRequest, control: Control
+    ) -> None:
+        self._solver, self._sample, self._request, self._control = solver, sample, request, control
+        self._guide = Guide.empty(sample)
+        self._attempt = first_attempt(solver, sample, self._guide)
+        self._untried = sample.is_usable() & may_move(solver, sample)
+        self._fruitless = np.zeros(len(SIGNS), np.int64)
+
+    def guide(self, curves_a_sampled_one: float) -> Guide:
+        self._learn()
+        for _ in range(_MOST_SEARCHES):
+            found = scores(self._attempt, self._guide.dispersion) * self._untried
+            found[UNSOUND] *= 1 + np.isinf(self._attempt.fits.cost)
+            found[self._fruitless >= _FRUITLESS_SEARCHES] = 0.0
+            if not (found > 1).any() or self._control.interruption():
+                break
+            sign = int(np.argmax((found > 1).any(axis=1)))
+            self._search(np.argmax(found[sign], keepdims=True))
+        found = scores(self._attempt, self._guide.dispersion) * self._sample.is_usable()
+        expected = (found > 1).sum(axis=1) * curves_a_sampled_one
+        usual = (self._fruitless > 0) & (expected > _AFFORDABLE_SEARCHES)
+        return replace(self._guide, limits=np.where(usual, _MARGIN * found.max(axis=1), 1.0))
+
+    def _search(self, which: Ints) -> None:
+        solver, curve, before = self._solver, self._sample.select(which), self._attempt.rows(which)
+        self._untried[which] = False
+        self._attempt.improve(which, search_briefly(solver, curve, self._control))
+        # One thorough search shows whether the brief ones can be relied on.
+        if not self._fruitless.any() and self._guide.suspects(self._attempt.rows(which))[0]:
+            start = thorough_start(curve.problem(0), self._request, self._control)
+            self._attempt.improve(which, solver.attempt(curve, start[None]))
+        after = self._attempt.rows(which)
+        gain = (before.dispersion - after.dispersion) * after.fits.points
+        begun = np.isinf(before.fits.cost) & np.isfinite(after.fits.cost)
+        if (begun | (gain > _NOTABLE_GAIN * after.dispersion))[0]:
+            self._guide = replace(
+                self._guide, leads=np.vstack([self._guide.leads, after.fits.values])
+            )
+            self._learn()
+        else:
+            self._fruitless += scores(after, self._guide.dispersion)[:, 0] > 1
+
+    def _learn(self) -> None:
+        """Offers what has been found so far to the curves that still fit badly."""
+        self._gather()
+        retry(self._solver, self._sample, self._attempt, self._guide)
+        self._gather()
+
+    def _gather(self) -> None:
+        attempt = self._attempt
+        good = ~replace(self._guide, dispersion=np.inf).suspects(attempt)
+        dispersions = attempt.dispersion[good & (attempt.fits.points > attempt.fits.free)]
+        usual = float(np.median(dispersions)) if len(dispersions) else np.inf
+        guide = replace(self._guide, dispersion=usual)
+        good = ~guide.suspects(attempt)
+        if good.sum() >= _FEWEST_FOR_A_SPAN:
+            span, nonlinear = guide.span.copy(), self._solver.nonlinear
+            low, high = np.quantile(attempt.fits.values[good][:, nonlinear], [0.1, 0.9], axis=0)
+            span[:, nonlinear] = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
+            guide = replace(guide, span=span)
+        minima = attempt.fits.values[good & ~guide.strays(attempt)]
+        spaced = minima[:: -(-len(minima) // _POOL_FROM_SAMPLE) or 1]
+        self._guide = replace(guide, pool=np.vstack([guide.leads, spaced]))
