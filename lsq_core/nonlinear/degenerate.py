@@ -9,11 +9,12 @@ from scipy.linalg import lapack
 from lsq_core.arrays import Bools, Floats, Ints
 from lsq_core.iteration.iterate import Stop
 from lsq_core.nonlinear.box import Box
-from lsq_core.nonlinear.quadratic import Point, Quadratic
+from lsq_core.nonlinear.quadratic import Point, Quadratic, norm
 from lsq_core.nonlinear.systems.system import System
 from lsq_core.phrases import quoted
 from lsq_core.spec.codes import StopReason
 
+_VANISHED = 1e-18
 _UNMOVED = 1e-9  # of ‖r‖
 _DOWNWARD = 1e-7  # of the largest curvature
 _RESOLVED = 1e-12  # of the second-order term
@@ -22,7 +23,7 @@ _NEWTON_GAIN = 1e-10  # of the objective
 _RUNAWAY_GROWTH = 1e4
 _INVOLVED = 0.1  # of the largest entry of a direction
 _MOST_PROBED_ALONE = 8
-_PROBES = np.array([s * 10.0**k for k in (0.1, -0.1, 1, -1, 2, -2, 4, -4, 9, -9) for s in (1, -1)])
+_PROBES = [10.0 ** (way * k) for k in (0.1, 1, 2, 4, 9, 20, 50) for way in (1, -1)] + [-1.0, 0.0]
 
 
 class Examiner:
@@ -38,6 +39,9 @@ class Examiner:
 
     def objection(self, point: Point, free: Bools | None, small_decrement: bool) -> Stop | None:
         """Why the point is no minimum, if it is none."""
+        # A root at the origin has no size of its own to be rounded to; the start lends it one.
+        if point.size <= _VANISHED * min(self._start.size, norm(self._start.x * point.norms)):
+            return None
         index = np.arange(len(point.x)) if free is None else np.flatnonzero(free)
         part = point.restricted(free)
         if not point.is_reduced:
@@ -58,8 +62,10 @@ class Examiner:
 
     def _plateau(self, point: Point, dead: Ints) -> Stop | None:
         """Parameters with no slope are harmless only if no other value of theirs matters either."""
-        groups = dead[:, None] if len(dead) <= _MOST_PROBED_ALONE else dead[None]
-        flat = [j for group in groups if self._matters(point, group) for j in group]
+        alone = dead if len(dead) <= _MOST_PROBED_ALONE else dead[:0]
+        flat = [j for j in alone if self._matters(point, np.array([j]))]
+        if not flat and len(dead) > 1 and self._matters(point, dead):
+            flat = list(dead)
         if not flat and (len(dead) < len(point.x) or not self._system.has_objective):
             return None
         message = (
@@ -69,9 +75,10 @@ class Examiner:
         return Stop(StopReason.ZERO_GRADIENT, False, message)
 
     def _matters(self, point: Point, group: Ints) -> bool:
-        for factor in _PROBES:
+        size = np.where(point.x[group] == 0, 1.0, point.x[group])
+        for probe in (self._start.x[group], *(factor * size for factor in _PROBES)):
             x = point.x.copy()
-            x[group] = factor * np.where(x[group] == 0, 1.0, x[group])
+            x[group] = probe
             x = np.clip(x, self._box.lower, self._box.upper)
             if abs(self._system.objective(x) - point.objective) > 1e3 * point.blur:
                 return True

@@ -18,7 +18,7 @@ from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.request import Options
 
-_DEFAULT_MAX_ITER = 5000
+_DEFAULT_MAX_ITER = 2000
 
 
 @np.errstate(all="ignore")
@@ -32,12 +32,12 @@ def descend(
 ) -> Minimum:
     """`start` covers all the parameters; the system sees only the free ones."""
     free, names = parameters.free, parameters.free_names
-    parts = assemble(method, system, options, control)
+    box = Box(parameters.lower[free], parameters.upper[free])
+    parts = assemble(method, system, box, options, control)
     evaluate = system.point
     if parts.whole_jacobian:
         assert isinstance(system, RowSystem)
         evaluate = system.whole
-    box = Box(parameters.lower[free], parameters.upper[free])
     first = evaluate(np.clip(start[free], box.lower, box.upper))
     if not first.finite:
         raise _invalid_start(system, first, names)

@@ -97,6 +97,18 @@ class Quadratic:
         sound = norm(shortest * self.norms) <= _WORST_DETOUR * norm(step * self.norms)
         return shortest if sound else step
 
+    def newton(self, rcond: float) -> Floats | None:
+        """The minimum with S, if there is one, found without squaring M's condition number."""
+        if not len(self.norms):
+            return self.gradient
+        values, directions, null, reach, _ = self.spectrum(rcond)
+        if len(null):
+            return None
+        basis = directions / values[:, None]
+        matrix = np.eye(len(values)) + basis @ self.correction @ basis.T
+        _, solution, indefinite = lapack.dposv(matrix, -reach)
+        return None if indefinite else solution @ basis
+
 
 class Point(Quadratic):
     """The Gauss–Newton model at `x`. `magnitude` is the norm of what the residuals subtract."""

@@ -1,8 +1,9 @@
 """Each named method as its parts."""
 
 from lsq_core.control import Control
+from lsq_core.nonlinear.box import Box
 from lsq_core.nonlinear.methods.dennis_gay_welsch import DennisGayWelsch
-from lsq_core.nonlinear.methods.hybrid_bfgs import HybridBfgs
+from lsq_core.nonlinear.methods.hybrid_bfgs import GuardedSearch, HybridBfgs
 from lsq_core.nonlinear.methods.inexact import InexactGaussNewton, InexactLevenbergMarquardt
 from lsq_core.nonlinear.methods.levenberg_marquardt import LevenbergMarquardt
 from lsq_core.nonlinear.methods.line_search import GaussNewton
@@ -14,7 +15,7 @@ from lsq_core.nonlinear.systems.system import RowSystem, System
 from lsq_core.spec.request import Options
 
 
-def assemble(name: str, system: System, options: Options, control: Control) -> Method:
+def assemble(name: str, system: System, box: Box, options: Options, control: Control) -> Method:
     rcond, identity = rcond_of(options), options.damping == "identity"
     match name:
         case "gauss_newton":
@@ -24,9 +25,9 @@ def assemble(name: str, system: System, options: Options, control: Control) -> M
         case "levenberg_marquardt":
             return Method(Hessian(), LevenbergMarquardt(rcond, identity))
         case "newton":
-            return Method(Newton(system), LevenbergMarquardt(rcond))
+            return Method(Newton(system, box, rcond), LevenbergMarquardt(rcond))
         case "hybrid_bfgs":
-            return Method(HybridBfgs(), LevenbergMarquardt(rcond))
+            return Method(HybridBfgs(), GuardedSearch(rcond))
         case "dennis_gay_welsch" if isinstance(system, RowSystem):
             return Method(DennisGayWelsch(system), LevenbergMarquardt(rcond))
         case "inexact_gauss_newton":

@@ -7,7 +7,7 @@ S is always updated, and is left out of a step when JᵀJ alone predicted the la
 import numpy as np
 
 from lsq_core.arrays import Floats
-from lsq_core.nonlinear.methods.parts import Hessian, HistoryCells
+from lsq_core.nonlinear.methods.parts import Hessian, HistoryCells, falls_fast
 from lsq_core.nonlinear.quadratic import Point, Quadratic
 from lsq_core.nonlinear.systems.system import RowSystem
 
@@ -24,7 +24,8 @@ class DennisGayWelsch(Hessian):
     def following(self, model: Quadratic, old: Point, new: Point) -> Quadratic:
         step = new.x - old.x
         miss = old.gain(step) - old.gain_to(new)
-        self._augmented = bool(abs(miss - step @ self._correction @ step) <= abs(miss))
+        better = abs(miss - step @ self._correction @ step) <= abs(miss)
+        self._augmented = bool(better) and (self._augmented or not falls_fast(old, new))
         sharp = new.gradient - self._system.crossed(old.x, new.x)
         self._correction = updated(self._correction, step, new.gradient - old.gradient, sharp)
         if not np.isfinite(self._correction).all():

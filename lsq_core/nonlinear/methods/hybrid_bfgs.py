@@ -6,10 +6,12 @@ positive and does not square the condition number.
 
 import numpy as np
 
-from lsq_core.nonlinear.methods.parts import Hessian, HistoryCells
+from lsq_core.arrays import Bools, Floats
+from lsq_core.nonlinear.methods.levenberg_marquardt import step_within
+from lsq_core.nonlinear.methods.line_search import LineSearch
+from lsq_core.nonlinear.methods.parts import Hessian, HistoryCells, Scaling, falls_fast
+from lsq_core.nonlinear.methods.trust_region import reach_from
 from lsq_core.nonlinear.quadratic import DEFAULT_RCOND, Point, Quadratic, norm
-
-_FAST_FALL = 0.1
 
 
 class HybridBfgs(Hessian):
@@ -18,7 +20,7 @@ class HybridBfgs(Hessian):
         return point
 
     def following(self, model: Quadratic, old: Point, new: Point) -> Quadratic:
-        if old.objective - new.objective >= _FAST_FALL * old.objective:
+        if falls_fast(old, new):
             return self.first(new)
         step, change = new.x - old.x, new.gradient - old.gradient
         matrix, image = model.matrix, model.matrix @ step
@@ -34,3 +36,25 @@ class HybridBfgs(Hessian):
 
     def cells(self) -> HistoryCells:
         return {"hessian": self._label}
+
+
+class GuardedSearch(LineSearch):
+    """Searches along −B⁻¹g, damped when a nearly singular B would send it out of all reach."""
+
+    def __init__(self, rcond: float) -> None:
+        self._rcond = rcond
+
+    def restart(self, point: Point) -> None:
+        super().restart(point)
+        self._point, self._scaling = point, Scaling(point, identity=False)
+
+    def direction(self, model: Quadratic, free: Bools | None) -> Floats:
+        radius = reach_from(self._point, self._scaling.values)
+        return step_within(model, self._scaling.of(free), radius, self._rcond)[0]
+
+    def accepts(self, trial: Point, step: Floats, ratio: float) -> bool:
+        accepted = super().accepts(trial, step, ratio)
+        if accepted:
+            self._point = trial
+            self._scaling.update(trial)
+        return accepted

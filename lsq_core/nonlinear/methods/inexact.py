@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsq_core.arrays import EPSILON, Floats
+from lsq_core.arrays import EPSILON, Bools, Floats
 from lsq_core.control import Control
 from lsq_core.nonlinear.methods.line_search import LineSearch
 from lsq_core.nonlinear.methods.parts import HistoryCells
 from lsq_core.nonlinear.methods.trust_region import TrustRegion
 from lsq_core.nonlinear.quadratic import Point, Quadratic, norm
 
-_LOOSEST, _TIGHTEST = 0.01, 1e-8
+_LOOSEST, _TIGHTEST, _TIGHTENING = 0.1, 1e-8, 0.8
 
 
 class Truncated(NamedTuple):
@@ -65,15 +65,20 @@ def _to_edge(step: Floats, direction: Floats, radius: float) -> Floats:
 
 
 class _Forcing:
-    """η = √(‖g‖/‖g₀‖), which tends to zero and so makes the convergence superlinear."""
+    """η ≤ √(‖g‖/‖g₀‖), which tends to zero and so makes the convergence superlinear.
+
+    It also falls with every step: in a narrow valley, loose solves zigzag and ‖g‖ stays as it is.
+    """
 
     def __init__(self, point: Point, control: Control) -> None:
         self._first, self._control = norm(point.gradient / point.units), control
+        self._loosest = _LOOSEST
         self.iterations = 0
 
     def solve(self, model: Quadratic, scales: Floats, radius: float = math.inf) -> Floats:
         fall = norm(model.gradient / model.units) / self._first if self._first else 0.0
-        tolerance = min(max(math.sqrt(fall), _TIGHTEST), _LOOSEST)
+        tolerance = max(min(math.sqrt(fall), self._loosest), _TIGHTEST)
+        self._loosest *= _TIGHTENING
         step, self.iterations, _ = truncated_cg(model, scales, tolerance, self._control, radius)
         return step
 
@@ -86,7 +91,7 @@ class InexactGaussNewton(LineSearch):
         super().restart(point)
         self._forcing = _Forcing(point, self._control)
 
-    def direction(self, model: Quadratic) -> Floats:
+    def direction(self, model: Quadratic, free: Bools | None) -> Floats:
         return self._forcing.solve(model, model.units)
 
     def cells(self) -> HistoryCells:

@@ -11,7 +11,6 @@ from functools import partial
 from typing import TypeAlias
 
 import numpy as np
-from scipy.linalg import lapack
 
 from lsq_core.arrays import EPSILON, Floats
 from lsq_core.nonlinear.methods.parts import HistoryCells
@@ -37,21 +36,25 @@ class LevenbergMarquardt(TrustRegion):
         self._damping = 0.0
 
     def within(self, model: Quadratic, scales: Floats, radius: float) -> Floats:
-        plain = model.correction is None
-        step = model.shortest_step(self._rcond, scales) if plain else _newton(model, self._rcond)
-        if step is not None and norm(scales * step) <= (1 + _SLACK) * radius:
-            self._damping = 0.0
-        elif plain:
-            damped = partial(damped_step, model.triangle, scales)
-            most = norm(model.gradient / scales) / radius
-            step, self._damping = _reach_edge(damped, radius, self._damping, most)
-        else:
-            step, self._damping = _indefinite_step(model, scales, radius)
-        assert step is not None
+        step, self._damping = step_within(model, scales, radius, self._rcond, self._damping)
         return step
 
     def cells(self) -> HistoryCells:
         return {"damping": self._damping, **super().cells()}
+
+
+def step_within(
+    model: Quadratic, scales: Floats, radius: float, rcond: float, guess: float = 0.0
+) -> tuple[Floats, float]:
+    """The step and its λ, for which `guess` is tried first."""
+    plain = model.correction is None
+    step = model.shortest_step(rcond, scales) if plain else model.newton(rcond)
+    if step is not None and norm(scales * step) <= (1 + _SLACK) * radius:
+        return step, 0.0
+    if not plain:
+        return _indefinite_step(model, scales, radius)
+    damped = partial(damped_step, model.triangle, scales)
+    return _reach_edge(damped, radius, guess, norm(model.gradient / scales) / radius)
 
 
 def _reach_edge(damped: _Damped, radius: float, guess: float, most: float) -> tuple[Floats, float]:
@@ -66,17 +69,6 @@ def _reach_edge(damped: _Damped, radius: float, guess: float, most: float) -> tu
         least, most = (least, damping) if length < radius else (damping, most)
         damping += (length / radius - 1) / rate if rate > 0 else math.inf
     return step, min(damping, most)
-
-
-def _newton(model: Quadratic, rcond: float) -> Floats | None:
-    """The model's minimum, if it has one, found without squaring the condition number of J."""
-    values, directions, null, reach, _ = model.spectrum(rcond)
-    if len(null):
-        return None
-    basis = directions / values[:, None]
-    matrix = np.eye(len(values)) + basis @ model.correction @ basis.T
-    _, solution, indefinite = lapack.dposv(matrix, -reach)
-    return None if indefinite else solution @ basis
 
 
 def _indefinite_step(model: Quadratic, scales: Floats, radius: float) -> tuple[Floats, float]:

@@ -12,14 +12,15 @@ from lsq_core.nonlinear.methods.parts import HistoryCells, Rule
 from lsq_core.nonlinear.quadratic import Point, Quadratic
 
 _ENOUGH = 0.1  # of the predicted gain
-_SHRINK = 0.5
+_FAR_OFF = -1e4
+_RECOVERY = 16  # the next search starts at most this far above the last size, to save trials
 
 
 class LineSearch(Rule):
     searches = True
 
     @abstractmethod
-    def direction(self, model: Quadratic) -> Floats: ...
+    def direction(self, model: Quadratic, free: Bools | None) -> Floats: ...
 
     def restart(self, point: Point) -> None:
         self._size = 1.0
@@ -27,14 +28,14 @@ class LineSearch(Rule):
 
     def step(self, model: Quadratic, free: Bools | None) -> Floats:
         if model not in self._directions:
-            self._directions[model] = self.direction(model)
+            self._directions[model] = self.direction(model, free)
         return self._size * self._directions[model]
 
     def accepts(self, trial: Point, step: Floats, ratio: float) -> bool:
         if ratio >= _ENOUGH:
-            self._size, self._directions = 1.0, {}
+            self._size, self._directions = min(1.0, _RECOVERY * self._size), {}
             return True
-        self._size *= _SHRINK
+        self._size *= 0.5 if ratio > _FAR_OFF else 0.1
         return False
 
     def cells(self) -> HistoryCells:
@@ -47,5 +48,5 @@ class GaussNewton(LineSearch):
     def __init__(self, rcond: float) -> None:
         self._rcond = rcond
 
-    def direction(self, model: Quadratic) -> Floats:
+    def direction(self, model: Quadratic, free: Bools | None) -> Floats:
         return model.shortest_step(self._rcond, np.ones(len(model.norms)))

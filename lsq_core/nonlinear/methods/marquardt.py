@@ -12,7 +12,8 @@ from lsq_core.nonlinear.triangle import damped_step
 _FIRST_DAMPING = 1e-2  # of the largest diagonal entry of D⁻¹JᵀJ
 _LEAST_DAMPING = 1e-300
 _GOOD = 0.1  # of the predicted gain
-_FALL, _FIRST_RISE = 3.0, 2.0
+_GREATEST_FALL, _LEAST_FALL = 0.2, 0.95
+_FIRST_RISE = 2.0
 
 
 class Marquardt(Rule):
@@ -31,7 +32,9 @@ class Marquardt(Rule):
     def accepts(self, trial: Point, step: Floats, ratio: float) -> bool:
         if ratio >= _GOOD:
             self._scaling.update(trial)
-            self._damping, self._rise = max(self._damping / _FALL, _LEAST_DAMPING), _FIRST_RISE
+            # Nielsen's factor, held below one: the better the prediction, the greater the fall.
+            fall = min(max(1 - (2 * min(ratio, 1.0) - 1) ** 3, _GREATEST_FALL), _LEAST_FALL)
+            self._damping, self._rise = max(self._damping * fall, _LEAST_DAMPING), _FIRST_RISE
             return True
         self._damping, self._rise = self._damping * self._rise, 2 * self._rise
         return False

@@ -10,6 +10,13 @@ from lsq_core.nonlinear.quadratic import Point, Quadratic
 
 HistoryCells: TypeAlias = dict[str, float | bool | str]
 
+_FAST_FALL = 0.1
+
+
+def falls_fast(old: Point, new: Point) -> bool:
+    """Fletcher and Xu's sign that the residuals are still on their way down, where JᵀJ serves."""
+    return old.objective - new.objective >= _FAST_FALL * old.objective
+
 
 class Hessian:
     """B = JᵀJ. Other models override this."""

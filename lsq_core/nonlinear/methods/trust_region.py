@@ -23,9 +23,7 @@ class TrustRegion(Rule):
 
     def restart(self, point: Point) -> None:
         self._scaling = Scaling(point, self._identity)
-        scales = self._scaling.values
-        # A tiny start says nothing of how far to go. The best step down the gradient does.
-        self._radius = max(norm(scales * point.x), _cauchy_length(point, scales)) or point.size
+        self._radius = reach_from(point, self._scaling.values)
         self._length = math.nan
 
     def step(self, model: Quadratic, free: Bools | None) -> Floats:
@@ -47,6 +45,14 @@ class TrustRegion(Rule):
 
     def cells(self) -> HistoryCells:
         return {"radius": self._radius, "scaled_step_norm": self._length}
+
+
+def reach_from(point: Point, scales: Floats) -> float:
+    """A ‖Dp‖ worth trying: as far as x is from zero, or the best step down the gradient.
+
+    The second is for a tiny x, which says nothing of how far there is to go.
+    """
+    return max(norm(scales * point.x), _cauchy_length(point, scales)) or point.size
 
 
 def _cauchy_length(point: Point, scales: Floats) -> float:

@@ -21,6 +21,8 @@ from lsq_core.nonlinear.systems.system import (
 )
 from lsq_core.nonlinear.triangle import merged, triangle_of
 
+_CHEAPER_DENSE = 10_000  # entries of J
+
 
 class _Rows:
     """One term. `places` has, for each row and unknown, its column of J, or −1 if it is fixed."""
@@ -74,7 +76,13 @@ class ResidualsSystem(RowSystem):
 
     def whole(self, x: Floats) -> Point:
         entries, charged = self._charged(x)
-        return Point(x, self._matrix(entries), charged.residuals, charged.objective, charged.rss)
+        count, unknowns = self._shape
+        if count * unknowns <= _CHEAPER_DENSE:
+            cells = self._row * unknowns + self._column
+            matrix = _sums(cells, entries, count * unknowns).reshape(self._shape)
+        else:
+            matrix = self._matrix(entries)
+        return Point(x, matrix, charged.residuals, charged.objective, charged.rss)
 
     def objective(self, x: Floats) -> float:
         return self._charged(x)[1].objective
