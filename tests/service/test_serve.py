@@ -46,7 +46,7 @@ def test_a_data_folder_and_a_port_serve_one_service(served, tmp_path):
 
 
 def test_a_job_that_outgrows_its_memory_fails_alone(served):
-    job = served.solve(uninterruptible())
+    job = served.solve(uninterruptible(10_000))
     assert (job["error"]["code"], job["attempts"]) == ("out_of_memory", 1)
     assert "LSQ_MAX_JOB_MEMORY_MB = 700" in job["error"]["detail"]
     assert served.solve(LINE)["status"] == "succeeded"

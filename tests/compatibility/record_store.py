@@ -1,0 +1,91 @@
+"""Writes format-1.json, a small store with waiting, running and ended jobs.
+
+    python -m tests.compatibility.record_store
+
+Once a release has used this format, its file must never be written again: add one for the next.
+"""
+
+import base64
+import json
+import tempfile
+from pathlib import Path
+
+from tests.harness import Cluster
+from tests.workloads import LINE, decay, lasting, npy
+
+STORE_PATH = Path(__file__).with_name("format-1.json")
+KEY = "format-1"
+SPARSE = {"A": {"shape": [3, 2], "row": [0, 1, 2], "col": [0, 1, 1], "value": [1, 2, 3]}, "b": [1, 4, 6]}
+GROUPS = {
+    "model": "y = a*x",
+    "group_by": "well",
+    "data": {"x": [1, 2, 1, 2], "y": [2, 4, 3, 6], "well": ["p", "p", "q", "q"]},
+}
+_CENTURY = 100 * 365 * 24 * 3600
+
+
+def _text(value):
+    try:
+        return value.decode()
+    except UnicodeDecodeError:
+        return {"base64": base64.b64encode(value).decode()}
+
+
+def _bytes(value):
+    return base64.b64decode(value["base64"]) if isinstance(value, dict) else value
+
+
+def _command_that_makes(redis, key):
+    """Plain commands, since no other version of Redis need read a dump."""
+    match redis.type(key):
+        case b"hash":
+            return ["HSET", *(_text(word) for pair in redis.hgetall(key).items() for word in pair)]
+        case b"zset":
+            members = redis.zrange(key, 0, -1, withscores=True)
+            return ["ZADD", *(word for name, score in members for word in (score, _text(name)))]
+        case b"list":
+            return ["RPUSH", *map(_text, redis.lrange(key, 0, -1))]
+        case b"set":
+            return ["SADD", *map(_text, redis.smembers(key))]
+    return ["SET", _text(redis.get(key))]
+
+
+def load_store(redis):
+    """Fills `redis`, and returns the jobs by name, as the API showed them."""
+    recorded = json.loads(STORE_PATH.read_text(encoding="utf-8"))
+    for key, (command, *words) in recorded["keys"].items():
+        redis.execute_command(command, key, *map(_bytes, words))
+    return recorded["jobs"]
+
+
+def _make_jobs(cluster):
+    ids = {
+        "linear": cluster.solve(LINE, headers={"Idempotency-Key": KEY})["id"],
+        "fit": cluster.solve(decay(points=8))["id"],
+        "batch": cluster.solve(GROUPS)["id"],
+        "failed": cluster.solve(files={"file": ("empty.mat", b"")})["id"],
+        "running": cluster.submit(lasting(2)),
+    }
+    cluster.under_way(ids["running"])
+    cluster.workers[0].kill()
+    ids["cancelled"] = cluster.submit(LINE)
+    cluster.http.post(f"/jobs/{ids['cancelled']}/cancel")
+    upload = {"A": ("A.npy", npy(LINE["A"])), "file": ("b.npy", npy(LINE["b"]))}
+    ids["waiting upload"] = cluster.submit(files=upload)
+    ids["waiting sparse"] = cluster.submit(SPARSE)
+    ids["waiting fit"] = cluster.submit({**decay(points=8), "sigma": 0.1})
+    ids["waiting batch"] = cluster.submit(GROUPS)
+    return {name: cluster.job(job_id) for name, job_id in ids.items()}
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder, Cluster(folder, job_ttl_seconds=_CENTURY) as cluster:
+        jobs, redis = _make_jobs(cluster), cluster.redis.client
+        redis.delete("lsq:workers", *redis.keys("lsq:celery:*"))  # They name hosts, and are hints.
+        keys = {key.decode(): _command_that_makes(redis, key) for key in sorted(redis.keys())}
+    lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in keys.items())
+    STORE_PATH.write_text(f'{{"jobs": {json.dumps(jobs)},\n"keys": {{\n{lines}\n}}}}\n')
+
+
+if __name__ == "__main__":
+    main()
