@@ -63,7 +63,9 @@ def large(report):
     )
     assert result.converged and not result.warnings and distance(result.x, full[0]) < 1e-10
     name = "1,000,000 × 100,000"
-    note = f"{seconds:.2f} s, {result.iterations} steps; SciPy {full_seconds:.2f} s, {full[2]} steps"
+    note = (
+        f"{seconds:.2f} s, {result.iterations} steps; SciPy {full_seconds:.2f} s, {full[2]} steps"
+    )
     report.figure(f"{name}: × SciPy's lsmr at 1e-14", full_seconds / seconds, at_least=1, note=note)
     note = f"SciPy {loose_seconds:.2f} s, error {distance(loose[0], result.x):.0e}"
     report.figure(f"{name}: × SciPy's lsmr by default", loose_seconds / seconds, note=note)

@@ -3,11 +3,9 @@
 from dataclasses import replace
 from functools import partial
 
-from scipy import sparse
-
 from lsq_core.linear.bounded import bounded
 from lsq_core.linear.cg import cg
-from lsq_core.linear.choice import SMALL_WORK, best_factor, factorisation_work
+from lsq_core.linear.choice import best_factor, factorisation_work, is_large_and_sparse
 from lsq_core.linear.direct import refined
 from lsq_core.linear.iterative import iterated, krylov_steps
 from lsq_core.linear.large_sparse import preconditioned_lsmr
@@ -24,20 +22,16 @@ _LARGE = "A is large and sparse, so it is used only in products, with a diagonal
 def auto(task: Task[LeastSquares]) -> Outcome:
     if task.box is not None:
         return replace(bounded(task), choice="x has bounds.")
-    if task.options.rcond is not None or not _is_large_and_sparse(task.objective):
+    if task.options.rcond is not None or not is_large_and_sparse(task.objective):
         return _factored(task)
     return _or_factored(task, preconditioned_lsmr(task, _steps_worth_trying(task.objective)))
 
 
 def quadratic_auto(task: Task[Quadratic]) -> Outcome:
-    if not _is_large_and_sparse(task.objective):
+    if not is_large_and_sparse(task.objective):
         return _factored(task)
     steps = _steps_worth_trying(task.objective)
     return _or_factored(task, iterated(task, "cg", partial(cg, jacobi=True), steps))
-
-
-def _is_large_and_sparse(objective: Objective) -> bool:
-    return bool(sparse.issparse(objective.A)) and factorisation_work(objective) > SMALL_WORK
 
 
 def _can_factor(objective: Objective) -> bool:

@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,18 +10,21 @@ from lsq_core.arrays import Bools, Floats
 from lsq_core.iteration.iterate import Iterate, Iterates, Stop
 from lsq_core.linear import doubled
 from lsq_core.linear.bvls import ActiveSet
-from lsq_core.linear.choice import orthogonal_factor
+from lsq_core.linear.choice import is_large_and_sparse, orthogonal_factor
 from lsq_core.linear.evidence import evidence_from
 from lsq_core.linear.factor import Factor
+from lsq_core.linear.iterative import iterated
 from lsq_core.linear.norms import norm
 from lsq_core.linear.objective import LeastSquares, Point
 from lsq_core.linear.problem import Box
 from lsq_core.linear.reduction import Reduced, reduce
 from lsq_core.linear.refinement import measured_error, refinements
 from lsq_core.linear.settling import in_lockstep
+from lsq_core.linear.sparse_bvls import sparse_bvls
 from lsq_core.linear.task import Evidence, Outcome, Task, ending_at
 from lsq_core.spec.codes import StopReason
 
+_FEW_UNKNOWNS = 1000
 _OPTIMAL = Stop(
     StopReason.DIRECT, True, "No unknown can move within its bounds and lower the objective."
 )
@@ -29,6 +33,18 @@ _OPTIMAL = Stop(
 def bounded(task: Task[LeastSquares]) -> Outcome:
     system = task.objective
     box = task.box or Box.open(system.unknowns)
+    if is_large_and_sparse(system) and system.unknowns > _FEW_UNKNOWNS and not task.options.rcond:
+        method = partial(sparse_bvls, box=box, control=task.control)
+        return iterated(task, "bvls", method, _most_steps(system))
+    return _by_factorisations(task, box)
+
+
+def _most_steps(system: LeastSquares) -> int:
+    return 1000 + 30 * system.unknowns
+
+
+def _by_factorisations(task: Task[LeastSquares], box: Box) -> Outcome:
+    system = task.objective
     reduced = reduce(system, task.control)
     whole = orthogonal_factor(reduced, system, task.options.rcond).factor
     starts, free_solutions, sides = (
@@ -40,9 +56,7 @@ def bounded(task: Task[LeastSquares]) -> Outcome:
         for side, x0, c, rest in zip(system.sides(), starts, sides, rests, strict=True)
     ]
     methods = [solver.steps(x) for solver, x in zip(solvers, free_solutions, strict=True)]
-    run = task.drive(
-        methods[0] if task.x0.ndim == 1 else in_lockstep(methods), 1000 + 30 * system.unknowns
-    )
+    run = task.drive(methods[0] if task.x0.ndim == 1 else in_lockstep(methods), _most_steps(system))
     x = run.final.x
     point = system.precisely_at(doubled.widened(x), task.control)
     parts = [
@@ -50,7 +64,7 @@ def bounded(task: Task[LeastSquares]) -> Outcome:
         for solver, column in zip(solvers, x.reshape(len(x), -1).T, strict=True)
     ]
     evidence = _joined(parts, whole, x.shape)
-    return Outcome("bvls", ending_at(run, system, point, box), point.residual, evidence)
+    return Outcome("bvls", ending_at(run, system, point.within(box)), point.residual, evidence)
 
 
 class _Side:
@@ -91,7 +105,7 @@ class _Side:
 
     def _pull(self, point: Point) -> float:
         """How far x would move, relatively, if the bounds that it is pulled away from let go."""
-        pulled = self._box.projected(point.x, point.gradient) != 0
+        pulled = point.within(self._box).gradient != 0
         if not (pulled & self._box.touches(point.x)).any():
             return 0.0
         factor = self._factor_of(pulled | ~self._box.touches(point.x), point.x)
@@ -116,9 +130,8 @@ class _Side:
 
     def _iterate(self, point: Point, step_norm: float, rest: float = 0.0) -> Iterate:
         """`rest` is the part of the residual's norm that `point` leaves out."""
-        gradient = self._box.projected(point.x, point.gradient)
-        seen = Point(point.x, np.append(point.residual, rest), gradient)
-        active = np.count_nonzero(self._box.touches(point.x))
+        seen = replace(point.within(self._box), residual=np.append(point.residual, rest))
+        active = int(self._box.touches(point.x).sum())
         return self._system.iterate(seen, step_norm, active_bounds=active)
 
 
@@ -127,6 +140,6 @@ def _joined(parts: list[Evidence], whole: Factor, shape: tuple[int, ...]) -> Evi
     return replace(
         Evidence.of(replace(whole, drift=0.0), max(part.error for part in parts)),
         scaled_condition=max(part.scaled_condition for part in parts),
-        deviations=np.column_stack([part.deviations for part in parts]).reshape(shape),
+        deviations=np.array([part.deviations for part in parts]).T.reshape(shape),
         parameters=np.array([part.parameters for part in parts]),
     )

@@ -20,6 +20,10 @@ from lsq_core.linear.reduction import Reduced
 class ActiveSet:
     """Works on z = scale·x, for which the objective is ‖Rz − c‖²."""
 
+    _free: Ints
+    _Q: Floats  # QT is the free columns of R
+    _T: Floats
+
     def __init__(self, reduced: Reduced, box: Box, x0: Floats, noise: float) -> None:
         self._scale = np.exp2(np.round(np.log2(positive(column_norms(reduced.R)))))
         self._R, self._c, self._noise = reduced.R / self._scale, reduced.c, noise
@@ -42,7 +46,7 @@ class ActiveSet:
                 step = self._step()
             yield self.x
             # In exact arithmetic the objective falls, so only rounding can bring a set back.
-            state = hash((np.sort(self.free).tobytes(), (self._z == self._upper).tobytes()))
+            state = hash((np.sort(self._free).tobytes(), (self._z == self._upper).tobytes()))
             if state in visited:
                 return
             visited.add(state)
@@ -53,7 +57,7 @@ class ActiveSet:
         candidates = np.flatnonzero(self._lower < self._upper)
         while True:
             self._set_free(candidates)
-            free = self.free
+            free = self._free
             wanted = self._z[free] + self._step()
             self._z[free] = np.clip(wanted, self._lower[free], self._upper[free])
             candidates = free[self._z[free] == wanted]
@@ -67,7 +71,7 @@ class ActiveSet:
 
     def _free_the_steepest(self) -> Floats | None:
         """Frees the held unknown that promises most, and returns the step that follows."""
-        count = len(self.free)
+        count = len(self._free)
         complement = self._Q[:, count:]
         # Projected, so that rounding along the free columns does not hide a small gradient.
         misfit = complement @ (self._residual() @ complement)
@@ -76,24 +80,24 @@ class ActiveSet:
         descent = misfit @ self._R
         has_room = np.where(descent > 0, self._z < self._upper, self._z > self._lower)
         promise = np.abs(descent) * has_room
-        promise[self.free] = 0
+        promise[self._free] = 0
         while promise[at := int(np.argmax(promise))] > EPSILON * norm(misfit):
             promise[at] = 0
             if norm(self._R[:, at] @ complement) <= self._noise:
                 continue
-            before = self._Q, self._T, self.free
+            before = self._Q, self._T, self._free
             self._Q, self._T = linalg.qr_insert(
                 self._Q, self._T, self._R[:, at], count, "col", check_finite=False
             )
-            self.free = np.append(self.free, at)
+            self._free = np.append(self._free, at)
             if (step := self._step())[-1] * descent[at] > 0:
                 return step
-            self._Q, self._T, self.free = before
+            self._Q, self._T, self._free = before
         return None
 
     def _move(self, step: Floats) -> bool:
         """As far along the step as the bounds allow. False if one stopped it, and now holds."""
-        free = self.free
+        free = self._free
         z, lower, upper = self._z[free], self._lower[free], self._upper[free]
         wall = np.where(step > 0, upper, lower)
         reach = np.where(step == 0, np.inf, (wall - z) / step)
@@ -104,12 +108,12 @@ class ActiveSet:
             self._Q, self._T = linalg.qr_delete(
                 self._Q, self._T, place, which="col", overwrite_qr=True, check_finite=False
             )
-        self.free = free[~blocked]
+        self._free = free[~blocked]
         return not blocked.any()
 
     def _step(self) -> Floats:
         """From z to the minimum over the free unknowns."""
-        count = len(self.free)
+        count = len(self._free)
         side = self._residual() @ self._Q[:, :count]
         step: Floats = linalg.solve_triangular(self._T[:count], side, check_finite=False)
         return step
@@ -121,4 +125,4 @@ class ActiveSet:
         """Frees as many of them as have independent columns."""
         self._Q, T, order = linalg.qr(self._R[:, candidates], pivoting=True, check_finite=False)
         rank = np.count_nonzero(np.abs(T.diagonal()) > self._noise)
-        self._T, self.free = T[:, :rank], candidates[order[:rank]]
+        self._T, self._free = T[:, :rank], candidates[order[:rank]]

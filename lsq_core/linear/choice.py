@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from scipy import sparse
+
 from lsq_core.control import Control
 from lsq_core.linear.cholesky import factor_of, quadratic_cholesky
 from lsq_core.linear.factor import Factor
@@ -31,6 +33,10 @@ def factorisation_work(objective: Objective) -> float:
         return float(columns**3 / 3)
     # Wide matrices need the SVD, and ten times the work.
     return float(rows * columns**2 if rows >= columns else 10 * columns * rows**2)
+
+
+def is_large_and_sparse(objective: Objective) -> bool:
+    return bool(sparse.issparse(objective.A)) and factorisation_work(objective) > SMALL_WORK
 
 
 def best_factor(objective: Objective, control: Control, rcond: float | None = None) -> Choice:

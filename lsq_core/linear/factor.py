@@ -8,6 +8,8 @@ from scipy.linalg import lapack
 from lsq_core.arrays import Floats, Ints
 from lsq_core.linear.norms import by_row, spectral_norm
 
+_ROUGHLY = 0.1
+
 
 @dataclass(frozen=True)
 class Factor:
@@ -64,4 +66,5 @@ def triangular_factor(x: Floats, R: Floats, scale: Floats) -> Factor:
     inverse = inverse_triangle(R)
     root = by_row(1 / scale, inverse)
     condition = spectral_norm(R * scale) * spectral_norm(root)
-    return Factor(x, root, scale, condition, spectral_norm(R) * spectral_norm(inverse))
+    scaled_condition = spectral_norm(R, _ROUGHLY) * spectral_norm(inverse, _ROUGHLY)
+    return Factor(x, root, scale, condition, scaled_condition)

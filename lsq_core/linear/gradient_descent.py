@@ -18,7 +18,17 @@ def gradient_descent(
     objective: Objective, x0: Floats, rate: float, lipschitz: float, unit: float = 1.0
 ) -> Iterates:
     """`unit` takes the Hessian to the caller's units, for the message."""
-    steps = descend(objective, x0, lambda _: rate)
+    previous = math.inf
+
+    def fixed_rate(gradient: Floats) -> float:
+        nonlocal previous
+        if (squares := float(gradient @ gradient)) > previous:
+            # The gradient should not grow. This refuses an A that is not positive definite.
+            objective.curvature(gradient, objective.A @ gradient)
+        previous = squares
+        return rate
+
+    steps = descend(objective, x0, fixed_rate)
     if rate * lipschitz >= 2:
         steps = _while_falling(steps, _diverged(rate / unit, lipschitz * unit))
     return until_settled(steps, NOISE)

@@ -13,7 +13,6 @@ import numpy as np
 from lsq_core.arrays import EPSILON, Floats
 from lsq_core.iteration.driver import Run
 from lsq_core.iteration.iterate import Iterates, Stop
-from lsq_core.linear import doubled
 from lsq_core.linear.choice import SMALL_WORK, best_factor, factorisation_work
 from lsq_core.linear.cholesky import NearlySingular
 from lsq_core.linear.evidence import evidence_from
@@ -71,7 +70,7 @@ class _Trail:
 def _measured(task: Task[Objective], run: Run) -> tuple[Point, Evidence] | None:
     objective, x = task.objective, run.final.x
     spent = _WORK_OF_A_STEP * run.iterations * objective.A.size
-    if factorisation_work(objective) > max(SMALL_WORK, spent):
+    if task.box is not None or factorisation_work(objective) > max(SMALL_WORK, spent):
         return None
     if not has_square_room(min(objective.A.shape)):
         return None
@@ -87,7 +86,7 @@ def _measured(task: Task[Objective], run: Run) -> tuple[Point, Evidence] | None:
 
 def _estimated(task: Task[Objective], run: Run, trail: list[Floats]) -> tuple[Point, Evidence]:
     objective, x = task.objective, run.final.x
-    point = objective.precisely_at(doubled.widened(x), task.control)
+    point = objective.at(x).within(task.box)
     if x.ndim == 1:
         return point, _estimate(objective, point, trail)
     estimates = [

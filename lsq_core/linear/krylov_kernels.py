@@ -1,13 +1,34 @@
 """The vector work of LSQR and LSMR, fused so that a step reads A and each vector once."""
 
 import math
+from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from lsq_core.arrays import AnyArray, Floats
 from lsq_core.jit import kernel
 
 _ANY_ORDER = {"reassoc", "contract"}  # lets sums of squares vectorise; NaN still propagates
+_LOOKAHEAD = 32  # entries of A, about as long as a cache miss takes
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _prefetch(_context: Any, array: Any, index: Any) -> Any:
+    """Starts to load the entry at a flat index into the cache."""
+
+    def emit(target: Any, builder: Any, signature: Any, operands: Any) -> None:
+        data = target.make_array(signature.args[0])(target, builder, operands[0]).data
+        address = builder.bitcast(builder.gep(data, [operands[1]]), cgutils.voidptr_t)
+        whole = cgutils.int32_t
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, whole, whole, whole])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [address, whole(0), whole(3), whole(1)])  # read, keep, data
+
+    return types.void(array, types.uint64), emit
 
 
 @kernel(fastmath={"contract"})
@@ -26,11 +47,12 @@ def sparse_products(
     pairs = np.empty((len(v), 2))
     for j in range(len(v)):
         pairs[j, 0], pairs[j, 1] = v[j], 0.0
-    squares = 0.0
+    squares, final = 0.0, np.uint64(len(indices) - 1)
     for i in range(np.uint64(first), np.uint64(last)):
         begin, end = starts[i], starts[i + np.uint64(1)]
         entry = -factor * u[i]
         for at in range(begin, end):
+            _prefetch(pairs, np.uint64(2) * indices[min(at + np.uint64(_LOOKAHEAD), final)])
             entry += values[at] * pairs[indices[at], 0]
         for at in range(begin, end):
             pairs[indices[at], 1] += values[at] * entry

@@ -6,7 +6,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg, sparse
 
-from lsq_core.arrays import EPSILON, Floats, Sparse
+from lsq_core.arrays import EPSILON, AnyArray, Floats, Sparse
+from lsq_core.jit import kernel
+from lsq_core.linear.rows import compressed
 
 _SAFE_SQUARES = (1e-280, 1e280)
 _EXACT_UP_TO = 64
@@ -15,7 +17,8 @@ _MOST_LANCZOS_STEPS = 300
 
 def norm(array: Floats) -> float:
     """The Euclidean norm of all the entries."""
-    squares = float(np.vdot(array, array))
+    flat = array if array.ndim == 1 else array.ravel("K")
+    squares = float(flat.dot(flat))
     if _SAFE_SQUARES[0] < squares < _SAFE_SQUARES[1]:
         return math.sqrt(squares)
     return float(np.hypot.reduce(array, axis=None, initial=0.0))
@@ -23,13 +26,21 @@ def norm(array: Floats) -> float:
 
 def column_norms(A: Floats | Sparse) -> Floats:
     if sparse.issparse(A):
-        return np.sqrt(np.bincount(A.indices, np.square(A.data), A.shape[1]))
+        return _sparse_column_norms(*compressed(A)[1:], A.shape[1])
     squares = np.einsum("ij,ij->j", A, A)
     norms: Floats = np.sqrt(squares)
     unsafe = ~((_SAFE_SQUARES[0] < squares) & (squares < _SAFE_SQUARES[1]))
     if unsafe.any():
         norms[unsafe] = np.hypot.reduce(A[:, unsafe], axis=0, initial=0.0)
     return norms
+
+
+@kernel()
+def _sparse_column_norms(indices: AnyArray, values: Floats, count: int) -> Floats:
+    squares = np.zeros(count)
+    for at in range(len(values)):
+        squares[indices[at]] += values[at] * values[at]
+    return np.sqrt(squares)
 
 
 def positive(scale: Floats) -> Floats:
@@ -42,15 +53,15 @@ def by_row(factors: Floats, array: Floats) -> Floats:
     return array * (factors if array.ndim == 1 else factors[:, None])
 
 
-def spectral_norm(matrix: Floats) -> float:
-    """‖matrix‖₂: exact when the matrix is small, and good to about six digits otherwise."""
+def spectral_norm(matrix: Floats, tolerance: float = 1e-5) -> float:
+    """‖matrix‖₂: exact when the matrix is small, and good to about the tolerance otherwise."""
     size = norm(matrix)
     if not 0 < size < math.inf:
         return 0.0 if size == 0 else math.inf
     if min(matrix.shape) <= _EXACT_UP_TO:
         return float(np.linalg.svd(matrix, compute_uv=False)[0])
     square = largest_eigenvalue(
-        lambda v: (matrix @ v / size) @ matrix / size, matrix.shape[1], 1e-7
+        lambda v: (matrix @ v / size) @ matrix / size, matrix.shape[1], tolerance
     )
     return size * math.sqrt(square)
 

@@ -14,7 +14,7 @@ from lsq_core.iteration.iterate import Iterate
 from lsq_core.linear import doubled
 from lsq_core.linear.norms import column_norms, largest_eigenvalue, norm, positive
 from lsq_core.linear.operands import sum_of_squares
-from lsq_core.linear.problem import not_positive_definite
+from lsq_core.linear.problem import Box, not_positive_definite
 from lsq_core.linear.rows import doubled_pass
 
 _ROUNDING_OF_AN_ITERATION = 100 * EPSILON
@@ -25,6 +25,13 @@ class Point:
     x: Floats
     residual: Floats  # Ax − b
     gradient: Floats
+
+    def within(self, box: Box | None) -> "Point":
+        """Without the parts of the gradient that push x against a bound."""
+        if box is None:
+            return self
+        blocked = np.where(self.gradient.T > 0, box.lower >= self.x.T, box.upper <= self.x.T)
+        return Point(self.x, self.residual, np.where(blocked.T, 0.0, self.gradient))
 
 
 @dataclass(frozen=True)

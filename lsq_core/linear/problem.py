@@ -45,11 +45,6 @@ class Box:
         touching: Bools = (self.lower >= x.T) | (self.upper <= x.T)
         return touching.T
 
-    def projected(self, x: Floats, gradient: Floats) -> Floats:
-        """The gradient without the parts that push x against a bound."""
-        blocked = np.where(gradient.T > 0, self.lower >= x.T, self.upper <= x.T)
-        return np.where(blocked.T, 0.0, gradient)
-
 
 @dataclass(frozen=True)
 class LinearProblem:

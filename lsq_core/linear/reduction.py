@@ -5,19 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 
 from lsq_core.arrays import Bools, Floats
 from lsq_core.control import Control
 from lsq_core.limits import ARRAY_MB, MEBIBYTE, require_room
-from lsq_core.linear.norms import column_norms
+from lsq_core.linear.householder import Triangle
 from lsq_core.linear.objective import LeastSquares
 from lsq_core.linear.rows import CACHED_ENTRIES, blocks, in_shares
 from lsq_core.spec.codes import StopReason
 from lsq_core.variables import dense
 
 _WORK_BETWEEN_CHECKS = 2e9
-_PANEL = 32
+_LEAST_ROWS_A_BLOCK = 1024
 _USE_PRODUCTS = "Use auto, lsmr or lsqr, which need only products with A."
 
 
@@ -38,17 +37,23 @@ class Reduced:
 
     def of_columns(self, kept: Bools) -> "Reduced":
         part = Reduced(self.R[:, kept], self.c, self.rest)
-        return part if part.R.shape[0] < part.R.shape[1] else _merged(part)
+        return part if part.R.shape[0] < part.R.shape[1] else part._under(0.0)
 
     def with_ridge(self, ridge: float) -> "Reduced":
-        if not ridge:
-            return self
+        return self._under(math.sqrt(ridge)) if ridge else self
+
+    def _under(self, diagonal: float) -> "Reduced":
+        """With these rows stacked under a multiple of the identity."""
         count = self.R.shape[1]
         require_square_room(count)
-        penalty = Reduced(math.sqrt(ridge) * np.eye(count), np.zeros((count, *self.c.shape[1:])))
-        # Householder reflections keep small rows accurate only when they come last.
-        heavy = ridge > np.max(np.abs(self.R)) ** 2
-        return _merged(penalty, self) if heavy else _merged(self, penalty)
+        triangle = Triangle(np.full(count, diagonal), self.c.size // len(self.c))
+        triangle.absorb(self.R, self.c)
+        return _reduced(triangle, self.c.shape[1:], self.rest)
+
+
+def _reduced(triangle: Triangle, sides: tuple[int, ...], rest: Floats | float) -> Reduced:
+    c = triangle.c.reshape(-1, *sides)
+    return Reduced(triangle.R, c, np.hypot(triangle.rest, rest).reshape(sides))
 
 
 def has_square_room(count: float) -> bool:
@@ -88,31 +93,19 @@ def reduce(system: LeastSquares, control: Control) -> Reduced:
         return Reduced(dense(A, "A"), b)
     require_square_room(count)
 
-    def share(rows: range) -> Reduced:
-        reduced = Reduced(np.empty((0, count)), b[:0])
-        for at in blocks(rows, max(CACHED_ENTRIES // count, 8 * count)):
+    def share(rows: range) -> Triangle:
+        triangle = Triangle(np.zeros(count), b.size // len(b))
+        for at in blocks(rows, max(CACHED_ENTRIES // count, _LEAST_ROWS_A_BLOCK)):
             _check(control)
-            block = A[at].toarray() if sparse.issparse(A) else A[at]
-            reduced = _merged(reduced, Reduced(block, b[at]))
-        return reduced
+            triangle.absorb(A[at].toarray() if sparse.issparse(A) else A[at], b[at])
+        return triangle
 
-    return (
-        _merged(*parts) if len(parts := in_shares(share, A, control, 4 * count)) > 1 else parts[0]
-    )
-
-
-def _merged(*parts: Reduced) -> Reduced:
-    count = parts[0].R.shape[1]
-    stack = np.empty((sum(len(part.R) for part in parts), count), order="F")
-    np.concatenate([part.R for part in parts], out=stack)
-    sides = np.concatenate([part.c for part in parts])
-    reflectors, blocked, _ = lapack.dgeqrt(min(_PANEL, count), stack, overwrite_a=True)
-    rotated, _ = lapack.dgemqrt(reflectors, blocked, sides.reshape(len(sides), -1), trans="T")
-    rest = column_norms(rotated[count:]).reshape(sides.shape[1:])
-    for part in parts:
-        rest = np.hypot(rest, part.rest)
-    c = rotated[:count].reshape(count, *sides.shape[1:])
-    return Reduced(np.triu(reflectors[:count]), c, rest)
+    whole, *others = in_shares(share, A, control, least_rows=4 * count)
+    rest = np.zeros_like(whole.rest)
+    for other in others:
+        whole.absorb(other.R, other.c, triangular=True)
+        rest = np.hypot(rest, other.rest)
+    return _reduced(whole, b.shape[1:], rest)
 
 
 def _check(control: Control) -> None:

@@ -14,13 +14,17 @@ from lsq_core.spec.codes import StopReason
 Steps: TypeAlias = Generator[tuple[Iterate, float], None, Stop]
 
 _LEAST_PATIENCE = 100
+_LEAP = 1e-8
 _NEAR_NOISE = 1000 * EPSILON
 _ZERO = Stop(StopReason.ZERO_GRADIENT, True, "The gradient is zero.")
 _OVERFLOW = Stop(StopReason.FAILED, False, "A step overflowed. Rescale the columns, or use auto.")
 
 
-def until_settled(steps: Steps, noise: float) -> Iterates:
-    """Ends when the backward error is down to `noise`, or when nothing improves any more."""
+def until_settled(steps: Steps, noise: float, noise_of_a_leap: float = 0.0) -> Iterates:
+    """Ends when the backward error is down to `noise`, or when nothing improves any more.
+
+    A step that gains many digits at once leaves more rounding behind: `noise_of_a_leap`.
+    """
     least_error = least_cost = math.inf
     last_gain = count = 0
     while True:
@@ -31,8 +35,10 @@ def until_settled(steps: Steps, noise: float) -> Iterates:
             return stop
         if count and not math.isfinite(error):
             return _OVERFLOW
-        if error <= noise:
-            iterate.settled = _ZERO if error == 0 else _at_noise(error, noise)
+        leapt = count and error <= noise_of_a_leap and error < _LEAP * least_error
+        if leapt or error <= noise:
+            limit = noise_of_a_leap if leapt else noise
+            iterate.settled = _ZERO if error == 0 else _at_noise(error, limit)
             yield iterate
             return _ZERO if error == 0 else stalled(error)
         yield iterate

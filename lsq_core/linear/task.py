@@ -71,10 +71,8 @@ class Outcome:
         return self.run.final.x
 
 
-def ending_at(run: Run, objective: Objective, point: Point, box: Box | None = None) -> Run:
+def ending_at(run: Run, objective: Objective, point: Point) -> Run:
     """The run with its final point evaluated afresh: recurrences drift from the truth."""
-    if box is not None:
-        point = replace(point, gradient=box.projected(point.x, point.gradient))
     fresh = objective.iterate(point)
     values = {"rss": fresh.rss, "gradient_norm": fresh.gradient_norm, "objective": fresh.objective}
     if run.history["rss"][-1] == run.final.rss:

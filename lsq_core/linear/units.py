@@ -6,6 +6,7 @@ The factors are powers of two, so that no digit changes.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -72,7 +73,8 @@ def _exponent(array: Floats | Sparse) -> int:
     return exponent
 
 
-def _times(array: Floats | Sparse, exponent: int) -> Floats | Sparse:
+def _times(array: Any, exponent: int) -> Any:
+    """A number, an array or a sparse matrix times 2^exponent. None stays None."""
     if not sparse.issparse(array):
         return None if array is None else np.ldexp(array, exponent)
     values = np.ldexp(array.data, exponent)
