@@ -1,5 +1,6 @@
 """Reading text: a clean 100 MB CSV against pyarrow alone, and growth at ten times the size."""
 
+import codecs
 import json
 import subprocess
 import sys
@@ -78,7 +79,8 @@ def main():
     report = Report()
     small, _ = clean_csv(ROWS_IN_100_MB // 10)
     large, numbers = clean_csv(ROWS_IN_100_MB)
-    for name, text in (("LF", large), ("CRLF", large.replace(b"\n", b"\r\n"))):
+    from_excel = codecs.BOM_UTF8 + large.replace(b"\n", b"\r\n")
+    for name, text in (("LF", large), ("BOM and CRLF", from_excel)):
         contenders = (lambda text=text: with_lsq(text), lambda text=text: with_pyarrow(text))
         (ours, found), (theirs, _) = fastest(*contenders, repeats=5)
         np.testing.assert_array_equal(found, numbers)

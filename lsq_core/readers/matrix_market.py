@@ -13,7 +13,7 @@ from lsq_core.arrays import Floats, Sparse
 from lsq_core.readers.budget import sparse_size
 from lsq_core.readers.document import Contents, Document
 from lsq_core.readers.number_lines import parse_numbers
-from lsq_core.readers.text.encoding import to_utf8
+from lsq_core.readers.text.encoding import to_utf8, with_newlines
 from lsq_core.readers.values import Deferred, complex_numbers, sparse_from_entries
 from lsq_core.variables import Value
 
@@ -27,7 +27,7 @@ _MIRROR_SIGNS = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric":
 
 
 def read(document: Document) -> Contents:
-    text, _ = to_utf8(document)
+    text = with_newlines(to_utf8(document)[0])
     header = _HEADER.match(text)
     if header is None or (header[1].lower() == b"array") != (header[6] is None):
         raise document.unreadable(

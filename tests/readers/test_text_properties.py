@@ -111,10 +111,11 @@ CELLS = ["1", "2.5", "-3e2", "7", "4", "", "NA", "wet", " 6", '"8"', "1,234", "5
     st.sampled_from([["1", "2.5", "3"], ["wet", "2", "3"], ["1", "2", "dry"], ["1", "", "3"]]),
     st.sampled_from(",;\t "),
     st.sampled_from(["", "t,u,v"]),
+    st.sampled_from(["\n", "\r\n", "\r", "\r\r\n"]),
 )
-def test_the_fast_way_agrees_with_the_ordinary_way(rows, usual, separator, header):
+def test_the_fast_way_agrees_with_the_ordinary_way(rows, usual, separator, header, end):
     lines = [header.split(","), usual, usual, *rows[1:], usual, *rows[:1]]
-    text = "".join(separator.join(cells) + "\n" for cells in lines)
+    text = "".join(separator.join(cells) + end for cells in lines)
     ordinary = outcome(text)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(clean, "_FEWEST_BYTES", 1)

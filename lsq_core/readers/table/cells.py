@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from lsq_core.spec.file_report import DecimalMark
 
@@ -38,17 +38,21 @@ _MISSING = re.compile(MISSING_PATTERN, re.ASCII)
 _WHOLE = re.compile(r"[+-]?[0-9]+")
 
 
-class Row(NamedTuple):
+@dataclass(slots=True)
+class Row:
     """A line of text or a row of a sheet. A comment has no cells, and an empty row is no row."""
 
     line: int
     cells: list[str]
     text: str = ""
+    _kinds: str | None = None
 
     @property
     def kinds(self) -> str:
         """A letter for each cell, up to the last that holds something."""
-        return "".join(map(kind_of, self.cells[:TELLING_CELLS])).rstrip(EMPTY)
+        if self._kinds is None:
+            self._kinds = "".join(map(kind_of, self.cells[:TELLING_CELLS])).rstrip(EMPTY)
+        return self._kinds
 
 
 def plain(cell: str) -> str:

@@ -71,6 +71,8 @@ def _names(
     if len(names) == pattern.length - 1 and _has_row_names(row, data, separator):
         return ["", *names]
     if separator == " ":
+        if '"' in row.text and len(names) == pattern.width:
+            return names
         found = names_in(row.text, pattern.width)
         return found or ([tidy_name(row.text)] if pattern.width == 1 else None)
     if len(names) == 1 < pattern.width:
@@ -118,7 +120,7 @@ def _choose(candidates: Sequence[Names], pattern: Pattern) -> Heading:
     for lower, upper in pairwise(candidates):
         units = lower.names[: pattern.width]
         # Below a run of settings, the header itself may hold a word such as 'Second'.
-        is_sure = upper is candidates[-1] or all(map(is_unit, filter(None, units)))
+        is_sure = len(candidates) < 3 or pattern.width > 2 or all(map(is_unit, filter(None, units)))
         if are_units(units) and is_sure and 2 * named(upper) > max(named(lower), pattern.width - 1):
             others = [each for each in candidates if each not in (lower, upper)]
             return Heading(upper, lower, [lower, *others])

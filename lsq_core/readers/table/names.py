@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 COMMENT_MARKS = "#%!;@/`"
 
+_QUOTED = re.compile(r'"[^"]*"')
 _WORD = re.compile(r'"[^"]*"|\S+')
 # A unit in brackets or after a slash belongs to the name before it.
 _WORD_WITH_UNIT = re.compile(r'"[^"]*"|\S+(?: ?\([^()]*\)| ?\[[^\[\]]*\]| / \S+)?')
@@ -34,7 +35,7 @@ def tidy_name(cell: str) -> str:
 def _ways_to_cut(text: str) -> Iterator[list[str]]:
     for line in dict.fromkeys([_LABEL.sub("", text), text]):
         for separator in "\t;,|":
-            if separator in line.strip():
+            if separator in _QUOTED.sub("", line).strip():
                 yield line.strip().rstrip(separator).split(separator)
         if not _PROSE.search(line):
             yield _WORD_WITH_UNIT.findall(line)

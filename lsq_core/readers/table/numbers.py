@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lsq_core.arrays import Bools, Floats
-from lsq_core.readers.table.cells import MISSING_PATTERN, NUMBER_PATTERNS, plain
+from lsq_core.readers.table.cells import MISSING_LABELS, MISSING_PATTERN, NUMBER_PATTERNS, plain
 from lsq_core.spec.file_report import DecimalMark, Separator
 
 _GROUPING: dict[DecimalMark, str] = {".": ",", ",": "."}
@@ -38,9 +38,11 @@ class Numbers:
 
 
 def parse(cells: Any, convention: Convention) -> Numbers:
-    if convention.mark == "." or (convention.mark is None and convention.separator != ";"):
-        with suppress(pa.ArrowInvalid):
-            return Numbers(_floats(cells), np.zeros(len(cells), bool))
+    with suppress(pa.ArrowInvalid):
+        if (simple := _with_points(cells, convention)) is not None:
+            is_gap = pc.is_in(simple, pa.array(["", *MISSING_LABELS]))
+            values = _floats(pc.if_else(is_gap, "nan", simple) if is_gap.true_count else simple)
+            return Numbers(values, np.zeros(len(cells), bool), convention.likely_mark)
     cells = _in_ascii(cells)
     readable = {mark: _matches(cells, pattern) for mark, pattern in NUMBER_PATTERNS.items()}
     mark, doubt, is_settled = _decide(cells, readable, convention)
@@ -56,6 +58,13 @@ def parse(cells: Any, convention: Convention) -> Numbers:
         numbers = pc.replace_substring(numbers, old, new)
     words = ~readable[mark] & ~_matches(cells, f"{MISSING_PATTERN}|")
     return Numbers(_floats(numbers), words, mark, doubt, is_settled)
+
+
+def _with_points(cells: Any, convention: Convention) -> Any:
+    """The cells as Arrow can convert them without any pattern, unless their points are in doubt."""
+    if convention.mark == ",":
+        return None if _has(cells, ".").any() else pc.replace_substring(cells, ",", ".")
+    return None if convention.mark is None and convention.separator == ";" else cells
 
 
 def _decide(

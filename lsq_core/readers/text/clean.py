@@ -5,6 +5,7 @@ Whatever needs judgement makes it give up, so the answer is always that of the o
 
 import re
 from collections.abc import Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,16 +16,18 @@ from pyarrow import csv
 from lsq_core.limits import ARRAY_MB, MEBIBYTE
 from lsq_core.readers.document import Document
 from lsq_core.readers.table.body import SUMMARY
+from lsq_core.readers.table.cells import MISSING_LABELS
 from lsq_core.readers.table.columns import Cells, SideBySide, Source
 from lsq_core.readers.table.layout import Layout
 from lsq_core.readers.table.numbers import Convention
 from lsq_core.readers.table.table import Table
+from lsq_core.readers.text.encoding import LINE_END
 from lsq_core.variables import Held, Value
 
-_FEWEST_BYTES = 1 << 16
+_FEWEST_BYTES = 1 << 14
+_TAIL_BYTES = 1 << 14
 # Arrow's cost for each column outweighs its speed beyond this.
 _MOST_COLUMNS = 5000
-_MISSING = ["NA", "N/A", "NaN", "nan"]
 _COMMENT_SIGNS = (b"#", b"%", b"!", b"@", b"`")
 _SERIAL_NUMBER = re.compile(r"\s*[0-9]{16}")
 
@@ -35,13 +38,13 @@ def read_clean(document: Document, text: bytes, layout: Layout) -> Table | None:
         return None
     what = f"The table in {document.filename}"
     if 8 * (end - start) > ARRAY_MB.value * MEBIBYTE:  # a cell takes at least one byte of text
-        document.budget.arrays.check(8 * layout.width * text.count(b"\n", start, end), what)
+        document.budget.arrays.check(8 * layout.width * _count_lines(text, start, end), what)
     try:
         table = _convert(memoryview(text)[start:end], layout)
     except pa.ArrowInvalid:
         return None
     has_quotes = text.find(b'"', start, end) >= 0
-    if has_quotes and len(table) != text.count(b"\n", start, end) + 1:
+    if has_quotes and len(table) != _count_lines(text, start, end):
         return None
     if _has_rows_without_numbers(table) or _has_comments(table):
         return None
@@ -60,17 +63,26 @@ def read_clean(document: Document, text: bytes, layout: Layout) -> Table | None:
 
 
 def _extent(text: bytes, first_line: int) -> tuple[int, int]:
-    start = 0
-    for _ in range(first_line - 1):
-        start = text.index(b"\n", start) + 1
-    tail = text[-_FEWEST_BYTES:]
-    return start, len(text) - len(tail) + len(tail.rstrip(b"\n"))
+    line_ends = islice(LINE_END.finditer(text), first_line - 1)
+    start = max((line_end.end() for line_end in line_ends), default=0)
+    tail = text[-_TAIL_BYTES:]
+    return start, len(text) - len(tail) + len(tail.rstrip(b"\r\n"))
+
+
+def _count_lines(text: bytes, start: int, end: int) -> int:
+    """Exact for one kind of line end, and too few for a mixture."""
+    codes = np.frombuffer(text, np.uint8, end - start, start)
+    blocks = np.array_split(codes, 1 + len(codes) // MEBIBYTE)
+    sign = ord("\n" if text.find(b"\n", start, end) >= 0 else "\r")
+    return 1 + sum(int(np.count_nonzero(block == sign)) for block in blocks)
 
 
 def _is_promising(text: bytes, start: int, end: int, layout: Layout) -> bool:
     if end - start < _FEWEST_BYTES or not layout.pattern.length == layout.width <= _MOST_COLUMNS:
         return False
-    last_line = text[text.rfind(b"\n", 0, end) + 1 : end].decode()
+    last_line = LINE_END.split(text[max(start, end - _TAIL_BYTES) : end])[-1].decode(
+        errors="ignore"
+    )
     has_labels = len(layout.pattern.numeric) < len(layout.pattern.kinds)
     return not (
         (layout.decimal_mark is None and layout.separator == ";")
@@ -93,7 +105,7 @@ def _convert(body: memoryview, layout: Layout) -> Any:
         csv.ParseOptions(delimiter=layout.separator, ignore_empty_lines=False),
         csv.ConvertOptions(
             column_types=types,
-            null_values=_MISSING if layout.separator == " " else ["", *_MISSING],
+            null_values=MISSING_LABELS if layout.separator == " " else ("", *MISSING_LABELS),
             decimal_point=layout.decimal_mark or ".",
             check_utf8=False,
         ),

@@ -4,7 +4,12 @@ import codecs
 import re
 from itertools import islice
 
+import numpy as np
+
 from lsq_core.readers.document import Document
+
+# Python's csv module ends lines with \r\r\n on Windows unless it is told otherwise.
+LINE_END = re.compile(rb"\n|\r(?:\r?\n)?")
 
 _SAMPLE_BYTES = 4096
 _MARKS = {
@@ -22,26 +27,39 @@ _RARE_LINE_ENDS = ("\x85", "\u2028", "\u2029")
 
 
 def to_utf8(document: Document) -> tuple[bytes, str]:
-    """The text in UTF-8 with \\n for every line end, and the name of its encoding."""
+    """The text in UTF-8, and the name of its encoding."""
     text, encoding = bytes(document.content), "utf-8"
     wide = _wide_encoding(text[:_SAMPLE_BYTES])
     if wide or not text.isascii():
+        end = len(text) if wide else _end_of_non_ascii(text)
         with document.decoding():
-            decoded, encoding = (text.decode(wide), wide) if wide else _decode_narrow(text)
+            decoded, encoding = (text.decode(wide), wide) if wide else _decode_narrow(text[:end])
         for line_end in _RARE_LINE_ENDS:
             decoded = decoded.replace(line_end, "\n")
         # Files that were joined have a byte-order mark at each seam.
-        text = decoded.replace("\ufeff", "").replace("\u200b", "").encode()
+        converted = decoded.replace("\ufeff", "").replace("\u200b", "").encode()
+        if len(converted) != end or not text.startswith(converted):
+            text = b"".join([converted, memoryview(text)[end:]])
     text = text.rstrip(b"\0\x1a")  # padding, and DOS's end of file
     if _CONTROL.search(text, 0, _SAMPLE_BYTES) or b"\0" in text:
         raise document.unreadable(
             "is damaged, or in a format that is not read. Send a MAT-file, .npy, .npz, Matrix "
             "Market, delimited text or .xlsx."
         )
-    if b"\r" in text:
-        # Python's csv module ends lines with \r\r\n on Windows unless it is told otherwise.
-        text = text.replace(b"\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return text, encoding
+
+
+def with_newlines(text: bytes) -> bytes:
+    """With \\n for every LINE_END."""
+    if b"\r" not in text:
+        return text
+    return text.replace(b"\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def _end_of_non_ascii(text: bytes) -> int:
+    """Most large files are plain ASCII below their header, and that part need not be decoded."""
+    end = text.find(b"\n", _SAMPLE_BYTES)
+    return end if end > 0 and np.frombuffer(text, np.uint8, offset=end).max() < 128 else len(text)
 
 
 def _wide_encoding(head: bytes) -> str | None:

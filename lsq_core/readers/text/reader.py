@@ -7,7 +7,7 @@ from lsq_core.readers.table.contents import contents_of
 from lsq_core.readers.table.layout import Layout
 from lsq_core.readers.table.table import Table, read_rows
 from lsq_core.readers.text.clean import read_clean
-from lsq_core.readers.text.encoding import to_utf8
+from lsq_core.readers.text.encoding import LINE_END, to_utf8
 from lsq_core.readers.text.separator import find_layout
 from lsq_core.readers.text.splitting import Splitter
 
@@ -35,8 +35,8 @@ def read(document: Document) -> Contents:
 def _read_any(document: Document, text: bytes, splitter: Splitter, layout: Layout) -> Table:
     rows = dropwhile(lambda row: row.line < layout.first_line, splitter.rows())
     table = read_rows(document, rows, layout)
-    last_line = text.count(b"\n") + 1
-    if table.short_lines == [last_line]:
+    last_line = table.source.lines[-1]
+    if table.short_lines == [last_line] and not text.endswith((b"\n", b"\r")):
         raise document.unreadable(
             f"seems truncated: it ends in the middle of line {last_line}, which has too few cells. "
             "Send it again, or delete that line."
@@ -45,7 +45,7 @@ def _read_any(document: Document, text: bytes, splitter: Splitter, layout: Layou
 
 
 def _no_numbers(document: Document, text: bytes) -> Exception:
-    last_line = text[-4096:].strip().rpartition(b"\n")[2].decode(errors="ignore")
+    last_line = LINE_END.split(text[-4096:].strip())[-1].decode(errors="ignore")
     if not last_line:
         return document.unreadable("is empty but for blanks. Check that it was saved.")
     return document.unreadable(

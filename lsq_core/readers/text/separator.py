@@ -20,7 +20,7 @@ _PADDED_FRACTION = re.compile(r"0[0-9]+")
 
 def find_layout(document: Document, text: bytes) -> tuple[Splitter, Layout] | None:
     """None if the text holds no numbers."""
-    declared = re.match(rb'"?sep=([\t;|,])"?\W*\n', text)
+    declared = re.match(rb'"?sep=([\t;|,])"?\W*[\r\n]', text)
     head = declared[1] if declared else text[:_SAMPLE_BYTES]
     separators = [each for each in _SEPARATORS if each.encode() in head or each == " "]
     # Without comments in the end, for a table whose labels are #1, #2 and so on.

@@ -9,6 +9,7 @@ from itertools import islice
 from lsq_core.limits import MEBIBYTE
 from lsq_core.readers.document import Document
 from lsq_core.readers.table.cells import NUMBER, SHEET_ERROR, Row, kind_of
+from lsq_core.readers.text.encoding import LINE_END, with_newlines
 from lsq_core.spec.file_report import Separator
 
 _FIRST_BLOCK_BYTES = 1 << 14
@@ -56,13 +57,13 @@ class Splitter:
     def _lines(self) -> Iterator[str]:
         text, start, size = self._text, 0, _FIRST_BLOCK_BYTES
         while start < len(text):
-            end = text.find(b"\n", start + size)
-            end = len(text) if end < 0 else end
+            line_end = LINE_END.search(text, start + size)
+            end = line_end.end() if line_end else len(text)
             if end - start > 2 * MEBIBYTE:
                 what = f"One line of {self._document.filename}, cut into cells,"
                 self._document.budget.arrays.check(_SPLIT_GROWTH * (end - start), what)
-            yield from text[start:end].decode().split("\n")
-            start, size = end + 1, min(2 * size, MEBIBYTE)
+            yield from with_newlines(text[start:end]).decode().removesuffix("\n").split("\n")
+            start, size = end, min(2 * size, MEBIBYTE)
 
     def _is_comment(self, line: str) -> bool:
         return bool(_COMMENT.match(line)) or (line[0] == ";" != self.separator)
