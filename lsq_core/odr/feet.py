@@ -16,6 +16,7 @@ from lsq_core.odr.surface import Surface, dot
 
 _SEARCH_WITHOUT_A_FOOT = 4.0  # standard deviations
 _NEGLIGIBLE = 1e-6  # of a distance
+_PARALLEL = 1e-9  # the angle between two normals
 
 
 class Feet(NamedTuple):
@@ -49,13 +50,13 @@ def _local_feet(surface: Surface, values: Floats, table: Floats) -> tuple[Feet, 
     found = surface.foot.evaluate(values, table)
     rows, (sizes, smooth, straight) = found[:-3], found[-3:]
     sure = smooth * straight == 1
-    if not sure.all() and (stalled := np.flatnonzero(smooth != 1)).size:
+    if not sure.all() and (stalled := np.flatnonzero(smooth == 0)).size:
         rows[:, stalled] = _corners(surface, values, table.take(stalled, axis=1))
     return Feet(surface.shifts(table).copy(), rows, sizes), sure
 
 
 def _corners(surface: Surface, values: Floats, table: Floats) -> Floats:
-    """[J r] at feet where the model has a kink, as abs or where give it.
+    """[J r] at feet where the model has a kink, as abs or where give it, or where it ends.
 
     The way to such a foot is a blend of the normals on the kink's two sides, and the derivatives
     are the same blend of theirs.
@@ -69,9 +70,11 @@ def _corners(surface: Surface, values: Floats, table: Floats) -> Floats:
     across = u + refused * (_NEGLIGIBLE * distance / np.sqrt(dot(refused, refused)))
     there = surface.tangent(values, surface.shifted(table, across))
     normals = np.array([np.vstack([side.normal, -sigma]) for side in (here, there)])
-    usable = reached & np.isfinite(normals[0]).all(axis=0) & np.isfinite(distance)
-    normals = np.nan_to_num(normals, posinf=0.0, neginf=0.0)
-    blend = -np.einsum("nsj,jn->sn", np.linalg.pinv(normals.T, rcond=_NEGLIGIBLE), way)
-    residuals = np.where(usable, np.copysign(distance, here.gap_at_data), np.nan)
-    slopes = blend[0] * here.slopes + np.where(blend[1] == 0, 0.0, blend[1] * there.slopes)
+    lengths = np.linalg.norm(normals, axis=1)
+    units = np.nan_to_num(normals / lengths[:, None])
+    blend = -np.einsum("nsj,jn->sn", np.linalg.pinv(units.T, _PARALLEL), way) / lengths
+    residuals = np.where(reached, np.copysign(distance, here.gap), np.nan)
+    slopes = blend[0] * here.slopes + blend[1] * there.slopes
+    # With no other side the foot stays where it is, and only its gap changes.
+    slopes = np.where(np.isfinite(lengths[1] + there.gap), slopes, here.slopes * way[-1] / sigma)
     return np.vstack([slopes / residuals, residuals])

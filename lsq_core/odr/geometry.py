@@ -21,6 +21,7 @@ from lsq_core.formula.symbol import Operand, Symbol
 _LAST_STEP = 1e-6  # of the distance
 _SMOOTH = 1e-5  # of the distance: a longer step from a foot shows a kink there
 _ROUNDING = 1e-12  # of the terms of a model; generous, since they may cancel inside it
+_STEADY = 0.01  # of the slope
 _LEAST_CURVATURE = 0.01
 _BENT = 0.25  # a tangent that errs by this share of the gap may hide a nearer foot
 _TINY = sys.float_info.min
@@ -47,7 +48,8 @@ class Geometry:
         shifts = (place - x for place, x in zip(self._places, self._x, strict=True))
         self.gap_at_data = self.gap - self._sum(map(_chain, self._by_x, shifts))
         self._variance = self._sigma * self._sigma
-        self._per_width = 1 / (self._variance + self._dot(self.normal, self.normal)).then(Op.SQRT)
+        square = self._variance + self._dot(self.normal, self.normal)
+        self._per_width = square.then(Op.SQRT) / square  # an infinite slope gives NaN, and not 0
         self.residual = self.gap_at_data * self._per_width
         self._multiplier = self.residual * self._per_width
         self._plain = self._less([-u for u in self._u], self._multiplier, self.normal)
@@ -81,12 +83,13 @@ class Geometry:
         penalty = abs(self.residual).then(Op.MAX, shift) * self._per_width * 2
         step = self._step_on_a_line() if len(self._u) == 1 else self._step_in_space(penalty)
         tolerance = abs(self.residual) * _LAST_STEP + self._least_rounding * self._per_width
-        return [self.gap, penalty, self._length(step), abs(self.residual), tolerance, *step]
+        length = self._length(step)
+        return [self.gap, penalty, length, abs(self.residual), tolerance * self._steady, *step]
 
     def foot(self, is_flat: bool) -> list[Symbol]:
         """A row of [J r], the size of what r subtracts, and whether the foot is smooth and sure."""
         slack = abs(self.residual) * _SMOOTH + self.rounding * self._per_width
-        smooth = self._length(self._plain).then(Op.LESS_EQUAL, slack)
+        smooth = self._length(self._plain).then(Op.LESS_EQUAL, slack) * self._steady
         slopes = (slope * self._per_width for slope in self.slopes)
         straight = smooth if is_flat else self._is_straight()
         return [*slopes, self.residual, self._y * self._per_width, smooth, straight]
@@ -123,6 +126,12 @@ class Geometry:
                 gap = self._at(self._model.root, self._shifted(u)) - self._y
                 worst = worst.then(Op.MAX, abs(gap - self.gap_at_data - slope * shift))
         return worst.then(Op.LESS_EQUAL, abs(self.gap_at_data) * _BENT + self.rounding)
+
+    @cached_property
+    def _steady(self) -> Symbol:
+        """Whether the slope holds over the step. Near an infinite one, every step is short."""
+        change = self._length([self._dot(row, self._plain) for row in self.hessian])
+        return (change * self._per_width).then(Op.LESS_EQUAL, _STEADY)
 
     @cached_property
     def _least_rounding(self) -> Symbol:

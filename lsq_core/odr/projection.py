@@ -14,7 +14,7 @@ from lsq_core.kernels.blocks import run_block, set_scalars, workspace
 from lsq_core.kernels.tape import Tape
 
 _MOST_ROUNDS = 200
-_LEAST_RADIUS = 1e-12  # of the distance
+_LEAST_RADIUS = 1e-16  # of the distance
 
 # The roots of `Geometry.step`; the step follows them.
 _GAP, _PENALTY, _LENGTH, _DISTANCE, _TOLERANCE, _STEP = range(6)

@@ -28,7 +28,7 @@ def test_agrees_with_the_joint_problem(family, of_x, of_y):
         return whiten @ np.append(gap, unknowns[count:])
 
     start = np.append(problem.start, np.zeros(problem.x.size))
-    joint = optimize.least_squares(residuals, start, "cs", ftol=None, xtol=1e-15, gtol=None)
+    joint = optimize.least_squares(residuals, start, "cs", ftol=1e-15, gtol=None)
     request = problem.request()
     if of_x:
         del request["sigma_x"]["x"]

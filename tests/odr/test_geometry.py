@@ -116,6 +116,26 @@ def test_a_point_at_or_beyond_the_edge_of_the_domain(first):
     assert result.params["a"].value == pytest.approx(squared.params["a"].value, rel=1e-8)
 
 
+@pytest.mark.parametrize(
+    ("power", "first"), [(0.6, 0), (0.6, -0.1), (0.5, 0.05), (1.5, 0), (1.5, -0.1)]
+)
+def test_a_foot_where_the_model_ends(power, first):
+    along = np.linspace(0, 4, 12)
+    x, y = noisy(0, along, 2 * along**power + 1)
+    x[0], y[0] = first, 0.7
+    request = {
+        "model": "y = a*x^b + c",
+        "data": {"x": x, "y": y},
+        "params": {"a": 1, "b": 0.9, "c": 1},
+    }
+    result = solve(request | {"sigma": 0.1, "sigma_x": {"x": 0.1}, "method": "odr"})
+    x[0] = 0.0
+    pinned = solve(request | {"sigma": 0.1, "sigma_x": {"x": 0.1 * (along > 0)}})
+    assert result.converged
+    assert result.rss == pytest.approx(pinned.rss + (first / 0.1) ** 2, rel=1e-6)
+    assert_allclose(values_of(result), values_of(pinned), rtol=1e-5)
+
+
 @pytest.mark.parametrize("model", ["y = a*exp(-b*x) + c", "0 = a*exp(-b*x) + c - y"])
 def test_data_without_noise_are_fitted_exactly(model):
     x = np.linspace(0, 5, 15)
