@@ -36,7 +36,7 @@ class Attempt:
             array[which] = new
 
     def improve(self, which: Ints, other: "Attempt", preferred: Bools | bool = False) -> None:
-        """Takes those `other` fits of the curves `which` that are better, or as good and `preferred`."""
+        """Takes the `other` fits of the curves `which` where better, or as good and `preferred`."""
         mine = self.rows(which)
         # An estimated scale makes the costs of a robust loss incomparable, but is itself a measure.
         ratio = np.where(
