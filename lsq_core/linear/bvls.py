@@ -46,7 +46,9 @@ class ActiveSet:
                 step = self._step()
             yield self.x
             # In exact arithmetic the objective falls, so only rounding can bring a set back.
-            state = hash((np.sort(self._free).tobytes(), (self._z == self._upper).tobytes()))
+            held = self._z.copy()
+            held[self._free] = np.nan
+            state = hash(held.tobytes())
             if state in visited:
                 return
             visited.add(state)

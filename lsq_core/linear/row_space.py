@@ -1,14 +1,16 @@
 """Which unknowns the data determine, and the shortest of the solutions that fit equally well."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
 
 from lsq_core.arrays import Floats, Ints
-from lsq_core.linear.norms import by_row
+from lsq_core.linear.norms import by_row, column_norms
 
 _MOST_NOISE = 1e-10
+_NEGLIGIBLE_DRIFT = 1e-11
+_TRIALS, _MARGIN = 3, 10
 
 
 @dataclass(frozen=True)
@@ -38,11 +40,20 @@ class RowSpace:
         tied = self.basic[self.coupling.any(axis=1)]
         return np.sort(np.concatenate([tied, self.dependent])).astype(np.int64)
 
-    def spread(self, scale: Floats) -> float:
-        """The ratio of the largest to the smallest unit among the unknowns that are tied."""
-        tied = [self.basic[self.coupling.any(axis=1)], self.dependent[self.coupling.any(axis=0)]]
-        units = scale[np.concatenate(tied)]
-        return float(units.max() / units.min()) if units.size else 1.0
+    def drift(self, z: Floats, scale: Floats, noise: float) -> float:
+        """How far `noise` in the coupling can move the shortest solution, relative to it."""
+        units = scale[self.undetermined]
+        bound = noise * float(units.max() / units.min())
+        if bound < _NEGLIGIBLE_DRIFT or not z.any():
+            return min(bound, _NEGLIGIBLE_DRIFT)
+        # With unlike units the bound is rarely approached, so the effect is tried out.
+        x, rng, moves = self.shortest(z, scale), np.random.default_rng(0), [0.0]
+        sizes = noise * (self.coupling != 0) * (1 + np.abs(self.coupling))
+        for _ in range(_TRIALS):
+            shaken = replace(self, coupling=self.coupling + rng.normal(0, sizes))
+            move = shaken.shortest(z, scale) - x
+            moves.append(np.nanmax(column_norms(move) / column_norms(x)))
+        return min(bound, _MARGIN * max(moves))
 
     def shortest(self, z: Floats, scale: Floats) -> Floats:
         """For each column of z, the x of least norm for which scale·x fits as z does."""

@@ -59,14 +59,15 @@ def _in_unit_columns(reduced: Reduced, noise: float) -> Factor:
     U, values, V = decomposition(reduced.R / scale)
     rank = int(np.count_nonzero(values > noise * values[0]))
     scaled_condition = float(values[0] / values[rank - 1]) if rank else 1.0
-    inverse = V[:, :rank] / values[:rank]
+    inverse, rotated = V[:, :rank] / values[:rank], U[:, :rank].T @ reduced.c
     root = stable_root = by_row(1 / scale, inverse)
     undetermined, drift = np.empty(0, np.int64), 0.0
     if rank < len(scale):
         space = RowSpace.spanned_by(V[:, :rank].T, noise * scaled_condition)
         root, undetermined = space.shortest(inverse, scale), space.undetermined
-        drift = EPSILON * scaled_condition * space.spread(scale)
-    x = root @ (U[:, :rank].T @ reduced.c)
+        z = (inverse @ rotated).reshape(len(scale), -1)
+        drift = space.drift(z, scale, EPSILON * scaled_condition)
+    x = root @ rotated
     condition = spectral_norm(reduced.R) * spectral_norm(root)
     return Factor(
         x, root, scale, condition, scaled_condition, None, undetermined, stable_root, drift
