@@ -105,7 +105,7 @@ class Api:
 
     def answers(self, path):
         with contextlib.suppress(httpx.TransportError):
-            return self.http.get(path, timeout=2).status_code == 200
+            return self.http.get(path, timeout=30).status_code == 200
         return False
 
     def submit(self, request=None, **options):

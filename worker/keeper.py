@@ -7,6 +7,7 @@ sweeps up after other workers.
 import contextlib
 import logging
 import math
+import os
 import threading
 import time
 from collections import deque
@@ -64,6 +65,13 @@ class Keeper(threading.Thread):
         self._next_beat = 0.0
         self._stopping_since = math.inf
         self._outage = Outage()
+        # A child forked in mid-tick would inherit a held lock, or a module that is half imported.
+        self._at_work = threading.Lock()
+        os.register_at_fork(
+            before=self._at_work.acquire,
+            after_in_parent=self._at_work.release,
+            after_in_child=self._at_work.release,
+        )
 
     def stop(self) -> None:
         """Let quick tasks end, hand back the others, and leave. Safe in a signal handler."""
@@ -74,15 +82,19 @@ class Keeper(threading.Thread):
         try:
             while not self._has_finished():
                 time.sleep(_TICK_SECONDS)
-                self._look_at_children()
-                try:
-                    self._talk_to_redis()
-                except RedisError as error:
-                    self._outage.began(error)
+                with self._at_work:
+                    self._tick()
         except Exception:
             log("keeper failed", level=logging.CRITICAL, trace=True)
         finally:
             self._leave()
+
+    def _tick(self) -> None:
+        self._look_at_children()
+        try:
+            self._talk_to_redis()
+        except RedisError as error:
+            self._outage.began(error)
 
     def _has_finished(self) -> bool:
         stopping_for = time.monotonic() - self._stopping_since

@@ -2,11 +2,11 @@
 
 import contextlib
 import gc
-import logging
 import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable
 from functools import cache
 from typing import Any, NoReturn
@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 import billiard
 import psutil
 from celery import signals
+from celery.exceptions import CPendingDeprecationWarning
 from celery.worker import WorkController
 from celery.worker.consumer import Consumer
 
@@ -91,7 +92,7 @@ def _controller(
     }
     app.task(name=RUN_TASK)(run_task)
     signals.setup_logging.connect(_keep_our_logs)
-    logging.getLogger("celery").setLevel(logging.CRITICAL)  # The keeper reports the same faults.
+    warnings.filterwarnings("ignore", category=CPendingDeprecationWarning)
     billiard.set_start_method("fork", force=True)  # The slots are inherited.
     return WorkController(
         app=app,
