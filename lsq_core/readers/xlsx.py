@@ -10,68 +10,28 @@ from zipfile import ZipFile
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from lsq_core.limits import MEBIBYTE
 from lsq_core.phrases import quoted, suggestion
 from lsq_core.readers.document import Contents, Document
 from lsq_core.readers.table.cells import SHEET_ERROR, Row
 from lsq_core.readers.table.contents import contents_of
 from lsq_core.readers.table.layout import Layout, first_rows
 from lsq_core.readers.table.table import read_rows
+from lsq_core.readers.xlsx_size import require_room_for
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 
-_CELL_BYTES = 32  # in calamine
 _COMMENT = re.compile(rf"\s*(?!{SHEET_ERROR})#\s")
-_FILLED_CELL = re.compile(rb"""\sr=["']([A-Za-z]{1,7}+)(\d{1,10}+)["'][^<>]*+(?<!/)>""")
-_SHARED_STRING = re.compile(rb"<(?:\w+:)?si[ >]")
 
 
 def read(document: Document, archive: ZipFile) -> Contents:
     with document.decoding():
-        _require_room(document, archive)
+        require_room_for(document, archive)
         workbook = CalamineWorkbook.from_filelike(document.stream())
         sheet, layout = _choose(document, workbook)
     rows = dropwhile(lambda row: row.line < layout.first_line, _rows(sheet))
     return contents_of(
         document, layout, read_rows(document, rows, layout), "xlsx", sheet=sheet.name
     )
-
-
-def _require_room(document: Document, archive: ZipFile) -> None:
-    """calamine fills the rectangle around a sheet's cells, and copies a string for each use."""
-    budget, name = document.budget, document.filename
-    parts = [each for each in archive.infolist() if each.filename.endswith((".xml", ".rels"))]
-    budget.unpacked.spend(sum(part.file_size for part in parts), f"Unpacked, {name}")
-    longest_string = uses = 0
-    for part in parts:
-        height = width = length = 0
-        for piece in _pieces(archive, part.filename):
-            if "sharedstrings" in part.filename.lower():
-                first, *others = map(len, _SHARED_STRING.split(piece))
-                longest_string = max(longest_string, length + first, *others)
-                length = others[-1] if others else length + first
-            elif places := _FILLED_CELL.findall(piece):
-                letters, numbers = zip(*places, strict=True)
-                width = max(width, *map(_column_number, set(letters)))
-                height = max(height, *map(int, set(numbers)))
-                uses += piece.count(b't="s"')
-        what = f"A sheet of {name}, whose cells reach to row {height:,} and column {width:,},"
-        budget.arrays.check(_CELL_BYTES * height * width, what)
-    budget.arrays.check(longest_string * uses, f"The text in {name}")
-
-
-def _pieces(archive: ZipFile, member: str) -> Iterator[bytes]:
-    """Cut between tags. Reading to the end also checks the size and the checksum."""
-    rest = b""
-    with archive.open(member) as stream:
-        while piece := stream.read(MEBIBYTE):
-            cut = piece.rfind(b">") + 1 or len(piece)
-            yield rest + piece[:cut]
-            rest = piece[cut:]
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((code - 64) * 26**place for place, code in enumerate(reversed(letters.upper())))
 
 
 def _choose(document: Document, workbook: Any) -> tuple[Any, Layout]:

@@ -15,8 +15,10 @@ from lsq_core.arrays import AnyArray, Sparse
 from lsq_core.limits import require_room
 from lsq_core.phrases import count_of, place_text
 from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.errors import LsqError
 
 _PLAIN_CELLS = {float, int, type(None)}
+_VECTORS_OF_A_SOLVE = 8
 _SPARSE_KEYS = {"shape", "row", "col", "value"}
 
 
@@ -39,6 +41,13 @@ def to_array(value: object, *, text: bool = False) -> AnyArray | Sparse:
     if hasattr(value, "__array__"):
         return _from_numpy(value, text)
     raise refusal(ErrorCode.INVALID_DATA, f"must be a number or an array, not {_name(value)}.")
+
+
+def _require_room(size: float, predicate: str) -> None:
+    try:
+        require_room(size, predicate)
+    except LsqError as error:
+        raise refusal(error.code, error.detail) from None
 
 
 def _is_number(value: object) -> bool:
@@ -106,7 +115,7 @@ def _is_text(cells: Sequence[Any]) -> bool:
     if not all(isinstance(cell, str) or cell is None or cell != cell for cell in cells):
         return False
     longest = max(len(cell) for cell in cells if isinstance(cell, str))
-    require_room(4 * longest * len(cells), "A column of text")
+    _require_room(4 * longest * len(cells), "is text that")
     return True
 
 
@@ -115,16 +124,19 @@ def _require_numbers(cells: Sequence[Any], outer: list[int]) -> None:
         return
     for index, cell in enumerate(cells):
         if cell is not None and not _is_number(cell):
-            remedy = (
-                "Arrays have at most two dimensions, and rows of one length."
-                if _is_row(cell)
-                else "Write numbers without quotes, and null for a missing one."
-            )
             raise refusal(
                 ErrorCode.INVALID_DATA,
                 f"holds {_name(cell)} at {place_text([*outer, index])}, where a number belongs. "
-                + remedy,
+                + _remedy(cell),
             )
+
+
+def _remedy(cell: object) -> str:
+    if _is_row(cell):
+        return "Arrays have at most two dimensions, and rows of one length."
+    if isinstance(cell, bool | np.bool_):
+        return "Write 1 and 0 for true and false."
+    return "Write numbers without quotes, and null for a missing one."
 
 
 def _from_scipy(matrix: Sparse) -> AnyArray | Sparse:
@@ -159,7 +171,7 @@ def _from_triplets(fields: Mapping[str, Any]) -> Sparse:
                 ErrorCode.INVALID_DATA,
                 f"needs whole numbers from 0 to {size - 1:.0f} in '{key}': indices start at 0.",
             )
-    require_room(8 * shape.sum(), "The vectors of a sparse matrix of that shape")
+    _require_room(8 * _VECTORS_OF_A_SOLVE * shape.sum(), "has a shape whose vectors")
     places = (row.astype(np.int64), col.astype(np.int64))
     return sparse.csr_array((value, places), shape=(int(shape[0]), int(shape[1])))
 

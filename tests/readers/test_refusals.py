@@ -137,6 +137,7 @@ def huge_files():
     v6 = WHOLE["mat 6"].replace(struct.pack("<2i", *A.shape), struct.pack("<2i", side, side), 1)
     packed = zlib.compress(v6[128:])
     sheet, texts = "xl/worksheets/sheet1.xml", workbook(Data=[["a", 1]] * 300)
+    unplaced = b'<row r="1000000">' + b"<c><v>1</v></c>" * 1000 + b"</row>"
     return {
         "mat 4": struct.pack("<5I", 0, side, side, 0, 2) + b"A\0" + bytes(64),
         "mat 6": v6,
@@ -155,6 +156,9 @@ def huge_files():
         "text of one line": gzip.compress(b"1," * 20_000_000, 1),
         "text of many rows": gzip.compress(b"1,1,1,1\n" * 4_000_000, 1),
         "xlsx, far cell": workbook(lambda book: book["Data"].cell(side, 16_384, 1), Data=[[1]]),
+        "xlsx, cells without places": with_member(
+            texts, sheet, lambda xml: xml.replace(b"</sheetData>", unplaced + b"</sheetData>")
+        ),
         "xlsx, unpacked": with_member(texts, sheet, lambda xml: xml + b" " * (80 << 20)),
         "xlsx, repeated text": with_member(
             with_member(texts, sheet, lambda xml: xml.replace(b't="inlineStr"', b't="s"')),
