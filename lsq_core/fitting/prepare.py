@@ -19,6 +19,9 @@ from lsq_core.spec.request import SolveRequest
 from lsq_core.variables import Variables
 from lsq_core.weighting import checked_sigma, read_covariance
 
+_LARGEST_RESPONSE = 1e135  # leaves room for residuals at the level of rounding
+_SAMPLED_ROWS = 500
+
 
 def prepare_fit(request: SolveRequest, variables: Variables) -> FitProblem:
     model, table, _ = _read_data(request, variables)
@@ -75,6 +78,7 @@ def _read_data(request: SolveRequest, variables: Variables) -> tuple[Model, Tabl
         sigma=None if stated is None else checked_sigma(stated, field, rows.mask),
         sigma_x={name: checked_sigma_x(name, each, rows.mask) for name, each in sigma_x.items()},
     )
+    _require_squares_in_range(table)
     return model, table, labels
 
 
@@ -111,6 +115,22 @@ def _require_curves_in_rows(rows: Rows, columns: dict[str, Floats]) -> None:
             f"'{rows.leader}' has {shape_text(rows.shape)}, and '{next(iter(columns))}' has one "
             f"value for each of its rows. In a batch each row is a curve: transpose it.",
             "batch",
+        )
+
+
+def _require_squares_in_range(table: Table) -> None:
+    """Judged on a sample: a response of such a size comes from its units."""
+    every = slice(None, None, max(1, len(table.observed) // _SAMPLED_ROWS))
+    sizes = abs(table.observed[every])
+    if table.sigma is not None:
+        sizes = sizes / np.broadcast_to(table.sigma, table.observed.shape)[every]
+    size = sizes.max(initial=0.0, where=sizes < np.inf)
+    if size and not 1 / _LARGEST_RESPONSE < size < _LARGEST_RESPONSE:
+        raise LsqError(
+            ErrorCode.INVALID_DATA,
+            f"The weighted response is of size {size:.0e}, where float64 cannot hold a sum of "
+            f"squares. Change its units, or give a 'sigma' of its own size.",
+            "model",
         )
 
 

@@ -19,7 +19,7 @@ _CLEARLY_WORSE = 10.0  # variances of the response
 
 
 def poor_fit(fit: Assessment) -> ResultWarning | None:
-    if fit.uncertainty.dof == 0 or fit.is_exact:
+    if fit.uncertainty.dof == 0 or fit.is_exact or not fit.minimum.run.stop.converged:
         return None
     detail = None
     if fit.uncertainty.convention == "absolute":

@@ -24,6 +24,8 @@ def unidentifiable(fit: Assessment) -> ResultWarning | None:
         return None
     deviation = spread.deviation()
     inert = _without_effect(fit)
+    if (np.isnan(deviation) & ~inert).sum() == 1:  # it is tied only to those without effect
+        inert |= np.isnan(deviation)
     tied = np.isnan(deviation) & ~inert
     vague = deviation * math.sqrt(fit.resolution) > abs(fit.values)
     entangled = vague & (deviation * spread.scales > _ENTANGLED) & ~inert
@@ -52,11 +54,13 @@ def ill_conditioned(fit: Assessment) -> ResultWarning | None:
     if spread is None or spread.condition < _ILL_CONDITIONED:
         return None
     left = max(0, round(-math.log10(EPSILON * spread.condition)))
-    inflation = spread.deviation() * spread.scales
+    affected = spread.deviation() * spread.scales > math.sqrt(spread.condition)
+    if not affected.any():  # they are unidentifiable already
+        return None
     return ResultWarning(
         code=WarningCode.ILL_CONDITIONED,
         detail=f"The scaled Jacobian's condition number is {spread.condition:.1e}, so rounding may "
-        f"leave only about {left} digits of {fit.names(inflation > math.sqrt(spread.condition))}. "
+        f"leave only about {left} digits of {fit.names(affected)}. "
         "Centre the variables, as in (x - 1000), or use fewer terms.",
     )
 

@@ -14,6 +14,7 @@ from lsq_core.spec.results import ResultWarning
 _NOTABLE_DISTANCE = 0.05  # in standard errors
 _NOTABLE_CHANGE = 1e-7  # of a parameter, relative
 _FRACTIONS_TRIED = 0.25 ** np.arange(12)
+# For the other reasons, the solver's own message has the remedy.
 _REMEDIES = {
     StopReason.MAX_ITER: "Raise options.max_iter, or leave the method and the starts to 'auto'.",
     StopReason.TIME_LIMIT: "Raise options.time_limit, or start again from these values.",
@@ -25,14 +26,9 @@ def not_converged(fit: Assessment) -> ResultWarning | None:
     stop = fit.minimum.run.stop
     if stop.converged:
         return None
-    remedy = _REMEDIES.get(
-        stop.reason, "Try other starts or bounds, and check that the model can describe the data."
-    )
-    return ResultWarning(
-        code=WarningCode.NOT_CONVERGED,
-        detail=f"{stop.message} The values are the best point reached, not a minimum, so their "
-        f"errors do not hold. {remedy}",
-    )
+    caveat = "The values are the best point reached, not a minimum, so their errors do not hold."
+    detail = f"{stop.message} {caveat} {_REMEDIES.get(stop.reason, '')}"
+    return ResultWarning(code=WarningCode.NOT_CONVERGED, detail=detail.strip())
 
 
 def stopped_early(fit: Assessment) -> ResultWarning | None:
