@@ -1,15 +1,12 @@
 """A result as a MAT-file: `load result.mat` gives its fields as variables."""
 
-import io
 import re
 import unicodedata
 from typing import Any
 
-import numpy as np
-from scipy.io import savemat
-
 from lsq_core.solution import Solution
 from service.exports.contents import contents_of, distinct_names
+from service.exports.mat_elements import mat_bytes
 
 _LONGEST_NAME = 56  # MATLAB's 63, less room for a number that tells two names apart
 
@@ -20,25 +17,14 @@ def mat_file(solution: Solution) -> bytes:
     for group in ("params", "derived"):
         for name, estimate in contents.get(group, {}).items():
             estimate["name"] = name
-    buffer = io.BytesIO()
-    savemat(buffer, _matlab(contents), oned_as="column", long_field_names=True)
-    return buffer.getvalue()
+    return mat_bytes(_with_identifiers(contents))
 
 
-def _matlab(value: Any) -> Any:
-    if isinstance(value, dict):
-        names = distinct_names(value, _identifier)
-        return dict(zip(names, map(_matlab, value.values()), strict=True))
-    if isinstance(value, str):
+def _with_identifiers(value: Any) -> Any:
+    if not isinstance(value, dict):
         return value
-    if isinstance(value, list) or np.asarray(value).dtype.kind == "U":
-        cells = np.empty((len(value), 1), dtype=object)
-        for index, each in enumerate(value):
-            cells[index, 0] = _matlab(each)
-        return cells
-    # In MATLAB an integer would round whatever it is combined with.
-    array = np.asarray(value)
-    return array if array.dtype == bool else array.astype(np.float64, copy=False)
+    names = distinct_names(value, _identifier)
+    return dict(zip(names, map(_with_identifiers, value.values()), strict=True))
 
 
 def _identifier(name: str) -> str:

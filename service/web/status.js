@@ -45,7 +45,9 @@ export function showVerdict(result) {
   const tone = !result.converged ? "alarm" : warnings ? "caution" : "good";
   if (tone === "caution") verdict += `, with ${count(warnings, "warning")}`;
   showStatus(tone, verdict, `By ${result.method}, in ${duration(result.seconds)}. ${result.message}`);
-  showFall(result.history.iteration ?? [], result.history.residual_norm ?? []);
+  // From a start that the search found, there is next to nothing left to fall.
+  const { iteration, residual_norm: norms = [] } = result.history;
+  if (norms.at(-1) < 0.99 * norms[0]) showFall(iteration, norms);
 }
 
 function showFall(iterations, norms) {
@@ -53,10 +55,9 @@ function showFall(iterations, norms) {
   const points = norms
     .map((norm, index) => [iterations[index], norm])
     .filter(([, norm], index) => norm != null && (index % stride === 0 || index === norms.length - 1));
-  // From a start that the search found, there may be nothing left to fall.
-  const [first, last] = [points[0], points.at(-1)].map((point) => number(point?.[1], 5));
-  $("#fall").hidden = first === last;
-  if (first === last) return;
+  if (points.length < 2) return;
+  $("#fall").hidden = false;
+  const [first, last] = [points[0], points.at(-1)].map((point) => number(point[1], 4));
   const floor = Math.max(...points.map(([, norm]) => norm)) * 1e-17 || 1;
   const xs = spread(points.map(([iteration]) => iteration), WIDTH);
   const ys = spread(points.map(([, norm]) => -Math.log(Math.max(norm, floor))), HEIGHT - 4);
