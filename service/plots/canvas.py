@@ -42,6 +42,7 @@ _STYLE: dict[str, Any] = {
     "legend.framealpha": 0.85,
     "lines.linewidth": 1.7,
     "savefig.dpi": 150,
+    "svg.fonttype": "none",  # text stays text: it can be edited, and shown in any script
     "svg.hashsalt": "lsq",
     "text.color": INK,
     "xtick.color": MUTED,
@@ -51,7 +52,7 @@ _STYLE: dict[str, Any] = {
 }
 _ONE_AT_A_TIME = threading.Lock()  # matplotlib's style and fonts are global
 
-# A name in a script that the font lacks is drawn as boxes, which says enough.
+# A name in a script that the font lacks is drawn as boxes in a PNG, which says enough.
 warnings.filterwarnings("ignore", "Glyph .* missing from font")
 
 
@@ -70,7 +71,8 @@ def cannot_plot(detail: str, field: str) -> LsqError:
 def literal(text: str, longest: int = 60) -> str:
     """Text to be drawn as it is: matplotlib reads what lies between dollar signs as TeX."""
     text = printable(text if len(text) <= longest else text[: longest - 1] + "…")
-    return text.replace("$", r"\$")
+    # A legend leaves out a label that starts with an underscore.
+    return (" " * text.startswith("_") + text).replace("$", r"\$")
 
 
 def new_figure(title: str, result: Result | None = None, facts: Sequence[str] = ()) -> Figure:

@@ -14,7 +14,7 @@ from service.plots.canvas import COLOURS, MUTED, add_legend, literal, new_figure
 from service.plots.other_fits import draw_implicit, matrix_figure
 from service.plots.points import draw_points
 from service.plots.scales import across, drawable, is_geometric, make_logarithmic
-from service.plots.series import Series, fits_of, horizontal_variable, series_of
+from service.plots.series import Series, curves_note, fits_of, horizontal_variable, series_of
 
 _CURVE_POINTS = 1200
 
@@ -56,11 +56,8 @@ def fit_figure(solution: Solution, options: PlotOptions) -> Figure:
 
 def _facts(result: FitResult | BatchResult, fits: dict[str, StoredFit]) -> list[str]:
     """The estimates that hold for all that is drawn."""
-    facts = []
+    facts = curves_note(result, list(fits)) if isinstance(result, BatchResult) else []
     curve = next(iter(fits.values())).curve
-    if isinstance(result, BatchResult) and len(fits) < (count := len(result.curves.group)):
-        shown = f"Curve {next(iter(fits))}" if len(fits) == 1 else f"The first {len(fits)} curves"
-        facts.append(f"{shown} of {count:,}")
     for name, estimate in [*result.params.items(), *result.derived.items()]:
         value, error = estimate.value, estimate.stderr
         if np.ndim(value):

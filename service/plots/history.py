@@ -18,7 +18,7 @@ from lsq_core.spec.results import BatchResult, Result
 from service.plots.canvas import COLOURS, add_legend, cannot_plot, literal, new_figure
 from service.plots.iterations import iterates_of, require_rows, rows_within, start_note
 from service.plots.scales import drawable, make_logarithmic
-from service.plots.series import chosen_curves
+from service.plots.series import chosen_curves, curves_note
 
 _MOST_MARKED = 60
 _MOST_UNKNOWNS = 300
@@ -101,7 +101,8 @@ def _curves_figure(result: Result, options: PlotOptions) -> Figure:
         _Line(group_text(result.curves.group[at]), np.arange(float(len(norms[at]))), norms[at])
         for at in chosen_curves(result, options.curve)
     ]
-    return _overlay(new_figure("Convergence", result), lines, "residual_norm", options)
+    figure = new_figure("Convergence", result, curves_note(result, [line.label for line in lines]))
+    return _overlay(figure, lines, "residual_norm", options)
 
 
 def _line_of(result: Result, column: str, label: str) -> _Line:

@@ -43,6 +43,8 @@ def iterates_of(solution: Solution, field: str) -> tuple[list[str], Floats]:
         if result.kind == "batch":
             detail = "A fit of many curves keeps no iterates. Fit one curve, chosen by 'where'."
         raise cannot_plot(detail, field)
+    if not kept.size:
+        raise cannot_plot("Every parameter is fixed, so there are no iterates to draw.", field)
     iterates = drawable(kept).reshape(len(kept), -1)
     names = result.param_names if isinstance(result, FormulaResult) else []
     if len(names) != iterates.shape[1]:

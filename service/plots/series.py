@@ -37,6 +37,15 @@ def chosen_curves(result: BatchResult, curve: str | None) -> list[int]:
     return [StoredFit(result, {}, curve).curve or 0]
 
 
+def curves_note(result: BatchResult, labels: list[str]) -> list[str]:
+    """Says so when only some of the curves are drawn."""
+    count = len(result.curves.group)
+    if len(labels) == count:
+        return []
+    shown = f"Curve {labels[0][:60]}" if len(labels) == 1 else f"The first {len(labels)} curves"
+    return [f"{shown}, of {count:,}."]
+
+
 def fits_of(solution: Solution, options: PlotOptions) -> dict[str, StoredFit]:
     """The curves to draw, by their labels."""
     result = solution.result

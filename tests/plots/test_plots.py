@@ -102,6 +102,7 @@ def test_names_are_drawn_as_text_not_as_markup_or_tex():
     of = solved({"model": f"y = a*`{name}`", "data": {name: [1, 2, 3], "y": [2, 4, 7]}})
     drawing = ElementTree.fromstring(plot(of, "svg", options()))
     assert not drawing.findall(".//{*}script")
+    assert name in [text.text for text in drawing.findall(".//{*}text")]
 
 
 def test_a_diverged_solve_can_be_drawn():
