@@ -1,0 +1,56 @@
+"""Orthogonal distance regression: speed against odrpack, and growth with the number of points."""
+
+import numpy as np
+
+from benchmarks.measure import Report, fastest, peak_bytes
+from lsq_core import solve
+from tests.odr.problems import RandomProblem, values_of
+
+FAMILIES = ("line", "decay", "peak", "surface")
+
+
+def against_odrpack(report, family):
+    problem = RandomProblem.draw(family, 0, points=100_000, error=0.05)
+    request = problem.request()
+    (ours, result), (theirs, peer) = fastest(lambda: solve(request), problem.by_odrpack)
+    assert result.converged and result.rss <= peer.sum_square * (1 + 1e-9)
+    assert (abs(values_of(result) - peer.beta) < 0.1 * peer.sd_beta).all()
+    note = f"{ours:.3f} s against {theirs:.3f} s"
+    report.figure(f"{family}, 100,000 points: × odrpack", theirs / ours, at_least=2, note=note)
+
+
+def growth(report):
+    small, large = (
+        RandomProblem.draw("decay", 0, points=points, error=0.05).request()
+        for points in (100_000, 1_000_000)
+    )
+    (short, _), (long, result) = fastest(lambda: solve(small), lambda: solve(large))
+    assert result.converged and abs(result.reduced_chi_square - 1) < 0.01
+    less, more = peak_bytes(lambda: solve(small)), peak_bytes(lambda: solve(large))
+    report.figure("10 × the points: × the time", long / short, at_most=13, note=f"{long:.2f} s")
+    report.figure(
+        "10 × the points: × the memory", more / less, at_most=11, note=f"{more >> 20} MiB"
+    )
+
+
+def correlated(report):
+    problem = RandomProblem.draw("decay", 0, points=2000, error=0.05)
+    request = problem.request()
+    dense = request | {"sigma_x": {}, "covariance_x": {"x": np.diag(problem.sigma_x[0] ** 2)}}
+    ((seconds, result),) = fastest(lambda: solve(dense), repeats=1)
+    assert np.allclose(values_of(result), values_of(solve(request)), rtol=1e-9)
+    report.figure("covariance_x of 2,000 points, seconds", seconds)
+
+
+def main():
+    report = Report()
+    solve(RandomProblem.draw("decay", 0).request())
+    for family in FAMILIES:
+        against_odrpack(report, family)
+    growth(report)
+    correlated(report)
+    report.finish()
+
+
+if __name__ == "__main__":
+    main()
