@@ -51,10 +51,10 @@ LocalSolver: TypeAlias = Callable[[Problem, Floats, Control], Minimum]
 
 
 def unless_undefined(solve: Callable[..., Minimum], *arguments: object) -> Minimum | None:
-    """None if `solve` raises `invalid_start`."""
+    """None if the model is not finite at the start; a linear one says `not_finite` for that."""
     try:
         return solve(*arguments)
     except LsqError as error:
-        if error.code is not ErrorCode.INVALID_START:
+        if error.code not in (ErrorCode.INVALID_START, ErrorCode.NOT_FINITE):
             raise
         return None

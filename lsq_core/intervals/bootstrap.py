@@ -20,6 +20,7 @@ REPLICATES = 2000
 _NUMBERS_AT_ONCE = 1 << 17
 _TOLERATED_LOSSES = 0.01  # of the replicates; a tail holds 0.025
 _TOLERATED_SHIFT = 0.1  # of an end's distance from the estimate
+_RUNAWAY = 1e3  # standard errors; so far out, a refit stopped only because the objective is flat
 _TOLERANCE = 1e-8  # on the objective, which places a fit within about 1e-4·√dof standard errors
 
 
@@ -33,20 +34,21 @@ def bootstrap_intervals(
         return ends, []
     values, converged = refits
     samples, estimates = fit.quantities(values)[:, wanted].T, fit.estimates[wanted]
-    determined = _determined(fit)[wanted]
+    # Refits leave what the data do not determine near its start, which would pass for precision.
+    stderr = fit.stderr[wanted]
+    determined = np.isfinite(stderr)
     for row in np.flatnonzero(determined):
-        ends[row] = _trusted_ends(samples[row], converged, estimates[row])
+        ends[row] = _trusted_ends(samples[row], converged, estimates[row], stderr[row])
     names, warnings = np.array(fit.names)[wanted], []
     if not determined.all():
         detail = f"The data do not determine {quoted(names[~determined])}, which a bootstrap cannot"
         warnings.append(open_interval(f'{detail} show. Try "intervals": "profile".'))
     if (lost := determined & np.isnan(ends).any(axis=1)).any():
-        undefined = ~np.isfinite(samples[lost]).all(axis=0)
         warnings.append(
             open_interval(
-                f"The bootstrap interval of {quoted(names[lost])} lacks an end: "
-                f"{np.sum(~converged | undefined):,} of the {REPLICATES:,} refits did not converge "
-                'or gave no finite value. Bound the parameters, or try "intervals": "profile".'
+                f"The bootstrap interval of {quoted(names[lost])} lacks an end: too many refits "
+                "ran away, did not converge or gave no finite value. Bound the parameters, or try "
+                '"intervals": "profile".'
             )
         )
     return ends, warnings
@@ -111,20 +113,16 @@ def _one_by_one(fit: Fitted, replicates: Replicates) -> tuple[Floats, Bools]:
     return values, converged
 
 
-def _determined(fit: Fitted) -> Bools:
-    """Refits leave any other quantity near its start, which would pass for precision."""
-    slopes = np.nan_to_num(fit.derived.slopes(fit.minimum.values), posinf=1.0, neginf=-1.0)
-    return np.isfinite(np.append(fit.uncertainty.stderr, fit.uncertainty.propagate(slopes)))
-
-
-def _trusted_ends(sample: Floats, converged: Bools, estimate: float) -> Floats:
+def _trusted_ends(sample: Floats, converged: Bools, estimate: float, stderr: float) -> Floats:
     """Refits that fail tend to be the extreme ones, so an end must not depend on them."""
     finite = np.isfinite(sample)
     if finite.mean() < 1 - _TOLERATED_LOSSES or converged.mean() < 0.5:
         return np.full(2, np.nan)
     ends = _percentiles(sample[finite], estimate)
     shift = abs(ends - _percentiles(sample[finite & converged], estimate))
-    return np.where(shift <= _TOLERATED_SHIFT * abs(ends - estimate), ends, np.nan)
+    reach = abs(ends - estimate)
+    runaway = (reach > _RUNAWAY * stderr) & (stderr > 0)
+    return np.where((shift <= _TOLERATED_SHIFT * reach) & ~runaway, ends, np.nan)
 
 
 def _percentiles(sample: Floats, estimate: float) -> Floats:

@@ -10,6 +10,7 @@ from lsq_core.arrays import Floats
 
 _MOST_FITS = 100
 _GROWTH = 4.0
+_TOWARDS_ZERO = (0.9, 0.999)
 _FARTHEST = 1e6  # first steps; beyond this, rounding can pass for a worse fit
 _TOLERANCE = 1e-6
 _BETTER = -0.05  # a height that is not the minimum's own inaccuracy
@@ -51,8 +52,11 @@ def find_end(refit: Refit, best: Fit, step: float, drift: Floats, limit: float) 
         return End(Outcome.FOUND, limit)
     # Distances are in first steps. `near` is inside the interval; `far` is outside, or failed.
     inside, near, far = best, 0.0, math.inf
-    last, distance = (0.0, 0.0), min(1.0, room)
+    last, distance = (0.0, 0.0), 0.5
+    # Models are often singular at zero, with another branch beyond: no step may jump that gap.
+    stops = [room, *(-share * origin / step for share in _TOWARDS_ZERO)]
     for _ in range(_MOST_FITS):
+        distance = min([distance, *(stop for stop in stops if stop > near)])
         target = limit if distance == room else origin + distance * step
         fit = refit(target, inside.values + (distance - near) * drift)
         if fit is None or not (fit.converged or fit.height < 1):
@@ -75,7 +79,7 @@ def find_end(refit: Refit, best: Fit, step: float, drift: Floats, limit: float) 
         else:
             far = distance
         latest = (distance, math.nan if fit is None else fit.height)
-        distance, last = min(_next_distance(last, latest, near, far), room), latest
+        distance, last = _next_distance(last, latest, near, far), latest
     return End(Outcome.FAILED, inside.quantity)
 
 

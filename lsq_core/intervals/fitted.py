@@ -12,6 +12,9 @@ from lsq_core.fitting.minimum import LocalSolver, Minimum, Problem, unless_undef
 from lsq_core.fitting.problem import FitProblem
 from lsq_core.inference.derived import Derived
 from lsq_core.inference.uncertainty import Uncertainty
+from lsq_core.nonlinear.solve import system_of
+from lsq_core.nonlinear.systems.system import System
+from lsq_core.odr.system import DistanceSystem
 from lsq_core.spec.codes import WarningCode
 from lsq_core.spec.results import ResultWarning
 
@@ -37,6 +40,12 @@ class Fitted:
         return self.quantities(self.minimum.values)
 
     @cached_property
+    def stderr(self) -> Floats:
+        """NaN for what the data do not determine, or where a slope is not finite."""
+        of_derived = self.uncertainty.propagate(self.derived.slopes(self.minimum.values))
+        return np.append(self.uncertainty.stderr, of_derived)
+
+    @cached_property
     def model_values(self) -> Floats:
         """At the points; of a `residuals` problem, the residuals."""
         if isinstance(self.problem, FitProblem):
@@ -52,6 +61,12 @@ class Fitted:
 
     def quantities(self, values: Floats) -> Floats:
         return np.concatenate([values, self.derived.values(values)], axis=-1)
+
+    def new_system(self) -> System:
+        problem, values, control = self.problem, self.minimum.values, self.control.quiet()
+        if isinstance(problem, FitProblem) and problem.has_errors_in_x:
+            return DistanceSystem(problem, values, control)
+        return system_of(problem, values, control)
 
     def refit(self, problem: Problem, start: Floats) -> Minimum | None:
         return unless_undefined(self.local, problem, start, self.control.quiet())

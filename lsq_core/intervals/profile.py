@@ -18,6 +18,7 @@ from lsq_core.spec.codes import WarningCode
 from lsq_core.spec.results import ResultWarning
 
 _SLACK = 0.03  # how far short of its target a pulled quantity may stay, at the price of one height
+_RESOLUTION = 1e3  # roundings of the objective, in the rise that ends an interval
 _SIDES = (("lower", -1), ("upper", 1))
 
 
@@ -50,6 +51,8 @@ class _Profiles:
             # A robust loss curves less than the weights of its covariance would have it.
             curvature = curvature_of(loss, fit.residuals, 0.0).sum()
             self._allowed_rise *= curvature / information_of(loss, fit.residuals, 0.0).sum()
+        rounding = fit.new_system().point(self._values[fit.uncertainty.free]).blur
+        self._resolved = self._allowed_rise > _RESOLUTION * rounding
         self._derived_slopes = fit.derived.slopes(self._values)
 
     def end(self, index: int, sign: int) -> End:
@@ -62,6 +65,8 @@ class _Profiles:
             refit, slopes = partial(self._pulled, index), self._derived_slopes[index - count]
             limit = sign * math.inf
         step, drift = self._first_step(slopes, estimate)
+        if not self._resolved and drift.any():  # so narrow an interval is the linear one
+            return End(Outcome.FOUND, estimate + sign * min(step, abs(limit - estimate)))
         best = Fit(estimate, estimate, 0.0, self._values)
         return find_end(refit, best, sign * step, sign * drift, float(limit))
 

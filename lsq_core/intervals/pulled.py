@@ -10,15 +10,12 @@ import numpy as np
 
 from lsq_core.arrays import Floats
 from lsq_core.fitting.minimum import Minimum, unless_undefined
-from lsq_core.fitting.problem import FitProblem
 from lsq_core.intervals.fitted import Fitted
 from lsq_core.nonlinear.descend import descend
 from lsq_core.nonlinear.quadratic import Point
-from lsq_core.nonlinear.solve import system_of
 from lsq_core.nonlinear.systems.programs import Expression, first_order
 from lsq_core.nonlinear.systems.system import System
 from lsq_core.nonlinear.triangle import merged
-from lsq_core.odr.system import DistanceSystem
 from lsq_core.spec.request import Options
 
 _OPTIONS = Options(max_iter=500)
@@ -38,14 +35,9 @@ class _Pulled(System):
     has_objective = True
 
     def __init__(self, fit: Fitted, quantity: int, target: float, stiffness: float) -> None:
-        problem, parameters = fit.problem, fit.problem.parameters
+        self._inner, parameters = fit.new_system(), fit.problem.parameters
         self._values, self._free = fit.minimum.values.copy(), parameters.free
         self._target, self._stiffness = target, stiffness
-        self._inner: System
-        if isinstance(problem, FitProblem) and problem.has_errors_in_x:
-            self._inner = DistanceSystem(problem, fit.minimum.values, fit.control.quiet())
-        else:
-            self._inner = system_of(problem, fit.minimum.values, fit.control.quiet())
         root, unknowns = fit.derived.roots[quantity], tuple(parameters.free_names)
         self._row = first_order(fit.derived.graph, Expression(root, unknowns, parameters.names, ()))
 

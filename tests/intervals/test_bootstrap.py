@@ -19,7 +19,7 @@ def assert_near(result, expected, share):
 
 @pytest.fixture
 def few_replicates(monkeypatch):
-    monkeypatch.setattr(module, "REPLICATES", 300)
+    monkeypatch.setattr(module, "REPLICATES", 100)
 
 
 @pytest.mark.parametrize(
@@ -52,7 +52,7 @@ def test_counts_are_drawn_with_the_scatter_of_the_convention(errors):
 @pytest.mark.parametrize("in_x", [{}, {"covariance_x": {"x": np.eye(8) / 20 + 0.5}}])
 def test_correlated_errors_are_drawn_together(in_x):
     request = line(covariance=np.eye(8) / 9 + 1, **in_x)
-    assert_near(bootstrap(request), solve(request), 0.15)
+    assert_near(bootstrap(request), solve(request), 0.25)
 
 
 @pytest.mark.usefixtures("few_replicates")

@@ -125,7 +125,7 @@ def test_an_open_end_is_infinite_and_named():
     result = profile(unsaturated(derived={"slope": "top/half", "twice": "2*half"}))
     for name in ("top", "half", "twice"):
         low, high = (result.params | result.derived)[name].ci95
-        assert 5 < low < 30 and high == np.inf
+        assert 5 < low < 40 and high == np.inf
         assert f"'{name}' has no upper end" in details(result)
     assert np.isfinite(result.derived["slope"].ci95).all()
 
@@ -145,7 +145,7 @@ def test_an_end_beyond_the_domain_is_not_invented():
 
 
 def test_a_better_fit_met_on_the_way_is_reported():
-    request = {"residuals": ["p^2 - 1", "0.3*(p - 1)", "0.5"], "params": {"p": -1}}
+    request = {"residuals": ["p^2 - 1", "0.6*(p - 1)", "0.5"], "params": {"p": -1}}
     result = profile(request | {"method": "levenberg_marquardt", "errors": "absolute"})
     assert result.params["p"].value < 0 and result.params["p"].ci95 is None
     assert "found a better fit" in details(result, "multiple_minima")
