@@ -26,7 +26,7 @@ def poor_fit(fit: Assessment) -> ResultWarning | None:
         if is_poisson(fit.problem):
             detail = _against_counting_noise(fit)
         elif fit.problem.loss is None:
-            detail = _against_stated_errors(fit.minimum.cost, fit.uncertainty.dof)
+            detail = against_stated_errors(fit.minimum.cost, fit.uncertainty.dof)
     detail = detail or _against_a_constant(fit)
     return ResultWarning(code=WarningCode.POOR_FIT, detail=detail) if detail else None
 
@@ -44,7 +44,7 @@ def no_degrees_of_freedom(fit: Assessment) -> ResultWarning | None:
     )
 
 
-def _against_stated_errors(chi_square: float, dof: int) -> str | None:
+def against_stated_errors(chi_square: float, dof: int) -> str | None:
     found = f"Chi-square is {chi_square:.4g} for {dof:,} degrees of freedom"
     ratio = math.sqrt(chi_square / dof)
     remedy = 'If the errors are known only up to a factor, set "errors": "scaled".'

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from lsq_core.arrays import EPSILON, Ints
-from lsq_core.linear.task import Outcome
+from lsq_core.linear.running.task import Outcome
 from lsq_core.phrases import listing
 from lsq_core.spec.codes import StopReason, WarningCode
 from lsq_core.spec.request import Options
 from lsq_core.spec.results import ResultWarning
 
-NOTABLE_ERROR = 1e-10
+_NOTABLE_ERROR = 1e-10
 _NOTABLE_CONDITION = 1e7
 _DIGITS = 16
 # A tolerance bounds a step or a gradient. The error is larger, but should not be by more than this.
@@ -77,7 +77,7 @@ def _early_stop(outcome: Outcome, options: Options) -> Iterator[tuple[WarningCod
     reason, error = outcome.run.stop.reason, outcome.evidence.error
     tolerance = getattr(options, reason)
     asked = math.sqrt(tolerance) if reason is StopReason.FTOL else tolerance
-    if error > np.clip(_SLACK * asked, NOTABLE_ERROR, _LARGE_ERROR):
+    if error > np.clip(_SLACK * asked, _NOTABLE_ERROR, _LARGE_ERROR):
         yield (
             WarningCode.STOPPED_EARLY,
             f"'{reason}' = {tolerance:g} was met while the gradient is still large: the relative "
@@ -93,7 +93,7 @@ def _conditioning(
     error = outcome.evidence.error if finished else 0.0
     squares = outcome.method in _SQUARING and outcome.choice is None and not quadratic
     amplification = condition * condition if squares else condition
-    if error <= NOTABLE_ERROR and amplification <= _NOTABLE_CONDITION:
+    if error <= _NOTABLE_ERROR and amplification <= _NOTABLE_CONDITION:
         return
     doubt = max(error, EPSILON * amplification)
     lost = _DIGITS if doubt >= 1 else min(_DIGITS, _DIGITS + math.ceil(math.log10(doubt)))
@@ -101,7 +101,7 @@ def _conditioning(
     loss = f"About {lost} of the {_DIGITS} digits of x may be lost"
     if doubt < 1:
         loss += f": its relative error may be {_rounded_up(doubt)}"
-    if error <= NOTABLE_ERROR and finished and not squares:
+    if error <= _NOTABLE_ERROR and finished and not squares:
         remedy = (
             "x solves the numbers given, but their own rounding moves it that far. "
             "Centre the columns, use an orthogonal basis, or add a 'ridge'."

@@ -2,22 +2,18 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from lsq_core.arrays import EPSILON, Bools, Floats, Sparse
+from lsq_core.arrays import Floats, Sparse
 from lsq_core.control import Control
 from lsq_core.iteration.iterate import Iterate
-from lsq_core.linear import doubled
-from lsq_core.linear.norms import column_norms, largest_eigenvalue, norm, positive
+from lsq_core.linear.algebra.norms import largest_eigenvalue, norm
 from lsq_core.linear.operands import sum_of_squares
-from lsq_core.linear.problem import Box, not_positive_definite
-from lsq_core.linear.rows import doubled_pass
-
-_ROUNDING_OF_AN_ITERATION = 100 * EPSILON
+from lsq_core.linear.problem import Box
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +34,8 @@ class Point:
 class Objective(ABC):
     A: Floats | Sparse
     b: Floats
+    # Errors are relative to the solution, or to this where the solution is zero.
+    yardstick: Floats | None = field(default=None, kw_only=True)
 
     @property
     def unknowns(self) -> int:
@@ -48,6 +46,11 @@ class Objective(ABC):
             return Point(x, -self.b, -self.moment)
         residual = self.A @ x - self.b
         return Point(x, residual, self.gradient(x, residual))
+
+    def starting_at(self, x0: Floats) -> Self:
+        if not x0.any() or (pulled := self.moment.any(axis=0)).all():
+            return self
+        return replace(self, yardstick=np.where(pulled, 0.0, x0))
 
     def sides(self) -> list[Self]:
         """The problem of each right-hand side."""
@@ -69,8 +72,8 @@ class Objective(ABC):
         return largest_eigenvalue(lambda v: self.hessian_times(v, self.A @ v), self.unknowns)
 
     @cached_property
-    def side_norm(self) -> float:
-        return norm(self.b)
+    def yardstick_size(self) -> float:
+        return 0.0 if self.yardstick is None else norm(self.scale * self.yardstick)
 
     @property
     @abstractmethod
@@ -115,153 +118,3 @@ class Objective(ABC):
     @abstractmethod
     def precisely_at(self, x: Floats, control: Control) -> Point:
         """Evaluated in doubled precision, at an x given as a head and a tail."""
-
-
-@dataclass(frozen=True)
-class Unweighted:
-    """The rows before they were weighted, so that refinement escapes that product's rounding."""
-
-    A: Floats | Sparse
-    b: Floats
-    factors: Floats
-
-
-@dataclass(frozen=True)
-class LeastSquares(Objective):
-    """f = ½‖Ax − b‖² + ½·ridge·‖x‖². Results report 2f."""
-
-    ridge: float = 0.0
-    unweighted: Unweighted | None = None
-    rounding: float = 0.0  # the error, in eps, of an A and a b that were computed from the caller's
-
-    def sides(self) -> list[Self]:
-        if self.b.ndim == 1:
-            return [self]
-        rows = self.unweighted
-        return [
-            self.with_side(b.copy(), rows and replace(rows, b=rows.b[:, at]))
-            for at, b in enumerate(self.b.T)
-        ]
-
-    def with_side(self, b: Floats, unweighted: Unweighted | None = None) -> Self:
-        """Shares what is known about A."""
-        other = replace(self, b=b, unweighted=unweighted)
-        other.__dict__["_norms"] = self._norms
-        return other
-
-    @cached_property
-    def _norms(self) -> Floats:
-        return column_norms(self.A)
-
-    @property
-    def empty_columns(self) -> Bools:
-        empty: Bools = self._norms == 0
-        return empty
-
-    @cached_property
-    def scale(self) -> Floats:
-        return positive(np.hypot(self._norms, math.sqrt(self.ridge)))
-
-    @cached_property
-    def negligible_size(self) -> Floats:
-        return 4 * EPSILON * column_norms(self.b.reshape(len(self.b), -1))
-
-    @property
-    def noise(self) -> float:
-        """Just above what a QR factorisation leaves in place of a zero singular value."""
-        short, long = sorted(self.A.shape)
-        return EPSILON * (8 + max(float(short), 2 * math.sqrt(long)))
-
-    @cached_property
-    def transposed(self) -> Floats | Sparse:
-        return self.A.T
-
-    def gradient(self, x: Floats, residual: Floats) -> Floats:
-        gradient: Floats = self.transposed @ residual
-        return gradient + self.ridge * x if self.ridge else gradient
-
-    def hessian_times(self, direction: Floats, image: Floats) -> Floats:
-        return self.gradient(direction, image)
-
-    def curvature(self, direction: Floats, image: Floats) -> float:
-        return float(image @ image) + self.penalty(direction)
-
-    def penalty(self, x: Floats) -> float:
-        return self.ridge * sum_of_squares(x) if self.ridge else 0.0
-
-    def value(self, point: Point, rss: float) -> float | None:
-        return rss + self.penalty(point.x) if self.ridge else None
-
-    def backward_error(self, point: Point, *, recurred: bool) -> float:
-        slope = norm(point.gradient / self.scale) / math.sqrt(self.unknowns)
-        misfit = math.hypot(norm(point.residual), math.sqrt(self.penalty(point.x)))
-        terms = self.side_norm + norm(self.scale * point.x)
-        if not (slope and misfit and terms):
-            return 0.0
-        return min(slope / misfit, misfit / terms) if recurred else slope / terms
-
-    def condition_from(self, curvature: float) -> float:
-        return 1 / math.sqrt(curvature)
-
-    def distance_bound(self, point: Point, curvature: float) -> float:
-        slope, misfit = norm(point.gradient / self.scale), norm(point.residual)
-        # The gradient that rounding x leaves says little about the weak directions.
-        rounding = _ROUNDING_OF_AN_ITERATION * norm(self.scale * point.x)
-        weak = max(slope - rounding, EPSILON * misfit)
-        bound = weak / curvature + min(slope, rounding) / math.sqrt(curvature)
-        return bound if self.ridge else min(bound, misfit / math.sqrt(curvature))
-
-    def precisely_at(self, x: Floats, control: Control) -> Point:
-        if (rows := self.unweighted) is None:
-            residual, gradient = doubled_pass(self.A, self.b, None, x, control)
-        else:
-            residual, gradient = doubled_pass(rows.A, rows.b, rows.factors, x, control)
-        return Point(x[0], residual, doubled.plus(gradient, x, self.ridge)[0])
-
-
-@dataclass(frozen=True)
-class Quadratic(Objective):
-    """f = ½xᵀAx − bᵀx + c, whose residual is its gradient."""
-
-    c: float = 0.0
-
-    @cached_property
-    def scale(self) -> Floats:
-        return np.sqrt(self.A.diagonal(), dtype=np.float64)
-
-    @property
-    def negligible_size(self) -> Floats:
-        return np.zeros(1)
-
-    def gradient(self, x: Floats, residual: Floats) -> Floats:
-        return residual
-
-    def hessian_times(self, direction: Floats, image: Floats) -> Floats:
-        return image
-
-    def curvature(self, direction: Floats, image: Floats) -> float:
-        curvature = float(direction @ image)
-        if curvature <= 0 and (length := norm(direction)):
-            # The product may only have underflowed.
-            along = float(direction / length @ (self.A @ (direction / length)))
-            if along <= 0:
-                raise not_positive_definite(f"a unit direction d has dᵀAd = {along:.3g}")
-        return curvature
-
-    def value(self, point: Point, rss: float) -> float:
-        return float(point.x @ (point.residual - self.b)) / 2 + self.c
-
-    def backward_error(self, point: Point, *, recurred: bool) -> float:
-        slope = norm(point.gradient / self.scale)
-        terms = norm(self.b / self.scale) + norm(self.scale * point.x)
-        return slope / terms if terms else 0.0
-
-    def condition_from(self, curvature: float) -> float:
-        return 1 / curvature
-
-    def distance_bound(self, point: Point, curvature: float) -> float:
-        return norm(point.gradient / self.scale) / curvature
-
-    def precisely_at(self, x: Floats, control: Control) -> Point:
-        residual, _ = doubled_pass(self.A, self.b, None, x, control)
-        return Point(x[0], residual, residual)

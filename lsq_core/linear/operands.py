@@ -42,11 +42,10 @@ def require_finite(
     array: Floats | Sparse, field: str, rows: Ints | None = None, subject: str | None = None
 ) -> None:
     """Refuses NaN and infinity, with the place of the first. Only `rows` count, if given."""
-    values = array.data if sparse.issparse(array) else array
-    if math.isfinite(sum_of_squares(values)):
+    if math.isfinite(sum_of_squares(stored_values(array))):
         return
     if sparse.issparse(array):
-        entries = array.tocoo()
+        entries = sparse.coo_array(array)
         places = np.column_stack(entries.coords)[~np.isfinite(entries.data)]
     else:
         places = np.argwhere(~np.isfinite(array))
@@ -63,6 +62,15 @@ def require_finite(
             "Every entry must be a finite number.",
             field,
         )
+
+
+def stored_values(array: Floats | Sparse) -> Floats:
+    return np.asarray(array.data) if sparse.issparse(array) else array
+
+
+def with_values(A: Sparse, values: Floats) -> Sparse:
+    """The same pattern, with other stored values."""
+    return sparse.csr_array((values, A.indices, A.indptr), shape=A.shape)
 
 
 def sum_of_squares(array: Floats) -> float:

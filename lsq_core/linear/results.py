@@ -7,16 +7,24 @@ from typing import Any
 import numpy as np
 
 from lsq_core.arrays import Floats, NamedArrays
+from lsq_core.inference.goodness import against_stated_errors
+from lsq_core.linear.algebra.norms import by_row, column_norms, norm
 from lsq_core.linear.diagnostics import accuracy_warnings, not_converged, unknowns_text
-from lsq_core.linear.norms import by_row, column_norms, norm
-from lsq_core.linear.objective import LeastSquares
+from lsq_core.linear.least_squares import LeastSquares
 from lsq_core.linear.problem import Box, LinearProblem, QuadraticProblem
-from lsq_core.linear.task import Outcome
+from lsq_core.linear.running.task import Outcome
 from lsq_core.solution import Solution
 from lsq_core.spec.codes import WarningCode
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.results import LinearResult, QuadraticResult, ResultWarning
 from lsq_core.variables import dense
+
+_LEAST_FREEDOM = 1e-6  # a ridge leaves a fraction of a degree
+_NO_FREEDOM = ResultWarning(
+    code=WarningCode.NO_DEGREES_OF_FREEDOM,
+    detail="x can fit every row exactly, so the residuals say nothing about the noise and 'stderr' "
+    "is undefined. Give 'sigma', or add rows.",
+)
 
 
 def linear_solution(
@@ -38,6 +46,8 @@ def linear_solution(
         result.warnings += _at_bounds(outcome.x, problem.box)
     if scaled and freedom is not None and freedom.min() < _LEAST_FREEDOM:
         result.warnings.append(_NO_FREEDOM)
+    if not scaled and not system.ridge:
+        result.warnings += _poor_fit(outcome, result.dof)
     return Solution(result, _linear_arrays(problem, system, outcome))
 
 
@@ -48,14 +58,6 @@ def quadratic_solution(
     if len(problem.b) == 2:
         arrays["quadratic_form"] = _form(dense(problem.A, "A") / 2, problem.b / 2, problem.c)
     return Solution(QuadraticResult(**_common_fields(request, outcome)), arrays)
-
-
-_LEAST_FREEDOM = 1e-6  # a ridge leaves a fraction of a degree
-_NO_FREEDOM = ResultWarning(
-    code=WarningCode.NO_DEGREES_OF_FREEDOM,
-    detail="x can fit every row exactly, so the residuals say nothing about the noise and 'stderr' "
-    "is undefined. Give 'sigma', or add rows.",
-)
 
 
 def _common_fields(request: SolveRequest, outcome: Outcome) -> dict[str, Any]:
@@ -94,6 +96,14 @@ def _standard_errors(outcome: Outcome, freedom: Floats | None, scaled: bool) -> 
         misfit = column_norms(outcome.residual.reshape(len(outcome.residual), -1))
         noise = np.where(freedom < _LEAST_FREEDOM, np.nan, misfit / np.sqrt(freedom))
     return (deviations.reshape(len(x), -1) * noise).reshape(x.shape)
+
+
+def _poor_fit(outcome: Outcome, dof: int | None) -> Iterator[ResultWarning]:
+    """Residuals beyond the stated errors, which make the standard errors too small."""
+    if dof and outcome.run.stop.converged:
+        chi_square, total = outcome.run.final.rss, dof * (outcome.x.size // len(outcome.x))
+        if chi_square > total and (detail := against_stated_errors(chi_square, total)):
+            yield ResultWarning(code=WarningCode.POOR_FIT, detail=detail)
 
 
 def _at_bounds(x: Floats, box: Box) -> Iterator[ResultWarning]:

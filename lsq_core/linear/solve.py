@@ -9,11 +9,12 @@ from lsq_core.arrays import Floats, Sparse
 from lsq_core.control import Control
 from lsq_core.iteration.driver import Run
 from lsq_core.linear.diagnostics import accuracy_warnings
-from lsq_core.linear.methods import run_method
-from lsq_core.linear.objective import LeastSquares, Quadratic
+from lsq_core.linear.least_squares import LeastSquares
 from lsq_core.linear.problem import Box, prepare_linear, prepare_quadratic
+from lsq_core.linear.quadratic import Quadratic
 from lsq_core.linear.results import linear_solution, quadratic_solution
-from lsq_core.linear.task import Task
+from lsq_core.linear.running.table import run_method
+from lsq_core.linear.running.task import Task
 from lsq_core.linear.whitening import whitened
 from lsq_core.solution import Solution
 from lsq_core.spec.request import Options, SolveRequest

@@ -10,6 +10,7 @@ from lsq_core.spec.request import Options
 
 def warm_up() -> None:
     A, b = np.array([[1.0, 0.0], [1.0, 1.0], [1.0, 2.0]]), np.array([1.0, 2.0, 4.0])
+    options = Options.model_validate({})
     with np.errstate(all="ignore"):
         for matrix in (A, sparse.csr_array(A)):
-            solve_system(matrix, b, method="lsmr", options=Options(), control=Control())
+            solve_system(matrix, b, method="lsmr", options=options, control=Control())

@@ -4,9 +4,10 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from lsq_core.linear.norms import by_row
-from lsq_core.linear.objective import LeastSquares, Unweighted
-from lsq_core.linear.operands import require_finite
+from lsq_core.arrays import Floats, Sparse
+from lsq_core.linear.algebra.norms import by_row
+from lsq_core.linear.least_squares import LeastSquares, Unweighted
+from lsq_core.linear.operands import require_finite, with_values
 from lsq_core.linear.problem import LinearProblem
 from lsq_core.variables import dense
 
@@ -22,14 +23,14 @@ def whitened(problem: LinearProblem, ridge: float) -> LeastSquares:
         system = LeastSquares(A, b, ridge, rounding=1 / inverse_condition)
     elif weighting.sigma is not None:
         factors = 1 / weighting.sigma
-        if sparse.issparse(A):
-            values = A.data * np.repeat(factors, np.diff(A.indptr))
-            scaled = sparse.csr_array((values, A.indices, A.indptr), shape=A.shape)
-        else:
-            scaled = by_row(factors, A)
+        scaled = _sparse_by_row(factors, A) if sparse.issparse(A) else by_row(factors, A)
         system = LeastSquares(scaled, by_row(factors, b), ridge, Unweighted(A, b, factors))
     else:
         return LeastSquares(A, b, ridge)
     require_finite(system.A, "A", subject="'A' divided by the errors")
     require_finite(system.b, "b", subject="'b' divided by the errors")
     return system
+
+
+def _sparse_by_row(factors: Floats, A: Sparse) -> Sparse:
+    return with_values(A, A.data * np.repeat(factors, np.diff(A.indptr)))

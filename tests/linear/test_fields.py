@@ -7,7 +7,7 @@ from scipy import sparse
 
 import lsq_core
 from lsq_core import LsqError
-from lsq_core.linear.methods import LINEAR, QUADRATIC
+from lsq_core.linear.running.table import LINEAR, QUADRATIC
 from lsq_core.spec.methods import METHODS
 from lsq_core.spec.result_fields import to_json
 from tests.linear.problems import LEAST_SQUARES, codes, detail, distance, noisy, solve
@@ -82,6 +82,14 @@ def test_extreme_magnitudes_neither_overflow_nor_vanish(method, unit):
     assert codes(result) == ({"undefined_value"} if unit > 1 else set())
 
 
+@pytest.mark.parametrize("method", LEAST_SQUARES)
+def test_a_solution_of_zero_is_judged_against_the_start(method):
+    for sides in (0 * b, np.column_stack([b, 0 * b])):
+        result = solve(A, sides, method, x0=1)
+        assert (result.converged, result.warnings) == (True, [])
+        assert np.abs(result.x.reshape(6, -1)[:, -1]).max() < 1e-14
+
+
 def test_rows_of_weight_zero_are_neither_checked_nor_counted():
     spoiled, weights = b.copy(), np.ones(30)
     spoiled[3], weights[3] = np.nan, 0
@@ -103,6 +111,11 @@ def test_an_exact_fit_has_no_scaled_errors_and_says_why():
     assert codes(result) == {"no_degrees_of_freedom"}
     assert orjson.loads(to_json(result))["stderr"] == [None, None]
     assert solve([[2, 0], [0, 4]], [2, 2], sigma=1).stderr.tolist() == [0.5, 0.25]
+
+
+def test_residuals_beyond_the_stated_errors_are_a_poor_fit():
+    assert codes(solve(A, b, sigma=0.005)) == {"poor_fit"}
+    assert codes(solve(A, b, sigma=0.05)) == codes(solve(A, b, weights=1e6)) == set()
 
 
 def test_vectors_serve_in_any_orientation():

@@ -29,6 +29,13 @@ def test_every_method_finds_the_minimum(method, store):
     assert method != "newton" or result.iterations == 1
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_a_minimum_at_zero_is_judged_against_the_start(method):
+    result = minimise([[1, 0.5], [0.5, 10]], [0, 0], method, x0=[10, 1])
+    assert (result.converged, result.warnings) == (True, [])
+    assert np.abs(result.x).max() < 1e-14 and result.iterations < 500
+
+
 def test_the_gradient_methods_take_the_textbook_steps():
     A, b = problem([1, 2, 5])
     fixed = minimise(A, b, "gradient_descent", {"max_iter": 1})

@@ -1,0 +1,1 @@
+"""Internal: factors, refinement, and fast passes over the rows of A."""

@@ -1,0 +1,1 @@
+"""Internal: one file a method, with only its mathematics."""

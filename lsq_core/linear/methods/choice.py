@@ -1,0 +1,80 @@
+"""The cheapest factorisation that serves a matrix, and when one is worth its cost."""
+
+from dataclasses import dataclass
+
+from scipy import sparse
+
+from lsq_core.control import Control
+from lsq_core.linear.algebra.factor import Factor
+from lsq_core.linear.algebra.reduction import Reduced, normal_equations, reduce
+from lsq_core.linear.least_squares import LeastSquares
+from lsq_core.linear.methods.cholesky import factor_of, quadratic_cholesky
+from lsq_core.linear.methods.qr import back_substitution
+from lsq_core.linear.methods.svd import is_wide, minimum_norm
+from lsq_core.linear.objective import Objective
+from lsq_core.linear.quadratic import Quadratic
+
+SMALL_WORK = 2e9  # a factorisation of about a tenth of a second
+# Refinement mends x but not its standard errors, which lose digits as the square of these.
+_CHOLESKY_UP_TO = 1e5
+_CHOLESKY_UP_TO_WHEN_QR_IS_FREE = 1e3
+_FREE_WORK = 1e7
+_FEW_UNKNOWNS = 100  # these are factored, however many rows there are
+
+
+@dataclass(frozen=True)
+class Choice:
+    method: str
+    factor: Factor
+    reason: str
+
+
+def factorisation_work(objective: Objective) -> float:
+    """About the multiplications that a direct solve takes."""
+    rows, columns = objective.A.shape
+    if isinstance(objective, Quadratic):
+        return float(columns**3 / 3)
+    # Wide matrices need the SVD, and ten times the work.
+    return float(rows * columns**2 if rows >= columns else 10 * columns * rows**2)
+
+
+def is_large_and_sparse(objective: Objective) -> bool:
+    many = sparse.issparse(objective.A) and objective.unknowns > _FEW_UNKNOWNS
+    return many and factorisation_work(objective) > SMALL_WORK
+
+
+def best_factor(objective: Objective, control: Control, rcond: float | None = None) -> Choice:
+    if isinstance(objective, Quadratic):
+        return Choice("cholesky", quadratic_cholesky(objective), "A is small enough to factor.")
+    assert isinstance(objective, LeastSquares)
+    plain = rcond is None and not is_wide(objective.A.shape, objective.ridge)
+    if plain and (choice := _by_cholesky(objective, control)):
+        return choice
+    return orthogonal_factor(reduce(objective, control), objective, rcond)
+
+
+def orthogonal_factor(reduced: Reduced, system: LeastSquares, rcond: float | None) -> Choice:
+    """`reduced` is of the system's matrix, or of some of its columns."""
+    if rcond is not None:
+        reason = "'rcond' asks for a cut-off on the singular values."
+    elif is_wide(reduced.R.shape, system.ridge):
+        reason = "A has more columns than rows, so x is the solution of least norm."
+    elif factor := back_substitution(reduced.with_ridge(system.ridge), system.noise):
+        reason = f"A has full rank, but {_conditioned(factor)} is too high for AᵀA."
+        return Choice("qr", factor, reason)
+    else:
+        reason = "The columns are dependent or nearly so, so x is the solution of least norm."
+    return Choice("svd", minimum_norm(reduced, system.ridge, system.noise, rcond), reason)
+
+
+def _by_cholesky(system: LeastSquares, control: Control) -> Choice | None:
+    free = factorisation_work(system) < _FREE_WORK
+    limit = _CHOLESKY_UP_TO_WHEN_QR_IS_FREE if free else _CHOLESKY_UP_TO
+    factor = factor_of(*normal_equations(system, control))
+    if factor is None or not factor.scaled_condition <= limit:
+        return None
+    return Choice("cholesky", factor, f"A is well conditioned: {_conditioned(factor)} allows AᵀA.")
+
+
+def _conditioned(factor: Factor) -> str:
+    return f"its condition number with equal columns, {factor.scaled_condition:.2g},"

@@ -1,0 +1,1 @@
+"""Internal: what surrounds a method: its task, its stopping rules, and checks of its answer."""
