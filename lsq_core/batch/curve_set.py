@@ -41,7 +41,9 @@ class CurveSet:
     @cached_property
     def curves(self) -> Curves:
         table = self.table
-        return Curves(list(table.columns.values()), table.observed, table.sigma, self.edges)
+        return Curves(
+            list(table.columns.values()), table.observed, table.sigma, self.edges, table.complete
+        )
 
     @cached_property
     def lengths(self) -> Ints:

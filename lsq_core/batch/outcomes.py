@@ -57,7 +57,7 @@ class Outcomes:
             value=np.empty((count, estimates), order="F"),
             stderr=np.empty((count, estimates), order="F"),
             ci95=np.empty((count, estimates if request.intervals else 0, 2)),
-            covariance=np.empty((count, free, free)),
+            covariance=np.empty((count, free, free), order="F"),
             variance=np.empty(count),
             rss=np.empty(count),
             objective=np.empty(count),

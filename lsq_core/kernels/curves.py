@@ -32,10 +32,11 @@ class Curves:
     observed: Floats
     sigma: Floats | None = None
     edges: Ints | None = None
+    complete: bool = False  # it is known that no point is left out
 
     @cached_property
     def has_gaps(self) -> bool:
-        return bool(self.observed.size and np.isnan(self.observed.min()))
+        return bool(not self.complete and self.observed.size and np.isnan(self.observed.min()))
 
     def lengths(self, curves: Ints) -> Ints:
         if self.edges is None:

@@ -3,16 +3,16 @@
 import math
 
 from lsq_core.arrays import Floats
-from lsq_core.jit import kernel
 from lsq_core.kernels.fit_state import triangle
 from lsq_core.kernels.lanes import filled, fma, larger, load, store, where
 from lsq_core.kernels.pack import Pack
+from lsq_core.kernels.routine import routine
 
 # A pivot that has lost this much of its diagonal entry is mostly rounding.
 _LOST_PIVOT = 1e-14
 
 
-@kernel(_nrt=False)
+@routine()
 def factorise(normal: Floats, held: Floats, scales: Floats, damping: Pack, factor: Floats) -> None:
     """Of JᵀJ + damping·diag(scales): L below the diagonal, and 1/D on it.
 
@@ -35,27 +35,34 @@ def factorise(normal: Floats, held: Floats, scales: Floats, damping: Pack, facto
         store(factor, row + i, where(usable, 1.0 / pivot, 0.0))
 
 
-@kernel(_nrt=False)
-def solve(normal: Floats, held: Floats, factor: Floats, step: Floats, forward: Floats) -> None:
-    """The step to the quadratic model's minimum. `step` brings the moves of those `held`."""
+@routine()
+def solve(factor: Floats, slopes: Floats, step: Floats) -> None:
+    """The step to the minimum of the quadratic model; zero for the parameters left out."""
     size = len(step)
     for i in range(size):
-        entry = -load(normal, triangle(size) + i)
-        for j in range(size):
-            move = load(held, j) * load(step, j)
-            entry = fma(-load(normal, triangle(max(i, j)) + min(i, j)), move, entry)
+        entry = -load(slopes, i)
         for j in range(i):
-            entry = fma(-load(factor, triangle(i) + j), load(forward, j), entry)
-        store(forward, i, entry)
+            entry = fma(-load(factor, triangle(i) + j), load(step, j), entry)
+        store(step, i, entry)
     for i in range(size - 1, -1, -1):
-        entry = load(forward, i) * load(factor, triangle(i) + i)
+        entry = load(step, i) * load(factor, triangle(i) + i)
         for j in range(i + 1, size):
-            entry = fma(-load(factor, triangle(j) + i), load(forward, j), entry)
-        store(forward, i, entry)
-        store(step, i, where(load(held, i) > 0.0, load(step, i), entry))
+            entry = fma(-load(factor, triangle(j) + i), load(step, j), entry)
+        store(step, i, entry)
 
 
-@kernel(_nrt=False)
+@routine()
+def slopes_after(normal: Floats, moves: Floats, slopes: Floats) -> None:
+    """The quadratic model's gradient, away from its origin."""
+    size = len(moves)
+    for i in range(size):
+        entry = load(normal, triangle(size) + i)
+        for j in range(size):
+            entry = fma(load(normal, triangle(max(i, j)) + min(i, j)), load(moves, j), entry)
+        store(slopes, i, entry)
+
+
+@routine()
 def predicted_gain(normal: Floats, step: Floats) -> Pack:
     """The fall of the objective, by the quadratic model."""
     size, total = len(step), filled(0.0)
@@ -68,7 +75,7 @@ def predicted_gain(normal: Floats, step: Floats) -> Pack:
     return -total
 
 
-@kernel(_nrt=False)
+@routine()
 def invert(normal: Floats, factor: Floats, size: int, inverse: Floats) -> Pack:
     """(JᵀJ)⁻¹ from its factors (Takahashi's recurrence), and the largest variance inflation."""
     inflation = filled(1.0)

@@ -2,18 +2,20 @@
 
 import math
 
+import numpy as np
+
 from lsq_core.arrays import Floats, Ints
-from lsq_core.jit import kernel
 from lsq_core.kernels import fit_state as at
 from lsq_core.kernels.fit_state import Lanes, Rules, Work, triangle
 from lsq_core.kernels.pack import LANES
+from lsq_core.kernels.routine import routine
 from lsq_core.kernels.tape import Tape
 
 # What a lane remembers of its fit, so that data common to many fits are laid out once.
 FIT, LENGTH, COLUMNS_AT, OBSERVED_AT, SIGMA_AT, TENANT_FIELDS = range(6)
 
 
-@kernel(_nrt=False, forceinline=True)
+@routine(inline=True)
 def admit(
     tape: Tape, work: Work, rules: Rules, lanes: Lanes, scratch: Floats, tenant: Ints, lane: int
 ) -> None:
@@ -53,7 +55,7 @@ def admit(
     lanes.summary[at.SIZE, lane], lanes.summary[at.VARIATION, lane] = size, variation
 
 
-@kernel(_nrt=False)
+@routine()
 def _gather(work: Work, fit: int, scratch: Floats) -> int:
     """The points in use, as the tape's columns. Copies of the last, of weight zero, fill up."""
     variables, count = len(work.columns), 0
@@ -73,17 +75,17 @@ def _gather(work: Work, fit: int, scratch: Floats) -> int:
     return count
 
 
-@kernel(_nrt=False, forceinline=True)
+@routine()
 def _spread(tape: Tape, rows: Floats, values: Floats, column: int, lane: int) -> None:
     packs, row = rows.shape[1] // LANES, tape.rows + column
     for first in range(0, len(values), packs):
         source, target = values[first:], rows[row, lane:]
         for point in range(min(packs, len(source))):
-            target[point * LANES] = source[point]
+            target[np.uint64(point * LANES)] = source[point]  # unsigned: no test for wrapping
         row += tape.columns
 
 
-@kernel(_nrt=False, fastmath={"reassoc"})
+@routine(fastmath={"reassoc"})
 def _moments(observed: Floats, weights: Floats, counts: bool) -> tuple[float, float]:
     """The rss of the model zero and that of the best constant; for counts, as Pearson weighs."""
     if len(observed) == 0:
@@ -100,19 +102,19 @@ def _moments(observed: Floats, weights: Floats, counts: bool) -> tuple[float, fl
     return (variation + total * mean * mean) / variance, variation / variance
 
 
-@kernel(_nrt=False, forceinline=True)
-def report(work: Work, rules: Rules, lanes: Lanes, lane: int, result: Floats) -> None:
+@routine(inline=True)
+def report(work: Work, rules: Rules, lanes: Lanes, lane: int, results: Floats, fit: int) -> None:
     """The summary, the parameters, the gradient, the diagonal of JᵀJ, and a matrix's triangle."""
     free, parameters = len(work.free), work.starts.shape[1]
     for row in range(at.REPORTED):
-        result[row] = lanes.summary[row, lane]
-    values = result[at.REPORTED :]
+        results[row, fit] = lanes.summary[row, lane]
     for index in range(parameters):
-        values[index] = lanes.uniforms[index, lane]
+        results[at.REPORTED + index, fit] = lanes.uniforms[index, lane]
+    of_free = results[at.REPORTED + parameters :]
     for place in range(free):
-        values[work.free[place]] = lanes.x[place, lane]
-        values[parameters + place] = lanes.normal[triangle(free) + place, lane]
-        values[parameters + free + place] = lanes.normal[triangle(place) + place, lane]
+        results[at.REPORTED + work.free[place], fit] = lanes.x[place, lane]
+        of_free[place, fit] = lanes.normal[triangle(free) + place, lane]
+        of_free[free + place, fit] = lanes.normal[triangle(place) + place, lane]
     matrix = lanes.inverse if rules.inverts else lanes.normal
     for entry in range(triangle(free)):
-        values[parameters + 2 * free + entry] = matrix[entry, lane]
+        of_free[2 * free + entry, fit] = matrix[entry, lane]

@@ -5,17 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from lsq_core.arrays import Floats, Ints
-from lsq_core.jit import kernel
 from lsq_core.kernels.blocks import aligned_zeros, block_packs
 from lsq_core.kernels.pack import LANES
+from lsq_core.kernels.routine import routine
 from lsq_core.kernels.tape import Tape
 from lsq_core.spec.codes import StopReason
 
 # The rows of `Lanes.summary`. Those before REPORTED are part of a fit's result.
 (
     STATUS, STEPS, COST, RSS, START_COST, START_RSS, POINTS, SIZE, VARIATION, NEIGHBOURS, INFLATION,
-    DAMPING, GROWTH, PREDICTED, GAIN, START_GRADIENT, SUMMARY_ROWS,
-) = range(17)  # fmt: skip
+    DAMPING, GROWTH, PREDICTED, GAIN, ROUNDING, START_GRADIENT, SUMMARY_ROWS,
+) = range(18)  # fmt: skip
 REPORTED = DAMPING
 
 # A fit's status indexes `STOP_REASONS`. Those up to EXACT have converged.
@@ -37,6 +37,7 @@ class Rules(NamedTuple):
     ftol: float
     xtol: float
     gtol: float
+    bounded: bool
     has_loss: bool
     counts: bool  # the loss is Poisson's
     inverts: bool  # the result holds the inverse of JᵀJ, and not JᵀJ
@@ -70,7 +71,8 @@ class Lanes(NamedTuple):
     lower: Floats
     upper: Floats
     step: Floats
-    held: Floats  # 1 where the step is not the solver's to choose
+    held: Floats  # 1 where a bound decides the step
+    moves: Floats  # the steps of those that are held
     scales: Floats  # the largest diagonal of JᵀJ so far
     sums: Floats
     normal: Floats
@@ -78,7 +80,7 @@ class Lanes(NamedTuple):
     inverse: Floats
 
 
-@kernel(inline=True)
+@routine(inline=True)
 def triangle(size: int) -> int:
     """The entries of a triangle, and so the place where row `size` of a larger one begins."""
     return size * (size + 1) // 2
@@ -88,7 +90,7 @@ def new_lanes(tape: Tape, free: int, points: int) -> Lanes:
     packs = block_packs(tape.rows)
     rows = aligned_zeros(tape.rows + tape.columns * -(-points // packs), packs * LANES)
     sums = (free + 1) * (free + 2) // 2 + EXTRA_SUMS
-    sizes = [len(tape.uniforms), SUMMARY_ROWS, *[free] * 6, *[sums] * 4]
+    sizes = [len(tape.uniforms), SUMMARY_ROWS, *[free] * 7, *[sums] * 4]
     memory, ends = aligned_zeros(sum(sizes), LANES), np.cumsum(sizes).tolist()
     uniforms, *others = (memory[end - size : end] for size, end in zip(sizes, ends, strict=True))
     uniforms[:] = tape.uniforms[:, None]

@@ -1,16 +1,16 @@
 """One pass over the data: the normal equations of every lane at its trial point."""
 
 from lsq_core.arrays import Floats, Ints
-from lsq_core.jit import kernel
 from lsq_core.kernels import fit_state as at
 from lsq_core.kernels.blocks import run_code, run_setup
 from lsq_core.kernels.fit_state import Lanes, triangle
 from lsq_core.kernels.lanes import fma, load, store
 from lsq_core.kernels.pack import LANES
+from lsq_core.kernels.routine import routine
 from lsq_core.kernels.tape import Tape
 
 
-@kernel(_nrt=False)
+@routine()
 def sum_products(
     tape: Tape, code: Ints, reads: Ints, lanes: Lanes, points: int, factors_at: int, has_loss: bool
 ) -> None:
@@ -45,7 +45,7 @@ def sum_products(
         store(sums, extras + at.SUM_OF_SQUARES, load(sums, extras - 1))
 
 
-@kernel(_nrt=False, forceinline=True)
+@routine(inline=True)
 def _add_products(
     rows: Floats, first: int, stride: int, size: int, count: int, sums: Floats
 ) -> None:
@@ -69,7 +69,7 @@ def _add_products(
             store(sums, entry + i, total)
 
 
-@kernel(_nrt=False, forceinline=True)
+@routine(inline=True)
 def _add_neighbours(rows: Floats, first: int, count: int, sums: Floats, extras: int) -> None:
     total = load(sums, extras + at.SUM_OF_NEIGHBOURS)
     previous = load(sums, extras + at.LAST_RESIDUAL)
@@ -80,7 +80,7 @@ def _add_neighbours(rows: Floats, first: int, count: int, sums: Floats, extras: 
     store(sums, extras + at.LAST_RESIDUAL, previous)
 
 
-@kernel(_nrt=False, forceinline=True)
+@routine(inline=True)
 def _add_up(rows: Floats, first: int, count: int, sums: Floats, entry: int) -> None:
     total = load(sums, entry)
     for point in range(count):

@@ -72,7 +72,8 @@ class ManyFits:
         if starts.shape != (count, width) or len(curves.columns) != self._variables:
             raise ValueError("The starts or the columns are not those of this model.")
         which = np.arange(count) if curve_of_fit is None else curve_of_fit
-        rules = self._rules(max_iter, tolerance, options, invert)
+        bounded = any(each is not None and np.isfinite(each).any() for each in (lower, upper))
+        rules = self._rules(max_iter, tolerance, options, bounded, invert)
         weighted = curves.sigma is not None or curves.edges is not None or curves.has_gaps
         with _GROWING_A_GRAPH:
             tape = self._tape(weighted)
@@ -82,7 +83,8 @@ class ManyFits:
             _rows(np.inf if upper is None else upper, count, width),
             _rows(np.reshape(1.0 if loss_scale is None else loss_scale, (-1, 1)), count, 1)[:, 0],
         )
-        table = np.empty((count, Fits.width(width, len(self.free))))
+        results = np.empty((Fits.width(width, len(self.free)), count))
+        table = results.T
         history = np.full((count, max_iter + 1 if record else 0), np.nan)
         watch = Watch(control)
 
@@ -92,7 +94,7 @@ class ManyFits:
                 return
             own = (read_only(each[start:stop] if len(each) > 1 else each) for each in per_fit)
             work = Work(*curves.layout(which[start:stop]), *own, self.free)  # type: ignore[call-arg]
-            _run(tape, work, rules, table[start:stop], history[start:stop])
+            _run(tape, work, rules, results, history, start)
 
         points = int(curves.lengths(which).max(initial=0))
         map_ranges(fit_range, count, self.range_size(points), control)
@@ -109,14 +111,14 @@ class ManyFits:
         return max(_OPERATIONS_A_RANGE // (self.operations * max(points, LANES) * LANES), 1) * LANES
 
     def _rules(
-        self, max_iter: int, tolerance: float, options: Options | None, invert: bool
+        self, max_iter: int, tolerance: float, options: Options | None, bounded: bool, invert: bool
     ) -> Rules:
         tolerances = (tolerance, 0.0, 0.0, 0.0)
         if options is not None and options.has_tolerance:
             tolerances = (0.0, options.ftol or 0.0, options.xtol or 0.0, options.gtol or 0.0)
         own, ftol, xtol, gtol = map(float, tolerances)
         has_loss, counts = self.loss is not None, self.loss == "poisson"
-        return Rules(float(max_iter), own, ftol, xtol, gtol, has_loss, counts, invert)
+        return Rules(float(max_iter), own, ftol, xtol, gtol, bounded, has_loss, counts, invert)
 
 
 def _rows(values: Floats | float, count: int, width: int) -> Floats:
@@ -131,10 +133,12 @@ def _mark_not_begun(fits: Fits, starts: Floats) -> None:
     fits.status[:], fits.cost[:], fits.values[:] = at.RUNNING, np.inf, starts
 
 
-def _run(tape: Tape, work: Work, rules: Rules, results: Floats, history: Floats) -> None:
+def _run(
+    tape: Tape, work: Work, rules: Rules, results: Floats, history: Floats, first: int
+) -> None:
     points = max(int(work.spans[:, 0].max()), 1)
     lanes = new_lanes(tape, len(work.free), points)
     scratch = np.ones((len(work.columns) + 2, points))
     tenants = np.full((LANES, TENANT_FIELDS), -1)
     code, reads = tape.body.copy(), column_reads(tape)
-    fit_all(tape, code, reads, work, rules, lanes, scratch, tenants, results, history)
+    fit_all(tape, code, reads, work, rules, lanes, scratch, tenants, results, history, first)

@@ -1,0 +1,199 @@
+"""One step of Levenberg–Marquardt in every lane: all take the same path, and flags pick outcomes.
+
+The first step is Gauss–Newton's. The damping is scaled as by Moré (1978), and grows after failures
+as by Nielsen (1999). A bound holds a parameter while the gradient presses it outwards.
+"""
+
+import math
+
+from lsq_core.arrays import EPSILON, Ints
+from lsq_core.kernels import fit_state as at
+from lsq_core.kernels.fit_algebra import factorise, invert, predicted_gain, slopes_after, solve
+from lsq_core.kernels.fit_state import Lanes, Rules, triangle
+from lsq_core.kernels.lanes import any_of, clipped, filled, fma, larger, load, sqrt, store, where
+from lsq_core.kernels.pack import Pack
+from lsq_core.kernels.routine import routine
+
+_FIRST_DAMPING, _MOST_DAMPING = 1e-2, 1e30
+# Of the gain with its prediction. A step that gains by luck may have leapt to another basin.
+_ACCEPTABLE, _POOR, _GOOD = 0.05, 0.25, 0.75
+_ROUNDING = 8 * EPSILON
+_SMALL_STEP = 1e-3  # relative; the last step is taken untried only if it is smaller
+
+
+@routine()
+def advance(lanes: Lanes, free: Ints, rules: Rules) -> None:
+    """Judges the trial point, then ends the fit or chooses the next."""
+    summary, size = lanes.summary, len(free)
+    steps = load(summary, at.STEPS) + 1.0
+    store(summary, at.STEPS, steps)
+    fresh, before = steps <= 0.0, load(summary, at.COST)
+    finite, accepted = _judge(lanes, fresh)
+    step_ratio = _relative_step(lanes, free) if rules.xtol > 0 else filled(0.0)
+    _accept(lanes, free, fresh, accepted)
+    if rules.bounded:
+        _hold_at_bounds(lanes)
+
+    slopes = lanes.normal[triangle(size) :]
+    factorise(lanes.normal, lanes.held, lanes.scales, filled(0.0), lanes.factor)
+    solve(lanes.factor, slopes, lanes.step)
+    gain, cost = filled(0.0), load(summary, at.COST)
+    for i in range(size):
+        gain = fma(-load(slopes, i), load(lanes.step, i), gain)
+    # Within the objective's rounding, only a shrinking gain shows that steps still help.
+    shrinking = (fresh | (gain < load(summary, at.GAIN))) & (gain > 0.0)
+    store(summary, at.GAIN, gain)
+
+    status = where(steps >= rules.max_iter, at.MAX_ITER, at.RUNNING)
+    status = where(load(summary, at.DAMPING) > _MOST_DAMPING, at.STALLED, status)
+    status = where((gain <= load(summary, at.ROUNDING)) & ~shrinking, at.EXACT, status)
+    if rules.tolerance > 0:
+        enough = fma(cost, rules.tolerance, EPSILON**2 * load(summary, at.SIZE))
+        status = where(gain <= enough, at.SETTLED, status)
+    else:
+        stepped = accepted & ~fresh
+        status = where(stepped & (_relative_gradient(lanes, fresh) < rules.gtol), at.GTOL, status)
+        status = where(stepped & (step_ratio < rules.xtol), at.XTOL, status)
+        status = where(stepped & (abs(before - cost) < rules.ftol * before), at.FTOL, status)
+    status = where(fresh & ~finite, at.FAILED, status)
+    store(summary, at.STATUS, status)
+
+    if any_of(status < at.RUNNING):
+        _conclude(lanes, (status <= at.SETTLED) & (steps < rules.max_iter))
+    _propose(lanes, free, rules.bounded)
+
+
+@routine(inline=True)
+def _judge(lanes: Lanes, fresh: Pack) -> tuple[Pack, Pack]:
+    """Whether the trial point is finite and whether it is accepted. Adapts the damping."""
+    summary, sums, size = lanes.summary, lanes.sums, len(lanes.x) + 1
+    total = cost = load(sums, triangle(size) + at.SUM_OF_CHARGES)
+    for i in range(size):
+        total = total + load(sums, triangle(i) + i)
+    finite, rounding = total < math.inf, load(summary, at.ROUNDING)
+    gain = load(summary, at.COST) - cost + rounding
+    promise = larger(load(summary, at.PREDICTED), 0.0) + rounding
+    accepted = finite & (gain >= _ACCEPTABLE * promise)
+
+    damping, growth = load(summary, at.DAMPING), load(summary, at.GROWTH)
+    raised = where(damping > 0.0, damping * growth, _FIRST_DAMPING)
+    lowered = where(gain > _GOOD * promise, damping * 0.2, damping)
+    damping = where(accepted & (gain >= _POOR * promise), lowered, raised)
+    store(summary, at.DAMPING, where(fresh, 0.0, damping))
+    store(summary, at.GROWTH, where(fresh | accepted, 3.0, growth * 2.0))
+    return finite, accepted | fresh
+
+
+@routine(inline=True)
+def _accept(lanes: Lanes, free: Ints, fresh: Pack, accepted: Pack) -> None:
+    summary, normal, extras = lanes.summary, lanes.normal, triangle(len(free) + 1)
+    for entry in range(len(normal)):
+        store(normal, entry, where(accepted, load(lanes.sums, entry), load(normal, entry)))
+    for i in range(len(free)):
+        store(lanes.x, i, where(accepted, load(lanes.uniforms, free[i]), load(lanes.x, i)))
+        largest = where(fresh, 0.0, load(lanes.scales, i))
+        store(lanes.scales, i, larger(largest, load(normal, triangle(i) + i)))
+    cost, rss = load(normal, extras + at.SUM_OF_CHARGES), load(normal, extras + at.SUM_OF_SQUARES)
+    cost = where(cost < math.inf, cost, math.inf)
+    store(summary, at.COST, cost)
+    store(summary, at.RSS, rss)
+    store(summary, at.START_COST, where(fresh, cost, load(summary, at.START_COST)))
+    store(summary, at.START_RSS, where(fresh, rss, load(summary, at.START_RSS)))
+    # What it does to the objective if each fitted value is off by a few of its last digits.
+    rounding = fma(sqrt(cost), sqrt(load(summary, at.SIZE)), cost)
+    store(summary, at.ROUNDING, _ROUNDING * rounding)
+
+
+@routine(inline=True)
+def _relative_step(lanes: Lanes, free: Ints) -> Pack:
+    moved = size = filled(0.0)
+    for i in range(len(free)):
+        old, new = load(lanes.x, i), load(lanes.uniforms, free[i])
+        moved, size = fma(new - old, new - old, moved), fma(old, old, size)
+    return sqrt(moved / size)
+
+
+@routine(inline=True)
+def _relative_gradient(lanes: Lanes, fresh: Pack) -> Pack:
+    """By the parameters that are not held."""
+    total = filled(0.0)
+    for i in range(len(lanes.x)):
+        slope = load(lanes.normal, triangle(len(lanes.x)) + i)
+        total = where(load(lanes.held, i) > 0.0, total, fma(slope, slope, total))
+    first = where(fresh, total, load(lanes.summary, at.START_GRADIENT))
+    store(lanes.summary, at.START_GRADIENT, first)
+    return sqrt(total / first)
+
+
+@routine(inline=True)
+def _hold_at_bounds(lanes: Lanes) -> None:
+    for i in range(len(lanes.x)):
+        x, slope = load(lanes.x, i), load(lanes.normal, triangle(len(lanes.x)) + i)
+        below = (x <= load(lanes.lower, i)) & (slope >= 0.0)
+        above = (x >= load(lanes.upper, i)) & (slope <= 0.0)
+        store(lanes.held, i, where(below | above, 1.0, 0.0))
+
+
+@routine(inline=True)
+def _conclude(lanes: Lanes, settled: Pack) -> None:
+    """Takes the last step of the `settled` fits, and inverts JᵀJ as if there were no bounds."""
+    size, held = len(lanes.x), filled(0.0)
+    for i in range(size):
+        settled = settled & (abs(load(lanes.step, i)) <= _SMALL_STEP * abs(load(lanes.x, i)))
+        held = held + load(lanes.held, i)
+        store(lanes.moves, i, 0.0)
+    for i in range(size):
+        x = load(lanes.x, i)
+        last = clipped(x + load(lanes.step, i), load(lanes.lower, i), load(lanes.upper, i))
+        store(lanes.x, i, where(settled, last, x))
+    if any_of(held > 0.0):
+        factorise(lanes.normal, lanes.moves, lanes.scales, filled(0.0), lanes.factor)
+    store(lanes.summary, at.INFLATION, invert(lanes.normal, lanes.factor, size, lanes.inverse))
+    extras = triangle(size + 1)
+    neighbours = load(lanes.normal, extras + at.SUM_OF_NEIGHBOURS)
+    store(lanes.summary, at.NEIGHBOURS, neighbours / load(lanes.normal, extras - 1))
+
+
+@routine(inline=True)
+def _propose(lanes: Lanes, free: Ints, bounded: bool) -> None:
+    """The damped step. Parameters that would cross a bound stop on it, and the rest adapt."""
+    damping, size = load(lanes.summary, at.DAMPING), len(free)
+    altered = damping > 0.0
+    if any_of(altered):
+        factorise(lanes.normal, lanes.held, lanes.scales, damping, lanes.factor)
+        solve(lanes.factor, lanes.normal[triangle(size) :], lanes.step)
+    if bounded:
+        stopped = _stop_at_bounds(lanes)
+        if any_of(stopped):
+            factorise(lanes.normal, lanes.held, lanes.scales, damping, lanes.factor)
+            slopes_after(lanes.normal, lanes.moves, lanes.sums)
+            solve(lanes.factor, lanes.sums, lanes.step)
+        altered = altered | stopped
+        for i in range(size):
+            x, step = load(lanes.x, i), load(lanes.step, i) + load(lanes.moves, i)
+            trial = clipped(x + step, load(lanes.lower, i), load(lanes.upper, i))
+            store(lanes.uniforms, free[i], trial)
+            store(lanes.step, i, where(stopped, trial - x, step))
+    else:
+        for i in range(size):
+            store(lanes.uniforms, free[i], load(lanes.x, i) + load(lanes.step, i))
+    promise = load(lanes.summary, at.GAIN)
+    if any_of(altered):
+        promise = where(altered, predicted_gain(lanes.normal, lanes.step), promise)
+    store(lanes.summary, at.PREDICTED, promise)
+
+
+@routine(inline=True)
+def _stop_at_bounds(lanes: Lanes) -> Pack:
+    """Holds the parameters whose step crosses a bound, and flags the lanes that have any."""
+    stopped = filled(0.0) > 0.0
+    for i in range(len(lanes.x)):
+        x, step = load(lanes.x, i), load(lanes.step, i)
+        low, high = load(lanes.lower, i), load(lanes.upper, i)
+        crossing = (x + step < low) | (x + step > high)
+        stopped = stopped | crossing
+        # A little too far, so that rounding cannot leave it just short of the bound.
+        reach = (clipped(x + step, low, high) - x) * (1 + _ROUNDING)
+        store(lanes.moves, i, where(crossing, reach, 0.0))
+        store(lanes.held, i, where(crossing, 1.0, load(lanes.held, i)))
+    return stopped
