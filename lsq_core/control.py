@@ -37,20 +37,19 @@ class Control:
         self._monitor = monitor
         self._deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
         self._next_report = 0.0
-        self._progress = Progress()
+        self._progress: dict[str, float] = {}
         self._reason: StopReason | None = None
 
     def interruption(self, **progress: float) -> StopReason | None:
         """Report `progress` (the fields of `Progress`), and learn whether to stop."""
+        self._progress = progress or self._progress
         if self._reason is None:
             now = time.monotonic()
             if now >= self._deadline:
                 self._reason = StopReason.TIME_LIMIT
             elif self._monitor is not None and now >= self._next_report:
                 self._next_report = now + _SECONDS_BETWEEN_REPORTS
-                if progress:
-                    self._progress = Progress.model_validate(progress)
-                if self._monitor(self._progress):
+                if self._monitor(Progress.model_validate(self._progress)):
                     self._reason = StopReason.CANCELLED
         return self._reason
 

@@ -13,8 +13,8 @@ from lsq_core.arrays import Bools, Floats
 from lsq_core.control import Control
 from lsq_core.iteration.iterate import Stop
 from lsq_core.nonlinear.box import Box
+from lsq_core.nonlinear.conjugate_gradients import ConjugateGradients
 from lsq_core.nonlinear.degenerate import Examiner
-from lsq_core.nonlinear.methods.inexact import truncated_cg
 from lsq_core.nonlinear.quadratic import Point, norm
 from lsq_core.nonlinear.systems.system import System
 from lsq_core.spec.codes import StopReason
@@ -47,7 +47,7 @@ class Convergence:
         control: Control,
     ) -> None:
         self.system = system
-        self._box, self._rcond, self._control = box, rcond, control
+        self._box, self._rcond, self._solver = box, rcond, ConjugateGradients(control)
         self._examiner = Examiner(system, start, names, box, rcond)
         self._measured: tuple[Point, _Measure] | None = None
         self._least_decrement = self._least_slope = math.inf
@@ -144,7 +144,7 @@ class Convergence:
             return _Measure(point, free, norm(spectrum.reach), spectrum.step, slope)
         if not thorough and slope > _FINE * point.size + point.noise:
             return _Measure(point, free, math.inf, part.gradient, slope)
-        step, _, solved = truncated_cg(part, part.units, _CG_TOLERANCE, self._control)
+        step, _, solved = self._solver.solve(part, part.units, _CG_TOLERANCE)
         return _Measure(point, free, norm(part.matrix @ step) if solved else math.inf, step, slope)
 
 

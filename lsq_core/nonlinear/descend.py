@@ -9,7 +9,7 @@ from lsq_core.fitting.problem import Parameters
 from lsq_core.iteration.driver import drive
 from lsq_core.nonlinear.box import Box
 from lsq_core.nonlinear.convergence import MOST_DENSE, Convergence
-from lsq_core.nonlinear.loop import Descent
+from lsq_core.nonlinear.loop import Descent, Leap
 from lsq_core.nonlinear.methods.catalogue import assemble
 from lsq_core.nonlinear.quadratic import Point, rcond_of
 from lsq_core.nonlinear.systems.system import RowSystem, System
@@ -29,6 +29,7 @@ def descend(
     method: str,
     options: Options,
     control: Control,
+    leap: Leap | None = None,
 ) -> Minimum:
     """`start` covers all the parameters; the system sees only the free ones."""
     free, names = parameters.free, parameters.free_names
@@ -43,7 +44,7 @@ def descend(
         raise _invalid_start(system, first, names)
     convergence = Convergence(system, first, names, box, rcond_of(options), control)
     descent = Descent(evaluate, first, parts, box, convergence, control)
-    run = drive(descent.iterates(), options, control, _DEFAULT_MAX_ITER)
+    run = drive(descent.iterates(leap), options, control, _DEFAULT_MAX_ITER)
     last = descent.point if descent.point.x is run.final.x else evaluate(run.final.x)
     values = start.copy()
     values[free] = last.x

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Generator
+from typing import TypeAlias
 
 from lsq_core.arrays import Floats
 from lsq_core.control import Control
@@ -11,6 +12,8 @@ from lsq_core.nonlinear.box import Box
 from lsq_core.nonlinear.convergence import Convergence
 from lsq_core.nonlinear.methods.parts import HistoryCells, Method
 from lsq_core.nonlinear.quadratic import Point, norm
+
+Leap: TypeAlias = Callable[[Point], Point | None]  # a first step found by other means, if any
 
 _MOST_IDLE_TRIALS = 12
 
@@ -33,9 +36,13 @@ class Descent:
         self._convergence, self._control = convergence, control
         self._lowest = start.objective
 
-    def iterates(self) -> Iterates:
+    def iterates(self, leap: Leap | None = None) -> Iterates:
         self._restart()
         yield self._iterate(self._cells(), math.nan, accepted=True)
+        if leap is not None and (landed := leap(self.point)):
+            length, self.point = norm(landed.x - self.point.x), landed
+            self._restart()
+            yield self._iterate(self._cells(), length, accepted=True)
         while True:
             before = self.point
             stop = (yield from self._descend()) or self._convergence.when_stuck(self.point)

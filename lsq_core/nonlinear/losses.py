@@ -151,7 +151,7 @@ def _charges(loss: Loss | None, fitted: Floats, observed: Floats | float) -> Flo
     if loss is None:
         return residuals**2
     assert loss.scale is not None
-    charges = loss.scale**2 * ROBUST[loss.name].rho(_z(loss, residuals))
+    charges = loss.scale * loss.scale * ROBUST[loss.name].rho(_z(loss, residuals))
     return np.where(np.isfinite(residuals), charges, np.nan)
 
 

@@ -1,6 +1,7 @@
 """From a start to the nearest minimum of a fit or of a `residuals` problem."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from lsq_core.fitting.minimum import Minimum, Problem
 from lsq_core.fitting.problem import FitProblem
 from lsq_core.nonlinear.convergence import MOST_DENSE
 from lsq_core.nonlinear.descend import descend
+from lsq_core.nonlinear.leap import is_worth_a_leap, leap
 from lsq_core.nonlinear.losses import (
     MOST_SCALE_ROUNDS,
     ROBUST,
@@ -22,9 +24,10 @@ from lsq_core.nonlinear.systems.residuals import ResidualsSystem
 from lsq_core.nonlinear.systems.system import RowSystem
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
-from lsq_core.spec.request import Loss, Options
+from lsq_core.spec.request import Loss, LossName, Options
 
 _MOST_FACTORED = 2000  # unknowns
+_PILOT = Options(max_iter=200, ftol=1e-10)
 
 
 @np.errstate(all="ignore")
@@ -39,6 +42,7 @@ def minimise(
         minimum = _with_estimated_scale(problem, loss, start, name, options, control)
     else:
         minimum = _solve(problem, start, name, options, control)
+    minimum.method = "levenberg_marquardt" if name == "auto" else name
     minimum.choice = choice
     return minimum
 
@@ -47,7 +51,7 @@ def system_of(problem: Problem, values: Floats, control: Control) -> RowSystem:
     """`values` holds the fixed parameters."""
     if isinstance(problem, FitProblem):
         return FitSystem(problem, values, control)
-    return ResidualsSystem(problem, values, control)
+    return ResidualsSystem(problem, values)
 
 
 def _choose(problem: Problem) -> tuple[str, str]:
@@ -55,7 +59,7 @@ def _choose(problem: Problem) -> tuple[str, str]:
     if unknowns > MOST_DENSE and not isinstance(problem, FitProblem):
         why = f"With {unknowns:,} parameters, products with the sparse Jacobian cost least."
         return "inexact_levenberg_marquardt", why
-    return "levenberg_marquardt", "The Jacobian is small enough to factor at every step."
+    return "auto", "The Jacobian is small enough to factor at every step."
 
 
 def _require_affordable(problem: Problem, method: str) -> None:
@@ -74,7 +78,10 @@ def _solve(
     problem: Problem, start: Floats, method: str, options: Options, control: Control
 ) -> Minimum:
     system, loss, free = system_of(problem, start, control), problem.loss, problem.parameters.free
-    minimum = descend(system, problem.parameters, start, method, options, control)
+    first_step = None
+    if method == "auto" and isinstance(problem, FitProblem) and is_worth_a_leap(problem):
+        first_step = partial(leap, problem, start, control, system)
+    minimum = descend(system, problem.parameters, start, method, options, control, first_step)
     if loss is not None and loss.name in ROBUST:
         minimum.loss_scale = loss.scale
         residuals = system.residuals(minimum.values[free])
@@ -89,31 +96,30 @@ def _with_estimated_scale(
 
     Huber's loss goes first: the others can give up on a whole feature that a poor start misses.
     """
-    system, free = system_of(problem, start, control), problem.parameters.free
-    pilot, values = Options(max_iter=200, ftol=1e-10), start
+    system, parameters = system_of(problem, start, control), problem.parameters
+    values, quiet = start, control.quiet()
 
-    def scaled(name: str) -> Problem:
-        scale = estimate_scale(name, system.residuals(values[free]), len(free))
-        return replace(problem, loss=loss.model_copy(update={"name": name, "scale": scale}))
+    def scale_at(values: Floats, name: str) -> float:
+        return estimate_scale(name, system.residuals(values[parameters.free]), len(parameters.free))
 
-    for name in dict.fromkeys(("huber", loss.name)):
-        held = scaled(name)
+    stages: list[LossName] = ["huber"] if loss.name == "huber" else ["huber", loss.name]
+    for name in stages:
+        scale = scale_at(values, name)
         for _ in range(MOST_SCALE_ROUNDS):
-            found = descend(
-                system_of(held, start, control),
-                held.parameters,
-                values,
-                method,
-                pilot,
-                control.quiet(),
-            )
-            values, before = found.values, held
-            held = scaled(name)
-            assert held.loss and held.loss.scale and before.loss and before.loss.scale
-            if abs(held.loss.scale / before.loss.scale - 1) < SCALE_TOLERANCE:
+            pilot = system_of(_with_loss(problem, name, scale), start, control)
+            values = descend(pilot, parameters, values, method, _PILOT, quiet).values
+            before, scale = scale, scale_at(values, name)
+            if abs(scale / before - 1) < SCALE_TOLERANCE or control.interruption():
                 break
+    held = _with_loss(problem, loss.name, scale)
+    # From the caller's start if that leads as low, so that the history is the one asked for.
     minimum = _solve(held, start, method, options, control)
-    reached = system_of(held, start, control).objective(values[free])
+    reached = system_of(held, start, control).objective(values[parameters.free])
     if minimum.cost > reached * (1 + SCALE_TOLERANCE) and options.max_iter is None:
         minimum = _solve(held, values, method, options, control)
     return minimum
+
+
+def _with_loss(problem: Problem, name: LossName, scale: float) -> Problem:
+    """Unchecked: a start that is not finite gives no scale, and is refused by the solve."""
+    return replace(problem, loss=Loss.model_construct(name=name, scale=scale))

@@ -8,7 +8,7 @@ from lsq_core.nonlinear.methods.inexact import InexactGaussNewton, InexactLevenb
 from lsq_core.nonlinear.methods.levenberg_marquardt import LevenbergMarquardt
 from lsq_core.nonlinear.methods.line_search import GaussNewton
 from lsq_core.nonlinear.methods.marquardt import Marquardt
-from lsq_core.nonlinear.methods.newton import Newton
+from lsq_core.nonlinear.methods.newton import Newton, NewtonWhenSlow
 from lsq_core.nonlinear.methods.parts import Hessian, Method
 from lsq_core.nonlinear.quadratic import rcond_of
 from lsq_core.nonlinear.systems.system import RowSystem, System
@@ -24,6 +24,8 @@ def assemble(name: str, system: System, box: Box, options: Options, control: Con
             return Method(Hessian(), Marquardt(identity))
         case "levenberg_marquardt":
             return Method(Hessian(), LevenbergMarquardt(rcond, identity))
+        case "auto":
+            return Method(NewtonWhenSlow(system, box, rcond), LevenbergMarquardt(rcond))
         case "newton":
             return Method(Newton(system, box, rcond), LevenbergMarquardt(rcond))
         case "hybrid_bfgs":

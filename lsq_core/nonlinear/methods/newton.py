@@ -7,9 +7,13 @@ place: far from a minimum, following negative curvature tends to end on a platea
 import numpy as np
 
 from lsq_core.nonlinear.box import Box
-from lsq_core.nonlinear.methods.parts import Hessian, HistoryCells
+from lsq_core.nonlinear.methods.parts import Hessian, HistoryCells, falls_fast
 from lsq_core.nonlinear.quadratic import Point, Quadratic
 from lsq_core.nonlinear.systems.system import System
+
+_MISS = 0.1  # of the predicted gain
+_MOST_MISSES = 5
+_MOST_UNKNOWNS = 50  # beyond them, second derivatives cost more than the steps that they save
 
 
 class Newton(Hessian):
@@ -25,3 +29,20 @@ class Newton(Hessian):
 
     def cells(self) -> HistoryCells:
         return {"hessian": "newton" if self._full else "gauss_newton"}
+
+
+class NewtonWhenSlow(Newton):
+    """JᵀJ, until it has plainly missed the curvature for several steps of little gain."""
+
+    def first(self, point: Point) -> Quadratic:
+        self._misses, self._full = 0, False
+        return point
+
+    def following(self, model: Quadratic, old: Point, new: Point) -> Quadratic:
+        if self._misses < _MOST_MISSES:
+            promise = old.gain(new.x - old.x)
+            missed = abs(old.gain_to(new) - promise) > _MISS * promise
+            self._misses = 0 if falls_fast(old, new) else self._misses + missed
+        if self._misses < _MOST_MISSES or len(new.x) > _MOST_UNKNOWNS:
+            return new
+        return super().first(new)

@@ -20,7 +20,11 @@ from lsq_core.nonlinear.systems.system import (
     spans,
 )
 from lsq_core.nonlinear.triangle import merged, triangle_of
+from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.errors import LsqError
 from lsq_core.threads import map_ranges
+
+_SMALLEST_RESPONSE = 1e-125
 
 
 class FitSystem(RowSystem):
@@ -36,6 +40,13 @@ class FitSystem(RowSystem):
         self._columns = [points.columns[name] for name in model.variables]
         self._observed = points.whiten(points.observed)
         self._count = len(points)
+        if 0 < max(self._observed.max(), -self._observed.min()) < _SMALLEST_RESPONSE:
+            raise LsqError(
+                ErrorCode.INVALID_DATA,
+                f"The response is below {_SMALLEST_RESPONSE:g} everywhere, so the squares of its "
+                "residuals would underflow. Use smaller units, or give 'sigma'.",
+                "model",
+            )
         correlated = points.covariance is not None
         self._block = self._count if correlated else block_rows(len(unknowns) + 1)
 

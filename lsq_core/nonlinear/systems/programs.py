@@ -1,11 +1,16 @@
-"""The compiled derivatives of an expression, kept for as long as its graph lives."""
+"""The compiled derivatives of an expression.
 
+They are kept by content: differentiating costs as much as a small fit, and formulas come again.
+"""
+
+from functools import lru_cache
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 from lsq_core.formula.derivatives import gradient
-from lsq_core.formula.graph import Graph
+from lsq_core.formula.graph import Graph, Node
 from lsq_core.kernels.program import Program
+
+_MOST_KEPT = 64
 
 
 class Expression(NamedTuple):
@@ -20,30 +25,49 @@ class SecondOrder(NamedTuple):
     pairs: list[tuple[int, int]]  # of unknowns, for each root: the lower triangle without its zeros
 
 
-_FIRST: WeakKeyDictionary[Graph, dict[Expression, Program]] = WeakKeyDictionary()
-_SECOND: WeakKeyDictionary[Graph, dict[Expression, SecondOrder]] = WeakKeyDictionary()
+class _Source(NamedTuple):
+    nodes: tuple[tuple[int, Node], ...]
+    expression: Expression
 
 
 def first_order(graph: Graph, expression: Expression) -> Program:
     """Gives the derivative by each unknown, and then the value."""
-    known = _FIRST.setdefault(graph, {})
-    if expression not in known:
-        root, unknowns, scalars, columns = expression
-        slopes = gradient(graph, root, unknowns, scalars)
-        known[expression] = Program(graph, [*slopes, root], scalars, columns)
-    return known[expression]
+    return _first_order(_source(graph, expression))
 
 
 def second_order(graph: Graph, expression: Expression) -> SecondOrder:
-    known = _SECOND.setdefault(graph, {})
-    if expression not in known:
-        root, unknowns, scalars, columns = expression
-        roots = {
-            (i, j): node
-            for i, slope in enumerate(gradient(graph, root, unknowns, scalars))
-            for j, node in enumerate(gradient(graph, slope, unknowns[: i + 1], scalars))
-            if node != graph.zero
-        }
-        program = Program(graph, list(roots.values()), scalars, columns)
-        known[expression] = SecondOrder(program, list(roots))
-    return known[expression]
+    return _second_order(_source(graph, expression))
+
+
+def _source(graph: Graph, expression: Expression) -> _Source:
+    nodes = tuple((at, graph.nodes[at]) for at in graph.needed_for([expression.root]))
+    return _Source(nodes, expression)
+
+
+def _alone(source: _Source) -> tuple[Graph, int]:
+    """A graph of its own, so that a program never depends on what else the request derived."""
+    graph, moved = Graph(), dict[int, int]()
+    for at, (op, args, number, name) in source.nodes:
+        if args:
+            moved[at] = graph.apply(op, *(moved[arg] for arg in args))
+        else:
+            moved[at] = graph.name(name) if name else graph.constant(number)
+    return graph, moved[source.expression.root]
+
+
+@lru_cache(_MOST_KEPT)
+def _first_order(source: _Source) -> Program:
+    (graph, root), (_, unknowns, scalars, columns) = _alone(source), source.expression
+    return Program(graph, [*gradient(graph, root, unknowns, scalars), root], scalars, columns)
+
+
+@lru_cache(_MOST_KEPT)
+def _second_order(source: _Source) -> SecondOrder:
+    (graph, root), (_, unknowns, scalars, columns) = _alone(source), source.expression
+    roots = {
+        (i, j): node
+        for i, slope in enumerate(gradient(graph, root, unknowns, scalars))
+        for j, node in enumerate(gradient(graph, slope, unknowns[: i + 1], scalars))
+        if node != graph.zero
+    }
+    return SecondOrder(Program(graph, list(roots.values()), scalars, columns), list(roots))

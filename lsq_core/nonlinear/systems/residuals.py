@@ -1,15 +1,16 @@
 """A `residuals` problem. Each row reads few parameters, so J is kept as its non-zero entries."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
 from lsq_core.arrays import Floats, Ints, Sparse
-from lsq_core.control import Control
 from lsq_core.fitting.problem import ResidualsProblem, Term
 from lsq_core.formula.graph import Graph
 from lsq_core.kernels.program import Program
 from lsq_core.nonlinear.quadratic import Point
-from lsq_core.nonlinear.systems.programs import Expression, first_order, second_order
+from lsq_core.nonlinear.systems.programs import Expression, SecondOrder, first_order, second_order
 from lsq_core.nonlinear.systems.system import (
     Charged,
     RowSystem,
@@ -29,6 +30,7 @@ class _Rows:
 
     def __init__(self, graph: Graph, term: Term, column_of: Ints, first_row: int) -> None:
         self.term, self.span = term, slice(first_row, first_row + term.count)
+        self._graph = graph
         single = {name: slot for name, slot in term.slots.items() if isinstance(slot, int)}
         indexed = {name: slot for name, slot in term.slots.items() if name not in single}
         self._single = np.array(list(single.values()), dtype=np.int64)
@@ -40,16 +42,19 @@ class _Rows:
         for k, name in enumerate(unknowns):
             self.places[:, k] = column_of[term.slots[name]]
 
+    @cached_property
+    def second_order(self) -> SecondOrder:
+        return second_order(self._graph, self.expression)
+
     def evaluate(self, program: Program, values: Floats) -> Floats:
         columns = [*self.term.columns.values(), *(values[slot] for slot in self._indexed)]
         return program.evaluate(values[self._single], columns, count=self.term.count)
 
 
 class ResidualsSystem(RowSystem):
-    def __init__(self, problem: ResidualsProblem, values: Floats, control: Control) -> None:
+    def __init__(self, problem: ResidualsProblem, values: Floats) -> None:
         """`values` holds the fixed parameters."""
         self.loss, self.has_objective = problem.loss, problem.loss is not None
-        self._graph, self._control = problem.graph, control
         self._values, self._free = values, problem.parameters.free
         self._shape = count, unknowns = problem.count, len(self._free)
         column_of = np.full(len(values), -1)
@@ -97,7 +102,7 @@ class ResidualsSystem(RowSystem):
         pulls, extra = second_order_weights(self.loss, fitted, self._zeros)
         half = np.zeros((size + 1, size + 1))  # the last row and column gather what is fixed
         for rows in self._terms:
-            program, pairs = second_order(self._graph, rows.expression)
+            program, pairs = rows.second_order
             seconds = rows.evaluate(program, values) * pulls[rows.span] if pairs else ()
             for (i, j), second in zip(pairs, seconds, strict=True):
                 places = rows.places[:, i], rows.places[:, j]
