@@ -95,7 +95,7 @@ class Convergence:
             stop = Stop(StopReason.GTOL, True, message)
         else:
             return None
-        return None if self._objection(measure, small_decrement=True) else stop
+        return None if self._objection(measure, point.noise) else stop
 
     def when_stuck(self, point: Point) -> Stop:
         """The verdict on a point from which the method finds no step."""
@@ -105,8 +105,10 @@ class Convergence:
         near = self._box.gap(point) * np.abs(point.gradient) <= _NOISE_MARGIN * point.blur
         free = ~(near & (point.gradient != 0))
         measure = self._measure_among(point, None if free.all() else free, thorough=True)
-        allowed = max(_COARSE * point.size, _NOISE_MARGIN * point.noise)
-        if objection := self._objection(measure, measure.decrement <= allowed):
+        noise = point.noise
+        if measure.decrement > _COARSE * point.size:
+            noise = max(noise, np.nan_to_num(self.system.rounding(point), posinf=0.0))
+        if objection := self._objection(measure, noise):
             return objection
         if measure.slope == 0:
             where = "" if free.all() else ", but for parameters on their bounds"
@@ -114,11 +116,14 @@ class Convergence:
         message = "The objective is at a minimum, and rounding lets no step lower it further."
         return Stop(StopReason.NO_PROGRESS, True, message)
 
-    def _objection(self, measure: _Measure, small_decrement: bool) -> Stop | None:
+    def _objection(self, measure: _Measure, noise: float) -> Stop | None:
         point, free = measure.point, measure.free
-        if point.size <= _NOISE_MARGIN * point.noise or not len(point.restricted(free).norms):
+        if swamped := self._examiner.swamped(point, noise):
+            return swamped
+        if point.size <= _NOISE_MARGIN * noise or not len(point.restricted(free).norms):
             return None
-        return self._examiner.objection(point, free, small_decrement)
+        small = measure.decrement <= max(_COARSE * point.size, _NOISE_MARGIN * noise)
+        return self._examiner.objection(point, free, small)
 
     def _relative_step(self, measure: _Measure) -> float:
         x = measure.point.x if measure.free is None else measure.point.x[measure.free]

@@ -15,6 +15,7 @@ from lsq_core.phrases import quoted
 from lsq_core.spec.codes import StopReason
 
 _VANISHED = 1e-18
+_SWAMPED = 1e-6  # of the data
 _UNMOVED = 1e-9  # of ‖r‖
 _DOWNWARD = 1e-7  # of the largest curvature
 _RESOLVED = 1e-12  # of the second-order term
@@ -36,6 +37,16 @@ class Examiner:
 
     def visit(self, point: Point) -> None:
         self._largest = np.maximum(self._largest, np.abs(point.x))
+
+    def swamped(self, point: Point, noise: float) -> Stop | None:
+        """Parameters can grow until rounding hides the residuals, and any point seems a minimum."""
+        start = self._start
+        if noise <= _SWAMPED * max(start.size, point.magnitude):
+            return None
+        if noise <= _RUNAWAY_GROWTH * self._system.rounding(start):
+            return None
+        effects = np.abs(point.x * point.norms)
+        return self._diverged(np.flatnonzero(_involved(effects[None])))
 
     def objection(self, point: Point, free: Bools | None, small_decrement: bool) -> Stop | None:
         """Why the point is no minimum, if it is none."""
@@ -130,6 +141,9 @@ class Examiner:
         running = index[_involved(null) & grown[index]]
         if not len(running) or len(start.spectrum(self._rcond).null) >= len(null):
             return None
+        return self._diverged(running)
+
+    def _diverged(self, running: Ints) -> Stop:
         message = (
             f"The objective has no minimum in this direction: {self._named(running)} grew without "
             "limit. Try another start, bounds, or a model with fewer parameters."

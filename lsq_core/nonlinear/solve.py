@@ -22,12 +22,14 @@ from lsq_core.nonlinear.losses import (
 from lsq_core.nonlinear.systems.fit import FitSystem
 from lsq_core.nonlinear.systems.residuals import ResidualsSystem
 from lsq_core.nonlinear.systems.system import RowSystem
-from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.codes import ErrorCode, StopReason
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.request import Loss, LossName, Options
 
 _MOST_FACTORED = 2000  # unknowns
-_PILOT = Options(max_iter=200, ftol=1e-10)
+_PILOT, _ROUGH = Options(max_iter=200, ftol=1e-10), Options(max_iter=50, ftol=1e-3)
+# These can give up on a whole feature that a poor start misses, so Huber's loss goes before them.
+_NOT_CONVEX = ("cauchy", "tukey")
 
 
 @np.errstate(all="ignore")
@@ -40,6 +42,10 @@ def minimise(
     loss = problem.loss
     if loss is not None and loss.name in ROBUST and loss.scale is None:
         minimum = _with_estimated_scale(problem, loss, start, name, options, control)
+    elif loss is not None and loss.name in _NOT_CONVEX and method == "auto":
+        pilot = system_of(_with_loss(problem, "huber", loss.scale), start, control)
+        rough = descend(pilot, problem.parameters, start, name, _ROUGH, control.quiet()).values
+        minimum = _as_low_as(rough, problem, start, name, options, control)
     else:
         minimum = _solve(problem, start, name, options, control)
     minimum.method = "levenberg_marquardt" if name == "auto" else name
@@ -92,17 +98,14 @@ def _solve(
 def _with_estimated_scale(
     problem: Problem, loss: Loss, start: Floats, method: str, options: Options, control: Control
 ) -> Minimum:
-    """Alternates fits and estimates of the scale, then solves once more with that scale held.
-
-    Huber's loss goes first: the others can give up on a whole feature that a poor start misses.
-    """
+    """Alternates fits and estimates of the scale, then solves once more with that scale held."""
     system, parameters = system_of(problem, start, control), problem.parameters
     values, quiet = start, control.quiet()
 
     def scale_at(values: Floats, name: str) -> float:
         return estimate_scale(name, system.residuals(values[parameters.free]), len(parameters.free))
 
-    stages: list[LossName] = ["huber"] if loss.name == "huber" else ["huber", loss.name]
+    stages: list[LossName] = ["huber", loss.name] if loss.name in _NOT_CONVEX else [loss.name]
     for name in stages:
         scale = scale_at(values, name)
         for _ in range(MOST_SCALE_ROUNDS):
@@ -111,15 +114,25 @@ def _with_estimated_scale(
             before, scale = scale, scale_at(values, name)
             if abs(scale / before - 1) < SCALE_TOLERANCE or control.interruption():
                 break
-    held = _with_loss(problem, loss.name, scale)
-    # From the caller's start if that leads as low, so that the history is the one asked for.
-    minimum = _solve(held, start, method, options, control)
-    reached = system_of(held, start, control).objective(values[parameters.free])
-    if minimum.cost > reached * (1 + SCALE_TOLERANCE) and options.max_iter is None:
-        minimum = _solve(held, values, method, options, control)
-    return minimum
+    return _as_low_as(
+        values, _with_loss(problem, loss.name, scale), start, method, options, control
+    )
 
 
-def _with_loss(problem: Problem, name: LossName, scale: float) -> Problem:
+def _as_low_as(
+    rival: Floats, problem: Problem, start: Floats, method: str, options: Options, control: Control
+) -> Minimum:
+    """From the caller's start if that leads as low as `rival` is, and otherwise from there."""
+    limited = options.max_iter is not None
+    brief = options if limited else options.model_copy(update={"max_iter": _PILOT.max_iter})
+    minimum = _solve(problem, start, method, brief, control)
+    if minimum.run.stop.reason is StopReason.MAX_ITER:
+        return minimum if limited else _solve(problem, rival, method, options, control)
+    reached = system_of(problem, start, control).objective(rival[problem.parameters.free])
+    lower = reached < minimum.cost * (1 - SCALE_TOLERANCE)
+    return _solve(problem, rival, method, options, control) if lower else minimum
+
+
+def _with_loss(problem: Problem, name: LossName, scale: float | None) -> Problem:
     """Unchecked: a start that is not finite gives no scale, and is refused by the solve."""
     return replace(problem, loss=Loss.model_construct(name=name, scale=scale))

@@ -8,6 +8,7 @@ from lsq_core.fitting.prepare_residuals import prepare_residuals
 from lsq_core.nonlinear.solve import minimise
 from lsq_core.sources import gather_variables
 from lsq_core.spec.methods import METHODS
+from lsq_core.spec.request import Options
 from lsq_core.spec.validation import parse_request
 
 NAMED = [m.name for m in METHODS if "residuals" in m.kinds and m.name != "auto"]
@@ -21,9 +22,9 @@ def prepared(fields):
 
 
 def descend(fields, method="auto", control=None, **options):
-    problem, request = prepared(fields), parse_request({**fields, "options": options})
+    problem = prepared(fields)
     minimum = minimise(
-        problem, problem.parameters.start, method, request.options, control or Control()
+        problem, problem.parameters.start, method, Options(**options), control or Control()
     )
     minimum.named = dict(zip(problem.parameters.names, minimum.values, strict=True))
     return minimum

@@ -64,7 +64,9 @@ PROBLEMS = {
     ),
     "powell_badly_scaled": Standard(["1e4*x1*x2 - 1", "exp(-x1) + exp(-x2) - 1.0001"], [0, 1]),
     "brown_badly_scaled": Standard(["x1 - 1e6", "x2 - 2e-6", "x1*x2 - 2"], [1, 1]),
-    "beale": Standard(["y - x1*(1 - x2^i)"], [1, 1], data={"y": [1.5, 2.25, 2.625], "i": [1, 2, 3]}),
+    "beale": Standard(
+        ["y - x1*(1 - x2^i)"], [1, 1], data={"y": [1.5, 2.25, 2.625], "i": [1, 2, 3]}
+    ),
     "jennrich_sampson": Standard(
         ["2 + 2*i - exp(i*x1) - exp(i*x2)"], [0.3, 0.4], (124.362,), {"i": _from_one(10)}
     ),

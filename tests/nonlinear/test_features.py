@@ -82,11 +82,12 @@ def tukey(z):
     return np.array([(1 - inside**3) / 3, inside**2, -2 * inside])
 
 
-@pytest.mark.parametrize("method", NAMED)
+@pytest.mark.parametrize("method", ["auto", *NAMED])
 @pytest.mark.parametrize("name", ["huber", "soft_l1", "cauchy", "tukey"])
 def test_robust_losses_agree_with_scipy(method, name):
     y, scale = noisy(outliers=True), 1.0 if name == "tukey" else 0.1
-    minimum = descend(request(y, loss={"name": name, "scale": scale}), method)
+    start = {"a": 4.5, "k": 0.7, "c": 1} if name == "tukey" and method != "auto" else START
+    minimum = descend(request(y, start, loss={"name": name, "scale": scale}), method)
     known = peer(
         lambda p: model(p) - y, (5, 0.8, 1), loss=tukey if name == "tukey" else name, f_scale=scale
     )

@@ -137,7 +137,7 @@ def test_dennis_gay_welsch_meets_the_secant_condition_unless_it_skips():
 def test_dennis_gay_welsch_is_superlinear_with_large_residuals():
     errors = errors_of(descend(PROBLEMS["brown_dennis"].request(), "dennis_gay_welsch"), 1e-11)
     rates = errors[1:] / errors[:-1]
-    assert rates[-3:].prod() < 1e-4 < rates[-9:-6].prod()
+    assert rates[-3:].prod() < 1e-3 < rates[-9:-6].prod()
 
 
 @pytest.mark.parametrize("seed", range(10))

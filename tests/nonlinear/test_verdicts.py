@@ -23,7 +23,8 @@ NO_MINIMUM = {
     "underflow": (fit("a*exp(-(x + 50)/tau) + c", 5 - X, a=1, tau=0.01, c=1), "flat in 'tau'"),
     "peak_off_the_data": (fit("a*exp(-(x - m)^2)", np.exp(-(X**2)), a=1, m=90), "flat in 'm'"),
     "step_without_slope": (fit("a*(x > m)", 1.0 * (X > 1), a=2, m=-1), "flat in 'm'"),
-    "product_at_zero": (fit("a*b*x + c", X + 1, a=0, b=0, c=0), "saddle"),
+    "product_at_zero": (fit("a*b*x + c", X + 1, a=0, b=0, c=0), "'a' and 'b'"),
+    "equal_starts": (fit("exp(j*x) + exp(k*x)", 2 * np.cosh(X), j=0.1, k=0.1), None),
     "maximum": (equations("cos(p)", p=0), "flat in 'p'"),
     "ridge_of_symmetry": (equations("p", "q^2 - 1", "0.1*q", p=1, q=0), "saddle"),
     "levels_off": (equations("1 + 1/p^2", p=1), None),
@@ -38,13 +39,14 @@ MINIMA = {
     "redundant": (fit("a*b*x", 2 * X + 1, a=1, b=1), 31),
     "fewer_equations": (equations("a^2 + b^2 - 4", a=1, b=3), 0),
     "amplitude_on_its_bound": (
-        fit("a*exp(k*x)", -np.ones(31), a={"start": 1, "min": 0}, k={"start": 0, "min": -1, "max": 1}),
-        31,
+        fit("a*exp(k*x)", -np.ones(31), a={"start": 1, "min": 0}, k=0), 31
     ),
     "infinite_slope_on_the_bound": (equations("sqrt(p) + 1", p={"start": 1, "min": 0}), 1),
     "all_fixed": (fit("a*x", X + 1, a={"start": 1, "fixed": True}), 31),
     "trial_outside_the_domain": (equations("log(p) + 9", p=50), 0),
-    "offset_that_cancels": (equations("(p + 1e6) - 1e6 - 0.3", "p^2 - 0.09", p=1), 0),
+    "offset_that_cancels": (
+        equations("exp(k*x) + 1e4 - y", k=1) | {"data": {"x": X, "y": 1e4 + np.exp(X / 3)}}, 0
+    ),
 }  # fmt: skip
 
 
@@ -52,7 +54,7 @@ MINIMA = {
 @pytest.mark.parametrize("case", NO_MINIMUM)
 def test_no_minimum_is_never_called_one(case, method):
     request, cause = NO_MINIMUM[case]
-    minimum = descend(request, method, max_iter=200)
+    minimum = descend(request, method, max_iter=180)
     stop = minimum.run.stop
     assert not stop.converged or minimum.cost < 1e-20
     assert cause is None or cause in stop.message
@@ -102,8 +104,3 @@ def test_a_start_that_cannot_be_used_is_explained(request_, cause):
     with pytest.raises(LsqError, match=cause) as raised:
         descend(request_)
     assert raised.value.code == "invalid_start"
-
-
-def test_a_response_whose_squares_underflow_is_refused():
-    with pytest.raises(LsqError, match="underflow"):
-        descend(fit("a*exp(k*x)", 1e-170 * np.exp(X), a=2e-170, k=2))

@@ -11,7 +11,7 @@ from lsq_core.arrays import Bools, Floats
 from lsq_core.nonlinear.methods.parts import HistoryCells, Rule
 from lsq_core.nonlinear.quadratic import Point, Quadratic
 
-_ENOUGH = 0.1  # of the predicted gain
+_ENOUGH = 0.25  # of the predicted gain
 _FAR_OFF = -1e4
 _RECOVERY = 16  # the next search starts at most this far above the last size, to save trials
 

@@ -9,7 +9,7 @@ from lsq_core.control import Control
 from lsq_core.fitting.problem import FitProblem
 from lsq_core.kernels.program import Program
 from lsq_core.nonlinear.quadratic import Point
-from lsq_core.nonlinear.systems.programs import Expression, first_order, second_order
+from lsq_core.nonlinear.systems.programs import Expression, first_order, rounding, second_order
 from lsq_core.nonlinear.systems.system import (
     Charged,
     RowSystem,
@@ -18,13 +18,10 @@ from lsq_core.nonlinear.systems.system import (
     root_weights,
     second_order_weights,
     spans,
+    squared_error,
 )
 from lsq_core.nonlinear.triangle import merged, triangle_of
-from lsq_core.spec.codes import ErrorCode
-from lsq_core.spec.errors import LsqError
 from lsq_core.threads import map_ranges
-
-_SMALLEST_RESPONSE = 1e-125
 
 
 class FitSystem(RowSystem):
@@ -40,13 +37,6 @@ class FitSystem(RowSystem):
         self._columns = [points.columns[name] for name in model.variables]
         self._observed = points.whiten(points.observed)
         self._count = len(points)
-        if 0 < max(self._observed.max(), -self._observed.min()) < _SMALLEST_RESPONSE:
-            raise LsqError(
-                ErrorCode.INVALID_DATA,
-                f"The response is below {_SMALLEST_RESPONSE:g} everywhere, so the squares of its "
-                "residuals would underflow. Use smaller units, or give 'sigma'.",
-                "model",
-            )
         correlated = points.covariance is not None
         self._block = self._count if correlated else block_rows(len(unknowns) + 1)
 
@@ -86,6 +76,14 @@ class FitSystem(RowSystem):
         for (i, j), entry in zip(pairs, lower, strict=True):
             outer[i, j] = outer[j, i] = outer[i, j] + entry
         return outer
+
+    def rounding(self, point: Point) -> float:
+        program, total = rounding(self._graph, self._expression), point.noise * point.noise
+        for span in spans(self._count, self._block):
+            fitted = self._evaluate(self._program, point.x, span)[-1]
+            errors = self._evaluate(program, point.x, span)[0]
+            total += squared_error(self.loss, errors, fitted, self._observed[span])
+        return math.sqrt(total)
 
     def residuals(self, x: Floats) -> Floats:
         residuals = -self._observed

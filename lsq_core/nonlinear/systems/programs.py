@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from lsq_core.formula.derivatives import gradient
 from lsq_core.formula.graph import Graph, Node
+from lsq_core.formula.operations import Op
+from lsq_core.formula.partials import partial_factors
 from lsq_core.kernels.program import Program
 
 _MOST_KEPT = 64
@@ -37,6 +39,11 @@ def first_order(graph: Graph, expression: Expression) -> Program:
 
 def second_order(graph: Graph, expression: Expression) -> SecondOrder:
     return _second_order(_source(graph, expression))
+
+
+def rounding(graph: Graph, expression: Expression) -> Program:
+    """Gives a first-order bound on the rounding error of the value, in units of EPSILON."""
+    return _rounding(_source(graph, expression))
 
 
 def _source(graph: Graph, expression: Expression) -> _Source:
@@ -71,3 +78,19 @@ def _second_order(source: _Source) -> SecondOrder:
         if node != graph.zero
     }
     return SecondOrder(Program(graph, list(roots.values()), scalars, columns), list(roots))
+
+
+@lru_cache(_MOST_KEPT)
+def _rounding(source: _Source) -> Program:
+    """Each operation passes on the errors of its arguments, and adds one of its own size."""
+    (graph, root), (_, _, scalars, columns) = _alone(source), source.expression
+    errors: dict[int, int] = {}
+    for at in graph.needed_for([root]):
+        args = graph.nodes[at].args
+        errors[at] = graph.apply(Op.ABS, at) if args else graph.zero
+        for index, arg in enumerate(args):
+            passed = errors[arg]
+            for factor in partial_factors(graph, at, index):
+                passed = graph.apply(Op.CHAIN, passed, graph.apply(Op.ABS, factor))
+            errors[at] = graph.apply(Op.ADD, errors[at], passed)
+    return Program(graph, [errors[root]], scalars, columns)

@@ -1,5 +1,6 @@
 """A `residuals` problem. Each row reads few parameters, so J is kept as its non-zero entries."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +11,13 @@ from lsq_core.fitting.problem import ResidualsProblem, Term
 from lsq_core.formula.graph import Graph
 from lsq_core.kernels.program import Program
 from lsq_core.nonlinear.quadratic import Point
-from lsq_core.nonlinear.systems.programs import Expression, SecondOrder, first_order, second_order
+from lsq_core.nonlinear.systems.programs import (
+    Expression,
+    SecondOrder,
+    first_order,
+    rounding,
+    second_order,
+)
 from lsq_core.nonlinear.systems.system import (
     Charged,
     RowSystem,
@@ -19,6 +26,7 @@ from lsq_core.nonlinear.systems.system import (
     root_weights,
     second_order_weights,
     spans,
+    squared_error,
 )
 from lsq_core.nonlinear.triangle import merged, triangle_of
 
@@ -45,6 +53,9 @@ class _Rows:
     @cached_property
     def second_order(self) -> SecondOrder:
         return second_order(self._graph, self.expression)
+
+    def rounding(self, values: Floats) -> Floats:
+        return self.evaluate(rounding(self._graph, self.expression), values).ravel()
 
     def evaluate(self, program: Program, values: Floats) -> Floats:
         columns = [*self.term.columns.values(), *(values[slot] for slot in self._indexed)]
@@ -112,6 +123,11 @@ class ResidualsSystem(RowSystem):
             weighted = self._matrix(entries * extra[self._row])
             correction += (self._matrix(entries).T @ weighted).toarray()
         return correction
+
+    def rounding(self, point: Point) -> float:
+        values, fitted = self._all_values(point.x), self.residuals(point.x)
+        errors = np.concatenate([rows.rounding(values) for rows in self._terms])
+        return math.hypot(point.noise, squared_error(self.loss, errors, fitted, self._zeros) ** 0.5)
 
     def residuals(self, x: Floats) -> Floats:
         return self._evaluate(x)[1]

@@ -28,6 +28,10 @@ class System(ABC):
     def objective(self, x: Floats) -> float:
         return self.point(x).objective
 
+    def rounding(self, point: Point) -> float:
+        """The error of the residuals, with any known cancellation within the formula."""
+        return point.noise
+
     def correction(self, point: Point) -> Floats:
         """The Hessian of half the objective, less JᵀJ. By default, from differences of Jᵀr."""
         rows = np.zeros((len(point.x), len(point.x)))
@@ -91,6 +95,12 @@ def second_order_weights(
         return fitted - observed, None
     _, residuals, slopes = as_squares(loss, fitted, observed)
     return residuals * slopes, curvature_of(loss, fitted, observed) - slopes**2
+
+
+def squared_error(loss: Loss | None, errors: Floats, fitted: Floats, observed: Floats) -> float:
+    """Of the residuals after the loss, from those of the fitted values in units of EPSILON."""
+    errors = EPSILON * errors * (1.0 if loss is None else as_squares(loss, fitted, observed).slopes)
+    return float(errors.dot(errors))
 
 
 def root_weights(loss: Loss | None, fitted: Floats, observed: Floats) -> Floats:
