@@ -92,7 +92,8 @@ def new_figure(title: str, result: Result | None = None, facts: Sequence[str] = 
     figure.set_layout_engine("constrained", rect=area, hspace=0.01)
     for index, (text, size, colour) in enumerate(lines):
         baseline = 1 - (_MARGIN + _LINE * (index + 0.65) + 0.03 * bool(index)) / height
-        figure.text(_MARGIN / _WIDTH, baseline, literal(text, 115), size=size, color=colour)
+        spaced = literal(text, 115).replace("  ", "\N{NO-BREAK SPACE}" * 2)  # SVG merges blanks
+        figure.text(_MARGIN / _WIDTH, baseline, spaced, size=size, color=colour)
     return figure
 
 
