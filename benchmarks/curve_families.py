@@ -18,9 +18,12 @@ class Family:
     function: Callable
     start: dict
 
-    def curves(self, count, seed=0):
+    def curves(self, count, seed=0, fixed=None):
+        """The parameter named `fixed` has its start as its true value in every curve."""
         rng = np.random.default_rng(seed)
         truth = rng.uniform(1 - SPREAD, 1 + SPREAD, (count, 4)) * list(self.start.values())
+        if fixed is not None:
+            truth[:, list(self.start).index(fixed)] = self.start[fixed]
         y = rng.normal(0, NOISE, (count, len(X)))
         for first in range(0, count, 10_000):
             rows = slice(first, first + 10_000)

@@ -18,8 +18,6 @@ from lsq_core.kernels.tape import Tape
 @kernel(_nrt=False, no_cfunc_wrapper=True)
 def fit_all(
     tape: Tape,
-    code: Ints,
-    reads: Ints,
     work: Work,
     rules: Rules,
     lanes: Lanes,
@@ -42,7 +40,7 @@ def fit_all(
                 points = max(points, int(summary[at.POINTS, lane]), 1)
         if points < 0:
             return
-        sum_products(tape, code, reads, lanes, points, work.starts.shape[1] + 1, rules.has_loss)
+        sum_products(tape, lanes, points, work.starts.shape[1] + 1, rules.has_loss)
         advance(lanes, work.free, rules)
         for lane in range(LANES):
             fit = tenants[lane, FIT]

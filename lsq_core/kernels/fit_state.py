@@ -6,6 +6,7 @@ import numpy as np
 
 from lsq_core.arrays import Floats, Ints
 from lsq_core.kernels.blocks import aligned_zeros, block_packs
+from lsq_core.kernels.instructions import Extra
 from lsq_core.kernels.pack import LANES
 from lsq_core.kernels.routine import routine
 from lsq_core.kernels.tape import Tape
@@ -58,12 +59,14 @@ class Work(NamedTuple):
 
 
 class Lanes(NamedTuple):
-    """Every array is a sequence of packs. A symmetric matrix is its lower triangle, row by row.
+    """Arrays of floats hold packs. A symmetric matrix is its lower triangle, row by row.
 
     Vectors cover the free parameters. With J their Jacobian and r the residuals, `sums` and
     `normal` hold [J r]ᵀ[J r], at the trial point and at the accepted one.
     """
 
+    code: Ints  # the tape's body, pointed at the data of the block in hand
+    reads: Ints  # the line, the field and the column of each place where it names one
     uniforms: Floats  # the first are the trial values of all the parameters
     rows: Floats  # the tape's, then the data: a row for each column in each block of points
     summary: Floats
@@ -94,4 +97,15 @@ def new_lanes(tape: Tape, free: int, points: int) -> Lanes:
     memory, ends = aligned_zeros(sum(sizes), LANES), np.cumsum(sizes).tolist()
     uniforms, *others = (memory[end - size : end] for size, end in zip(sizes, ends, strict=True))
     uniforms[:] = tape.uniforms[:, None]
-    return Lanes(uniforms, rows, *others)
+    # The row of a constant derivative, such as an offset's, is filled once and for all.
+    code, target, source = tape.body[:, :3].T
+    constant = (code == Extra.COPY) & (source < 0)
+    constant[constant] = tape.uniforms[~source[constant]] != 0
+    rows[target[constant]] = tape.uniforms[~source[constant], None]
+    body = tape.body[~constant]
+    return Lanes(body, _column_reads(body, tape.columns), uniforms, rows, *others)
+
+
+def _column_reads(code: Ints, columns: int) -> Ints:
+    lines, fields = np.nonzero((code[:, 1:] >= 0) & (code[:, 1:] < columns))
+    return np.column_stack([lines, fields + 1, code[lines, fields + 1]])

@@ -1,6 +1,6 @@
 """One pass over the data: the normal equations of every lane at its trial point."""
 
-from lsq_core.arrays import Floats, Ints
+from lsq_core.arrays import Floats
 from lsq_core.kernels import fit_state as at
 from lsq_core.kernels.blocks import run_code, run_setup
 from lsq_core.kernels.fit_state import Lanes, triangle
@@ -11,10 +11,9 @@ from lsq_core.kernels.tape import Tape
 
 
 @routine()
-def sum_products(
-    tape: Tape, code: Ints, reads: Ints, lanes: Lanes, points: int, factors_at: int, has_loss: bool
-) -> None:
-    """`code` is a copy of the tape's body, and `reads` are its fields that name a column."""
+def sum_products(tape: Tape, lanes: Lanes, points: int, factors_at: int, has_loss: bool) -> None:
+    """The uniforms from `factors_at` on are the factors that the tape's roots lack."""
+    code, reads = lanes.code, lanes.reads
     rows, sums, size = lanes.rows, lanes.sums, len(lanes.x) + 1
     packs, extras = rows.shape[1] // LANES, triangle(size)
     residuals = (tape.columns + size - 1) * packs
@@ -26,8 +25,7 @@ def sum_products(
         count = min(packs, points - first)
         # Pointing the code at this block's data spares copying them into the column rows.
         for read in range(len(reads)):
-            line, field = reads[read, 0], reads[read, 1]
-            code[line, field] = data + tape.body[line, field]
+            code[reads[read, 0], reads[read, 1]] = data + reads[read, 2]
         data += tape.columns
         run_code(tape.interpreter, code, lanes.uniforms, rows, count)
         _add_products(rows, tape.columns * packs, packs, size, count, sums)

@@ -4,7 +4,8 @@ import math
 import operator
 from collections.abc import Callable
 from enum import IntEnum, auto
-from typing import NamedTuple
+from itertools import islice, product
+from typing import Any, NamedTuple
 
 from lsq_core.formula.operations import Op
 from lsq_core.kernels import elementary
@@ -28,9 +29,9 @@ class Rule(NamedTuple):
 
 
 def _chain(a: Pack, b: Pack) -> Pack:
-    product = a * b
-    return product.patched(
-        product.unordered(product), lambda: (a.equals(0.0) | b.equals(0.0)).choose(0.0, product)
+    plain = a * b
+    return plain.patched(
+        plain.unordered(plain), lambda: (a.equals(0.0) | b.equals(0.0)).choose(0.0, plain)
     )
 
 
@@ -96,5 +97,29 @@ RULES: dict[int, Rule] = {
     Op.DIGAMMA: Rule(1, from_scipy("psi")),
     Op.TRIGAMMA: Rule(1, trigamma),
 }
+
+
+def _in_sequence(ops: tuple[int, ...]) -> Rule:
+    """Each operation takes the value so far as its first operand."""
+    rules = [RULES[op] for op in ops]
+
+    def emit(value: Any, *others: Pack) -> Any:
+        remaining = iter(others)
+        for rule in rules:
+            value = rule.emit(value, *islice(remaining, rule.operands - 1))
+        return value
+
+    return Rule(1 + sum(rule.operands - 1 for rule in rules), emit)
+
+
+# Storing a row takes longer than the arithmetic, so common sequences are one instruction.
+_SEQUENCES: list[tuple[int, ...]] = [
+    *product((Op.ADD, Op.SUB, Op.MUL), repeat=2),
+    (Op.MUL, Op.ADD, Op.SUB),
+    (Op.MUL, Op.ADD, Op.ADD),
+    (Op.MUL, Op.EXP),
+]
+CODE_OF_SEQUENCE = {ops: code for code, ops in enumerate(_SEQUENCES, max(Extra) + 1)}
+RULES |= {code: _in_sequence(ops) for ops, code in CODE_OF_SEQUENCE.items()}
 
 INSTRUCTION_LENGTH = 1 + max(rule.results + rule.operands for rule in RULES.values())

@@ -18,7 +18,7 @@ from lsq_core.kernels.fits import Fits
 from lsq_core.kernels.pack import LANES
 from lsq_core.kernels.program import read_only
 from lsq_core.kernels.residual_tape import residual_tape
-from lsq_core.kernels.tape import Tape, column_reads
+from lsq_core.kernels.tape import Tape
 from lsq_core.spec.request import LossName, Options
 from lsq_core.threads import Watch, map_ranges
 
@@ -140,5 +140,4 @@ def _run(
     lanes = new_lanes(tape, len(work.free), points)
     scratch = np.ones((len(work.columns) + 2, points))
     tenants = np.full((LANES, TENANT_FIELDS), -1)
-    code, reads = tape.body.copy(), column_reads(tape)
-    fit_all(tape, code, reads, work, rules, lanes, scratch, tenants, results, history, first)
+    fit_all(tape, work, rules, lanes, scratch, tenants, results, history, first)

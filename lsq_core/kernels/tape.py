@@ -4,6 +4,7 @@ What depends on no column is computed once, by `setup`, into uniforms. The `body
 block of points, in as few rows as will do, so that a block stays in the first-level cache.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 from lsq_core.arrays import Floats, Ints
 from lsq_core.formula.graph import Graph
 from lsq_core.formula.operations import Op
-from lsq_core.kernels.instructions import INSTRUCTION_LENGTH, Extra
+from lsq_core.kernels.instructions import CODE_OF_SEQUENCE, INSTRUCTION_LENGTH, Extra
 from lsq_core.kernels.interpreter import interpreter_address
 
 
@@ -28,7 +29,7 @@ class Tape(NamedTuple):
 
 
 class _Step(NamedTuple):
-    code: int
+    ops: tuple[int, ...]  # in sequence
     results: tuple[int, ...]  # nodes
     operands: tuple[int, ...]
 
@@ -57,34 +58,43 @@ def build_tape(
             if args:
                 setup.append([op, *(registers[node] for node in (position, *args))])
         else:
-            steps.append(_Step(op, (position,), args))
+            steps.append(_Step((op,), (position,), args))
     for index, root in enumerate(uniform_roots, len(scalars)):
         setup.append([Extra.COPY, ~index, registers[root]])
-    body, rows = _allocate(_paired(steps), registers, roots, len(columns))
+    body, rows = _allocate(_paired(_joined(steps, roots)), registers, roots, len(columns))
     return Tape(
         interpreter_address(), _code(setup), _code(body), np.array(uniforms), len(columns), rows
     )
 
 
-def column_reads(tape: Tape) -> Ints:
-    """The line and the field of each place where the body names a column."""
-    named = (tape.body >= 0) & (tape.body < tape.columns)
-    named[:, 0] = False
-    return np.ascontiguousarray(np.argwhere(named))
+def _joined(steps: list[_Step], roots: Sequence[int]) -> list[_Step]:
+    """Merges a step into the only one that reads it, where an instruction does both."""
+    readers = Counter([*roots, *(node for step in steps for node in step.operands)])
+    by_result: dict[int, _Step] = {}
+    for step in steps:
+        commutes = step.ops[0] in (Op.ADD, Op.MUL)
+        for first, *others in (step.operands, step.operands[::-1])[: 1 + commutes]:
+            inner = by_result.get(first) if readers[first] == 1 else None
+            if inner and inner.ops + step.ops in CODE_OF_SEQUENCE:
+                del by_result[first]
+                step = _Step(inner.ops + step.ops, step.results, (*inner.operands, *others))
+                break
+        by_result[step.results[0]] = step
+    return list(by_result.values())
 
 
 def _paired(steps: list[_Step]) -> list[_Step]:
     """The sine and the cosine of one angle share nearly all their work."""
-    sines = {step.operands: step.results for step in steps if step.code == Op.SIN}
-    cosines = {step.operands: step.results for step in steps if step.code == Op.COS}
+    sines = {step.operands: step.results for step in steps if step.ops == (Op.SIN,)}
+    cosines = {step.operands: step.results for step in steps if step.ops == (Op.COS,)}
     paired, done = [], set()
     for step in steps:
         angle = step.operands
-        if step.code not in (Op.SIN, Op.COS) or angle not in sines or angle not in cosines:
+        if step.ops[0] not in (Op.SIN, Op.COS) or angle not in sines or angle not in cosines:
             paired.append(step)
         elif angle not in done:
             done.add(angle)
-            paired.append(_Step(Extra.SIN_COS, sines[angle] + cosines[angle], angle))
+            paired.append(_Step((Extra.SIN_COS,), sines[angle] + cosines[angle], angle))
     return paired
 
 
@@ -98,7 +108,7 @@ def _allocate(
     last_use = {node: index for index, step in enumerate(steps) for node in step.operands}
     idle: list[int] = []
     body = []
-    for index, (code, results, operands) in enumerate(steps):
+    for index, (ops, results, operands) in enumerate(steps):
         for node in dict.fromkeys(operands):
             if last_use[node] == index and registers[node] >= reserved:
                 idle.append(registers[node])
@@ -106,6 +116,7 @@ def _allocate(
             if node not in registers:
                 registers[node] = idle.pop() if idle else rows
                 rows = max(rows, registers[node] + 1)
+        code = CODE_OF_SEQUENCE.get(ops, ops[0])
         body.append([code, *(registers[node] for node in results + operands)])
     for row, root in enumerate(roots, columns):
         if registers[root] != row:

@@ -10,7 +10,7 @@ from lsq_core.formula.parse import parse
 from lsq_core.kernels.instructions import RULES
 from lsq_core.kernels.program import Program
 
-EXACT = [Op.ADD, Op.SUB, Op.MUL, Op.MUL, Op.CHAIN, Op.DIV, Op.MIN, Op.LESS, Op.WHERE, Op.NEG]
+EXACT = [Op.ADD, Op.SUB, Op.MUL] * 2 + [Op.CHAIN, Op.DIV, Op.MIN, Op.LESS, Op.WHERE, Op.NEG]
 
 
 def with_slopes(text, parameters):
@@ -25,8 +25,10 @@ def test_random_graphs_match_numpy_bit_for_bit(seed):
     nodes = [*map(graph.name, "abxz"), graph.constant(1.5)]
     for choice in rng.integers(len(EXACT), size=60):
         op = EXACT[choice]
-        nodes.append(graph.apply(op, *rng.choice(nodes, RULES[op].operands).tolist()))
-    roots = rng.choice(nodes, 8).tolist()
+        nodes.append(
+            graph.apply(op, *rng.choice(nodes[:5] + nodes[-2:] * 3, RULES[op].operands).tolist())
+        )
+    roots = rng.choice(nodes, 6).tolist()
     scalars, columns = rng.normal(size=2), rng.normal(size=(2, rng.integers(1, 1500)))
     found = Program(graph, roots, "ab", "xz").evaluate(scalars, list(columns))
     expected = evaluate(graph, roots, dict(zip("abxz", [*scalars, *columns], strict=True)))

@@ -1,0 +1,64 @@
+"""100,000 curves through `lsq_core.solve`, against loops over SciPy's and lmfit's fitters.
+
+The loops are timed on the first curves and scaled up: their time is linear in the curves.
+"""
+
+import os
+from functools import partial
+from unittest import mock
+
+import lmfit
+import numpy as np
+
+import lsq_core
+from benchmarks.curve_families import FAMILIES, X
+from benchmarks.measure import Report, fastest
+
+CURVES, BY_SCIPY, BY_LMFIT, CHECKED = 100_000, 1000, 100, 300
+
+
+def on_one_core(request):
+    with mock.patch.dict(os.environ, LSQ_THREADS="1"):
+        return lsq_core.solve(request)
+
+
+def lmfit_loop(family, y):
+    model = lmfit.Model(family.function)
+    params = model.make_params(**family.start)
+    return [model.fit(row, params, x=X) for row in y]
+
+
+def check(report, family, y, result):
+    """Against SciPy with tight tolerances, on curves from all over the batch."""
+    rows = np.linspace(0, CURVES - 1, CHECKED).astype(int)
+    values, stderr = family.scipy_loop(y[rows], ftol=1e-14, xtol=1e-14)
+    found = [result.params[name] for name in family.start]
+    distance = abs(np.transpose([each.value[rows] for each in found]) - values) / stderr
+    ratio = np.transpose([each.stderr[rows] for each in found]) / stderr
+    report.figure("  curves that did not converge", (~result.curves.converged).sum(), at_most=0)
+    report.figure("  farthest value from SciPy's, in standard errors", distance.max(), at_most=1e-4)
+    report.figure("  largest relative difference of errors", abs(ratio - 1).max(), at_most=1e-4)
+
+
+def main():
+    report = Report()
+    for family in FAMILIES:
+        request = family.request(CURVES)
+        y = request["data"]["y"]
+        (ours, result), (one_core, _), (scipy, _), (by_lmfit, _) = fastest(
+            partial(lsq_core.solve, request),
+            partial(on_one_core, request),
+            partial(family.scipy_loop, y[:BY_SCIPY]),
+            partial(lmfit_loop, family, y[:BY_LMFIT]),
+        )
+        scipy, by_lmfit = scipy * CURVES / BY_SCIPY, by_lmfit * CURVES / BY_LMFIT
+        rates = f"{CURVES / ours:,.0f} fits/s against {CURVES / scipy:,.0f}"
+        report.figure(f"{family.name}: times curve_fit", scipy / ours, at_least=100, note=rates)
+        report.figure("  on one core", scipy / one_core, note=f"{CURVES / one_core:,.0f} fits/s")
+        report.figure("  times lmfit", by_lmfit / ours, note=f"{CURVES / by_lmfit:,.0f} fits/s")
+        check(report, family, y, result)
+    report.finish()
+
+
+if __name__ == "__main__":
+    main()
