@@ -21,7 +21,7 @@ _LARGE_ERROR = 1e-3
 _SQUARING = ("normal", "cholesky")
 _TOLERANCES = (StopReason.FTOL, StopReason.XTOL, StopReason.GTOL)
 _WHICH_SOLUTION = {
-    "qr": "This is a basic solution, with zeros for the dependent columns; svd gives the shortest.",
+    "qr": "This is a basic solution, with zeros for those not needed; svd gives the shortest.",
     "svd": "This is the solution of least norm.",
     "tls": "This is the solution of least norm.",
     "bvls": "Unless the bounds prevent it, other solutions fit as well as this one.",
@@ -43,7 +43,7 @@ def accuracy_warnings(
 
 def not_converged(outcome: Outcome) -> ResultWarning:
     stop, error = outcome.run.stop, outcome.evidence.error
-    distance = f" Its relative error is about {_rounded_up(error)}." if 0 < error < math.inf else ""
+    distance = f" Its relative error may be {_rounded_up(error)}." if 0 < error < math.inf else ""
     remedy = {
         StopReason.MAX_ITER: " Raise 'max_iter', or use auto.",
         StopReason.TIME_LIMIT: " Raise 'time_limit'.",
@@ -62,14 +62,17 @@ def _dependence(outcome: Outcome, names: Sequence[str] | None) -> Iterator[tuple
     if evidence.undetermined.size:
         count = len(outcome.x)
         finding = "The columns of A are dependent"
+        remedy = "Remove dependent columns, or add rows or a 'ridge'."
+        if names is not None:
+            finding = "The model's terms are dependent at these points"
+            remedy = "Remove a term, fix a parameter, or add points."
         if evidence.rank is not None and evidence.rank < count:
-            finding = f"A has rank {evidence.rank:,} but {count:,} columns"
+            finding += f" (rank {evidence.rank:,} of {count:,})"
         which = _WHICH_SOLUTION.get(outcome.method, "This is the solution nearest to the start.")
         yield (
             WarningCode.RANK_DEFICIENT,
             f"{finding}, so the data do not determine "
-            f"{unknowns_text(evidence.undetermined, names)}. {which} "
-            "Remove dependent columns, or add rows or a 'ridge'.",
+            f"{unknowns_text(evidence.undetermined, names)}. {which} {remedy}",
         )
 
 
@@ -81,7 +84,7 @@ def _early_stop(outcome: Outcome, options: Options) -> Iterator[tuple[WarningCod
         yield (
             WarningCode.STOPPED_EARLY,
             f"'{reason}' = {tolerance:g} was met while the gradient is still large: the relative "
-            f"error of x is about {_rounded_up(error)}. Lower the tolerance or leave it out.",
+            f"error may be {_rounded_up(error)}. Lower the tolerance or leave it out.",
         )
 
 
@@ -98,18 +101,18 @@ def _conditioning(
     doubt = max(error, EPSILON * amplification)
     lost = _DIGITS if doubt >= 1 else min(_DIGITS, _DIGITS + math.ceil(math.log10(doubt)))
     size = f"{condition:.2g}" if math.isfinite(condition) else "too large to measure"
-    loss = f"About {lost} of the {_DIGITS} digits of x may be lost"
+    loss = f"About {lost} of the {_DIGITS} digits of the solution may be lost"
     if doubt < 1:
         loss += f": its relative error may be {_rounded_up(doubt)}"
     if error <= _NOTABLE_ERROR and finished and not squares:
         remedy = (
-            "x solves the numbers given, but their own rounding moves it that far. "
-            "Centre the columns, use an orthogonal basis, or add a 'ridge'."
+            "It solves the numbers given, but their own rounding moves it that far. "
+            "Centre the variables, use an orthogonal basis, or fit fewer unknowns."
         )
     elif outcome.choice is None and outcome.method not in ("bvls", "tls", "newton"):
         remedy = f"{'Forming AᵀA squares that number. ' * squares}auto is more accurate."
     else:
-        remedy = "Bring the columns to like units, and remove those that nearly repeat others."
+        remedy = "Bring the unknowns to like units, and remove those that nearly repeat others."
     yield (
         WarningCode.ILL_CONDITIONED,
         f"The condition number, after scaling, is {size}. {loss}. {remedy}",

@@ -42,7 +42,7 @@ class Objective(ABC):
         return int(self.A.shape[1])
 
     def at(self, x: Floats) -> Point:
-        if not x.any():
+        if not np.count_nonzero(x):
             return Point(x, -self.b, -self.moment)
         residual = self.A @ x - self.b
         return Point(x, residual, self.gradient(x, residual))

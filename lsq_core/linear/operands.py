@@ -42,8 +42,9 @@ def require_finite(
     array: Floats | Sparse, field: str, rows: Ints | None = None, subject: str | None = None
 ) -> None:
     """Refuses NaN and infinity, with the place of the first. Only `rows` count, if given."""
-    if math.isfinite(sum_of_squares(stored_values(array))):
-        return
+    with np.errstate(all="ignore"):
+        if math.isfinite(sum_of_squares(stored_values(array))):
+            return
     if sparse.issparse(array):
         entries = sparse.coo_array(array)
         places = np.column_stack(entries.coords)[~np.isfinite(entries.data)]
@@ -75,11 +76,10 @@ def with_values(A: Sparse, values: Floats) -> Sparse:
 
 def sum_of_squares(array: Floats) -> float:
     """In one pass and without a copy, however the array is laid out."""
-    with np.errstate(all="ignore"):
-        if array.ndim == 2 and not array.flags.forc:
-            return float(np.einsum("ij,ij->", array, array))
-        flat = array.ravel("K")
-        return float(flat @ flat)
+    if array.ndim == 2 and not array.flags.forc:
+        return float(np.einsum("ij,ij->", array, array))
+    flat = array if array.ndim == 1 else array.ravel("K")
+    return float(flat.dot(flat))
 
 
 def mismatch(detail: str, field: str) -> LsqError:

@@ -65,8 +65,9 @@ def _common_fields(request: SolveRequest, outcome: Outcome) -> dict[str, Any]:
     warnings = [] if run.stop.converged else [not_converged(outcome)]
     quadratic = request.problem_kind == "quadratic"
     warnings += accuracy_warnings(outcome, request.options, quadratic=quadratic)
-    if not math.isfinite(run.final.rss + run.final.cost):
-        detail = "The sum of squares is too large for float64. Rescale 'b' to see it."
+    residual_norm = norm(outcome.residual)
+    if not math.isfinite(run.final.rss + run.final.cost) or run.final.rss == 0 < residual_norm:
+        detail = "The sum of squares is beyond the range of float64. Rescale 'b' to see it."
         warnings.append(ResultWarning(code=WarningCode.UNDEFINED_VALUE, detail=detail))
     return {
         "method": outcome.method,
@@ -77,7 +78,7 @@ def _common_fields(request: SolveRequest, outcome: Outcome) -> dict[str, Any]:
         "message": run.stop.message,
         "iterations": run.iterations,
         "rss": run.final.rss,
-        "residual_norm": norm(outcome.residual),
+        "residual_norm": residual_norm,
         "objective": run.final.objective,
         "condition": outcome.evidence.condition,
         "step": outcome.step,

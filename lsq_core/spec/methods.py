@@ -79,11 +79,11 @@ METHODS: tuple[Method, ...] = (
     _linear("svd", "2mn² + 11n³", "You want singular values or the minimum norm.", "rcond"),
     _linear("newton", "mn²", "To see Newton's method arrive in one step."),
     _linear("gradient_descent", _PRODUCTS, "To study a fixed learning rate.", "step"),
-    _linear("steepest_descent", _PRODUCTS, "To study exact line searches."),
+    _linear("steepest_descent", "three products with A a step", "To study exact line searches."),
     _linear("cg", _PRODUCTS, "A is large, sparse and well conditioned."),
     _linear("lsqr", _PRODUCTS, "A is large and sparse; ‖r‖ falls at every step."),
     _linear("lsmr", _PRODUCTS, "As lsqr, and safer to stop early: ‖Aᵀr‖ falls too."),
-    _linear("bvls", "mn², then n² or more a change of the active set", "x has bounds.",
+    _linear("bvls", "2mn², then n² or more a change of the active set", "x has bounds.",
             features=_BOUNDED),
     _linear("tls", "2mn² + 11n³", "A is as noisy as b, in the same units.", features=("sparse",)),
 
@@ -92,7 +92,7 @@ METHODS: tuple[Method, ...] = (
     _quadratic("newton", "n³/3", "To see Newton's method arrive in one step."),
     _quadratic("gradient_descent", "a product with A a step", "To study a fixed learning rate.",
                "step"),
-    _quadratic("steepest_descent", "a product with A a step", "To study exact line searches."),
+    _quadratic("steepest_descent", "two products with A a step", "To study exact line searches."),
     _quadratic("cg", "a product with A a step", "A is large and sparse.", "preconditioner"),
 
     _nonlinear("auto", "that of the method it picks, and a search for starts",

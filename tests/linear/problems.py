@@ -43,7 +43,7 @@ def admitted_error(result):
     text = " ".join(warning.detail for warning in result.warnings)
     if "16 of the 16 digits" in text or "unbounded" in text:
         return np.inf
-    figures = re.findall(r"relative error (?:may be|is about|of x is about) ([\d.e+-]*\d)", text)
+    figures = re.findall(r"relative error may be ([\d.e+-]*\d)", text)
     return max(map(float, figures), default=0.0)
 
 

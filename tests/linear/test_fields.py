@@ -79,7 +79,7 @@ def test_extreme_magnitudes_neither_overflow_nor_vanish(method, unit):
     plain, result = solve(A, b, method), solve(A * unit, b * unit, method)
     assert result.converged and distance(result.x, plain.x) < 1e-13
     assert result.residual_norm / unit == pytest.approx(plain.residual_norm)
-    assert codes(result) == ({"undefined_value"} if unit > 1 else set())
+    assert codes(result) == {"undefined_value"}
 
 
 @pytest.mark.parametrize("method", LEAST_SQUARES)

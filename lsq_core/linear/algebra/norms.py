@@ -9,6 +9,7 @@ from scipy import linalg, sparse
 from lsq_core.arrays import EPSILON, AnyArray, Floats, Sparse
 from lsq_core.jit import kernel
 from lsq_core.linear.algebra.rows import compressed
+from lsq_core.linear.operands import sum_of_squares
 
 _SAFE_SQUARES = (1e-280, 1e280)
 _EXACT_UP_TO = 64
@@ -17,8 +18,7 @@ _MOST_LANCZOS_STEPS = 300
 
 def norm(array: Floats) -> float:
     """The Euclidean norm of all the entries."""
-    flat = array if array.ndim == 1 else array.ravel("K")
-    squares = float(flat.dot(flat))
+    squares = sum_of_squares(array)
     if _SAFE_SQUARES[0] < squares < _SAFE_SQUARES[1]:
         return math.sqrt(squares)
     return float(np.hypot.reduce(array, axis=None, initial=0.0))
