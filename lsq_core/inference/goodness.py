@@ -1,7 +1,8 @@
-"""Checks whether the residuals are of the size that the stated errors promise."""
+"""Checks whether the residuals look like noise, of the size that the stated errors promise."""
 
 import math
 
+import numpy as np
 from scipy import special
 
 from lsq_core.fitting.problem import FitProblem
@@ -16,6 +17,11 @@ _TOO_LARGE = 1e-3
 _TOO_SMALL = 1e-4
 _LEAST_EXPECTED_COUNT = 1.0
 _CLEARLY_WORSE = 10.0  # variances of the response
+# Precise data show a pattern under any model, so only one that is strong and matters is reported.
+_STRONG_PATTERN = 0.6
+_SURE_PATTERN = 4.0  # standard deviations
+_PATTERN_MATTERS_BELOW = 0.99  # R²
+_MOST_COMPARED = 2000
 
 
 def poor_fit(fit: Assessment) -> ResultWarning | None:
@@ -27,7 +33,7 @@ def poor_fit(fit: Assessment) -> ResultWarning | None:
             detail = _against_counting_noise(fit)
         elif fit.problem.loss is None:
             detail = against_stated_errors(fit.minimum.cost, fit.uncertainty.dof)
-    detail = detail or _against_a_constant(fit)
+    detail = detail or _against_a_constant(fit) or _against_independence(fit)
     return ResultWarning(code=WarningCode.POOR_FIT, detail=detail) if detail else None
 
 
@@ -88,4 +94,26 @@ def _against_a_constant(fit: Assessment) -> str | None:
     return (
         f"The model fits worse than a constant would (R² = {r_squared:.3g}). Check the formula, "
         "the bounds and the fixed values."
+    )
+
+
+def _against_independence(fit: Assessment) -> str | None:
+    """Von Neumann's ratio of the residuals, in the order of the model's only variable."""
+    problem, r_squared = fit.problem, fit.statistics.r_squared
+    if r_squared is None or not r_squared < _PATTERN_MATTERS_BELOW or problem.loss is not None:
+        return None
+    assert isinstance(problem, FitProblem) and fit.fitted is not None
+    if len(problem.points.columns) != 1:
+        return None
+    ((name, x),) = problem.points.columns.items()
+    sample = slice(None, None, 1 + len(x) // _MOST_COMPARED)
+    residuals = problem.points.whiten(problem.points.observed - fit.fitted)[sample]
+    residuals = residuals[np.argsort(x[sample], kind="stable")]
+    correlation = 1 - np.square(np.diff(residuals)).sum() / (2 * residuals @ residuals)
+    if not correlation > max(_STRONG_PATTERN, _SURE_PATTERN / math.sqrt(len(residuals))):
+        return None
+    return (
+        f"The residuals follow a pattern along '{name}': neighbours correlate by "
+        f"{correlation:.2f}. The model misses something, or the noise is correlated; either way "
+        "the standard errors are too small. Look at the residuals, and add a term or a 'covariance'."
     )

@@ -29,6 +29,7 @@ def warnings_of(request):
         ({"sigma": 0.03}, "poor_fit", "too small"),
         ({"sigma": 0.5}, "poor_fit", "too large"),
         ({"model": "y = a*t"}, "poor_fit", "worse than a constant"),
+        ({"model": "y = a*t + c"}, "poor_fit", "pattern along 't'"),
         ({"where": "t < 0.3"}, "no_degrees_of_freedom", "(3)"),
         ({**FAR, "options": {"max_iter": 1}}, "not_converged", "max_iter"),
         ({**FAR, "options": {"ftol": 0.9}}, "stopped_early", "'k'"),
