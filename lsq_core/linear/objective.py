@@ -52,6 +52,10 @@ class Objective(ABC):
             return self
         return replace(self, yardstick=np.where(pulled, 0.0, x0))
 
+    def magnitudes(self, x: Floats) -> Floats:
+        """What an error in each entry is relative to."""
+        return np.abs(x) if self.yardstick is None else np.hypot(x, self.yardstick)
+
     def sides(self) -> list[Self]:
         """The problem of each right-hand side."""
         return [self]

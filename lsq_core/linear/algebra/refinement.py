@@ -50,7 +50,8 @@ def _refinements(
     while stalls < 2:
         point = objective.precisely_at(x, control)
         step = factor.newton_step(point.gradient)
-        change, size = np.abs(by_row(factor.scale, step)), np.abs(by_row(factor.scale, point.x))
+        change = by_row(factor.scale, np.abs(step))
+        size = by_row(factor.scale, objective.magnitudes(point.x))
         floor = _LEAST_SHARE * size.max(axis=0)
         settled = bool(np.all(change <= EPSILON / 4 * np.maximum(size, floor)))
         yield Refined(point, step, settled)
@@ -81,9 +82,7 @@ def measured_error(
 
 def relative_error(error: Floats, x: Floats, factor: Factor, objective: Objective) -> float:
     """The worse of that in the caller's units and that with unit columns, over all the sides."""
-    if objective.yardstick is not None:
-        x = np.hypot(x, objective.yardstick)
-    error, x = error.reshape(len(x), -1), x.reshape(len(x), -1)
+    error, x = error.reshape(len(x), -1), objective.magnitudes(x).reshape(len(x), -1)
     scaled = [column_norms(by_row(factor.scale, each)) for each in (error, x)]
     ratios = np.maximum(column_norms(error) / column_norms(x), scaled[0] / scaled[1])
     # A solution of zero has no digits to lose.
