@@ -22,7 +22,7 @@ _redis = Redis.from_url(_URL)
 
 @celery.task(name="empty")
 def empty(name):
-    _redis.publish(EVENTS_CHANNEL, f"{name} succeeded")
+    _redis.publish(EVENTS_CHANNEL, name)
 
 
 def _serve(port):
@@ -38,7 +38,7 @@ def _serve(port):
     @app.post("/empty")
     async def run_empty():
         name = new_job_id()
-        with backend.changes.watch(name, only_end=True) as watcher:
+        with backend.changes.watch(name, only_end=False) as watcher:
             await backend.call(empty.delay, name)
             await watcher.change(60)
 

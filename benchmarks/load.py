@@ -17,7 +17,10 @@ def durable_redis(folder):
 
 def request_bytes(method, path, fields=None):
     body = b"" if fields is None else json.dumps(fields).encode()
-    return f"{method} {path} HTTP/1.1\r\nHost: lsq\r\nContent-Length: {len(body)}\r\n\r\n".encode() + body
+    return (
+        f"{method} {path} HTTP/1.1\r\nHost: lsq\r\nContent-Length: {len(body)}\r\n\r\n".encode()
+        + body
+    )
 
 
 async def _client(port, numbered, replies):

@@ -1,6 +1,6 @@
 """Many waiting clients, a large upload, and memory over many jobs.
 
-    python -m benchmarks.service_load
+python -m benchmarks.service_load
 """
 
 import json
@@ -36,7 +36,9 @@ def waiters(report, cluster):
     """Each waits for a job of its own, behind two that hold every long place."""
     blockers = [cluster.submit(lasting(100)) for _ in range(2)]
     queued = {**LINE, "method": "cg", "options": {"max_iter": 10**6}}
-    requests = [request_bytes("POST", "/solve?wait=100", {**queued, "b": [n, n, n]}) for n in range(WAITERS)]
+    requests = [
+        request_bytes("POST", "/solve?wait=100", {**queued, "b": [n, n, n]}) for n in range(WAITERS)
+    ]
     with ThreadPoolExecutor() as threads:
         replies = threads.submit(exchange, cluster.port, requests, WAITERS)
         until(lambda: cluster.metric('lsq_queue_depth{queue="long"}') == WAITERS)
@@ -48,7 +50,9 @@ def waiters(report, cluster):
         starts = [job["result"]["x"][0] for _, job in replies.result()]
     note = f"all within {time.perf_counter() - released:.1f} s; {connections} Redis connections"
     right = np.isclose(starts, np.arange(WAITERS)).sum()
-    report.figure("Clients that waited at once and got their answer", right, at_least=WAITERS, note=note)
+    report.figure(
+        "Clients that waited at once and got their answer", right, at_least=WAITERS, note=note
+    )
     report.figure("Median poll meanwhile, ms", poll, at_most=50)
 
 
@@ -80,13 +84,17 @@ def memory(report, cluster):
         fits = [decay(offset=f"c{n}") for n in range(first, first + JOBS_AT_ONCE)]
         for number, fit in enumerate(fits, first):
             fit["model"] += f" + {number}e-20*t"
-        replies = exchange(cluster.port, [request_bytes("POST", "/solve?wait=60", f) for f in fits], 8)
+        replies = exchange(
+            cluster.port, [request_bytes("POST", "/solve?wait=60", f) for f in fits], 8
+        )
         assert np.allclose([job["result"]["params"]["k"]["value"] for _, job in replies], 0.7)
         sizes.append([resident_mebibytes(each) for each in (cluster.api, *cluster.workers)])
     settled = sizes[SETTLING_JOBS // JOBS_AT_ONCE - 1]
     for name, before, after in zip(("API", "worker"), settled, sizes[-1], strict=True):
         title = f"Memory of the {name} after {JOBS:,} formulas / after {SETTLING_JOBS:,}"
-        report.figure(title, after / before, at_most=1.05, note=f"{after:.0f} against {before:.0f} MiB")
+        report.figure(
+            title, after / before, at_most=1.05, note=f"{after:.0f} against {before:.0f} MiB"
+        )
 
 
 def main():

@@ -1,6 +1,6 @@
 """What the service adds to a small job, against Celery tasks that do nothing.
 
-    python -m benchmarks.service_speed
+python -m benchmarks.service_speed
 """
 
 import itertools
@@ -23,7 +23,9 @@ _names = (f"c{number}" for number in itertools.count())
 
 def new_fits(count):
     """50 points, starts given, and a formula that the service has not seen."""
-    return [request_bytes("POST", "/solve?wait=60", decay(offset=next(_names))) for _ in range(count)]
+    return [
+        request_bytes("POST", "/solve?wait=60", decay(offset=next(_names))) for _ in range(count)
+    ]
 
 
 def checked(replies):
@@ -61,7 +63,9 @@ def rates(report, cluster, peer):
     )
     for name, theirs in (("behind the same API", served), ("without HTTP", bare)):
         note = f"{JOBS / ours:.0f} against {JOBS / theirs:.0f} a second"
-        report.figure(f"Rate of small fits / of empty tasks {name}", theirs / ours, at_least=1 / 3, note=note)
+        report.figure(
+            f"Rate of small fits / of empty tasks {name}", theirs / ours, at_least=1 / 3, note=note
+        )
 
 
 def main():

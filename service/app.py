@@ -42,6 +42,7 @@ def create_app(settings: Settings) -> FastAPI:
         description="Least-squares fitting: matrices, files and formulas in, checked fits out.",
         docs_url=None,  # FastAPI's own pages load their scripts from other hosts.
         redoc_url=None,
+        redirect_slashes=False,
         lifespan=lifespan,
         generate_unique_id_function=lambda route: route.name,
     )

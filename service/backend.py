@@ -16,7 +16,7 @@ from lsq_core.spec.errors import LsqError
 from service.changes import Changes, Watcher
 from worker.packing import HISTORY, RESULT, Stored
 from worker.settings import Settings
-from worker.store.bundles import BundleGoneError, read_bundle
+from worker.store.bundles import Buffer, Bundle, BundleGoneError, read_bundle
 from worker.store.connection import Connection
 from worker.store.jobs import JobStore
 from worker.store.records import JobRecord
@@ -60,17 +60,16 @@ class Backend:
         while seconds > 0 and not (record.status.has_ended or self.changes.is_closing):
             await watcher.change(seconds)
             try:
-                record = await self.record(record.id, record.owner)
+                record = watcher.last_record or await self.record(record.id, record.owner)
             except RedisError:
                 await asyncio.sleep(_RETRY_SECONDS)
-                watcher.notify(None)
+                watcher.wake()
             seconds = deadline - time.monotonic()
         return record
 
-    def output(self, record: JobRecord, names: list[str] | None = None) -> Stored:
-        assert record.output is not None
+    def blobs(self, output: Bundle, names: list[str] | None = None) -> Stored:
         try:
-            return read_bundle(self.store.connection, record.output, names)
+            return read_bundle(self.store.connection, output, names)
         except BundleGoneError:
             raise no_such_job() from None
 
@@ -79,13 +78,18 @@ class Backend:
             return orjson.dumps(record.shown())
         if record.output is None:
             return orjson.dumps({**record.shown(), RESULT: None})
-        return await self.call(self._spliced, record, history, size=record.output_bytes)
+        return await self.call(
+            self._spliced, record, record.output, history, size=record.output.size
+        )
 
-    def _spliced(self, record: JobRecord, history: bool) -> bytes:
+    def _spliced(self, record: JobRecord, output: Bundle, history: bool) -> bytes:
         """The stored JSON goes into the reply as it is: parsing it would cost more than solving."""
-        stored = self.output(record, [RESULT, HISTORY] if history else [RESULT])
-        opened = [orjson.dumps(record.shown())[:-1], b',"result":', memoryview(stored[RESULT])[:-1]]
-        return b"".join([*opened, *([b',"history":', stored[HISTORY]] if history else []), b"}}"])
+        stored = self.blobs(output, [RESULT, HISTORY] if history else [RESULT])
+        pieces: list[Buffer] = [orjson.dumps(record.shown())[:-1], b',"result":']
+        pieces.append(memoryview(stored[RESULT])[:-1])
+        if history:
+            pieces += [b',"history":', stored[HISTORY]]
+        return b"".join([*pieces, b"}}"])
 
     def close(self) -> None:
         for threads in (self._small, self._large):

@@ -4,14 +4,15 @@ import asyncio
 import contextlib
 from collections.abc import Iterator
 
+import orjson
 from redis import RedisError
 from redis.asyncio import Redis
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
-from lsq_core.spec.job import Status
 from worker.logs import Outage
 from worker.store.connection import EVENTS_CHANNEL
+from worker.store.records import JobRecord
 
 _RECONNECT_SECONDS = 0.2
 _QUIET_SECONDS = 5.0
@@ -21,13 +22,17 @@ class Watcher:
     """Made before the job is read, so that no change falls between the two."""
 
     def __init__(self, *, only_end: bool) -> None:
+        self.last_record: JobRecord | None = None  # once the job has been seen to end
         self._only_end = only_end
         self._changed = asyncio.Event()
 
-    def notify(self, status: Status | None) -> None:
-        """None when anything may have happened."""
-        if status is None or status.has_ended or not self._only_end:
-            self._changed.set()
+    def wake(self) -> None:
+        self._changed.set()
+
+    def hear(self, last_record: JobRecord | None) -> None:
+        self.last_record = last_record
+        if last_record is not None or not self._only_end:
+            self.wake()
 
     async def change(self, seconds: float) -> None:
         """Returns when there is news, or the time is up."""
@@ -58,7 +63,7 @@ class Changes:
     def close(self) -> None:
         """Ends every wait, so that the process can stop at once."""
         self.is_closing = True
-        self._notify_all()
+        self._wake_all()
 
     async def listen(self) -> None:
         while True:
@@ -92,13 +97,13 @@ class Changes:
     def _hear(self, kind: str, text: str) -> None:
         if kind == "subscribe":
             self._outage.ended()
-            self._notify_all()  # of whatever was missed
+            self._wake_all()  # of whatever was missed
         elif kind == "message":
-            job_id, _, status = text.partition(" ")
+            job_id, _, fields = text.partition(" ")
             for watcher in self._watchers.get(job_id, ()):
-                watcher.notify(Status(status))
+                watcher.hear(JobRecord(orjson.loads(fields)) if fields else None)
 
-    def _notify_all(self) -> None:
+    def _wake_all(self) -> None:
         for watchers in self._watchers.values():
             for watcher in watchers:
-                watcher.notify(None)
+                watcher.wake()

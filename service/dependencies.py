@@ -50,13 +50,11 @@ JobId = Annotated[str, Path(alias="id", description="As `POST /solve` gave it.")
 async def _stored_solution(request: Request, job_id: JobId, owner: Owner) -> Solution:
     backend = backend_of(request)
     record = await backend.record(job_id, owner)
-    if record.output is None:
+    if (output := record.output) is None:
         remedy = "" if record.status.has_ended else " Wait for its end: GET /jobs/{id}?wait=30."
         detail = f"The job has no result: its status is '{record.status}'.{remedy}"
         raise LsqError(ErrorCode.NO_RESULT, detail)
-    return await backend.call(
-        lambda: unpack_solution(backend.output(record)), size=record.output_bytes
-    )
+    return await backend.call(lambda: unpack_solution(backend.blobs(output)), size=output.size)
 
 
 async def _json_body(request: Request) -> Any:

@@ -1,4 +1,4 @@
-"""A request from text: JSON, and single fields named by dotted paths. The command line shares it."""
+"""A request from text: JSON, and fields named by dotted paths. The command line shares it."""
 
 import json
 import re

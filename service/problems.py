@@ -8,7 +8,7 @@ import orjson
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from redis import RedisError
-from redis.exceptions import OutOfMemoryError
+from redis.exceptions import OutOfMemoryError, ResponseError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
@@ -87,6 +87,8 @@ def _error_of(request: Request, fault: Exception) -> LsqError:
             detail = "Redis has reached its maxmemory. Delete jobs, or try again later."
             return LsqError(ErrorCode.STORE_FULL, detail)
         case RedisError():
+            if isinstance(fault, ResponseError):  # such as a full disk, or too old a version
+                log("redis refused a command", level=logging.ERROR, reason=str(fault))
             detail = "Redis is not answering. No accepted job is lost: try again shortly."
             return LsqError(ErrorCode.UNAVAILABLE, detail)
         case MemoryError():

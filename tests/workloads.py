@@ -1,6 +1,7 @@
 """Requests whose answer or duration is known, for the tests and benchmarks of the service."""
 
 import io
+import json
 
 import numpy as np
 
@@ -24,7 +25,12 @@ def uninterruptible(size=6000, **options):
     """One LAPACK call of minutes, on a few hundred megabytes."""
     random = np.random.default_rng(0)
     row, col = random.integers(size, size=(2, 10 * size)).tolist()
-    matrix = {"shape": [size, size], "row": row, "col": col, "value": random.random(len(row)).tolist()}
+    matrix = {
+        "shape": [size, size],
+        "row": row,
+        "col": col,
+        "value": random.random(len(row)).tolist(),
+    }
     return {"A": matrix, "b": [1] * size, "method": "svd", "options": options}
 
 
@@ -36,3 +42,14 @@ def decay(rate=0.7, points=50, offset="c"):
         "data": {"t": t.tolist(), "y": (4 * np.exp(-rate * t) + 1).tolist()},
         "params": {"a": 3, "k": 1, offset: 0.5},
     }
+
+
+def slow_batch(curves):
+    """Curves of some milliseconds each: the arguments of `POST /solve`, and each true k."""
+    t = np.linspace(0, 5, 50)
+    rates = np.linspace(0.5, 2, curves)
+    spec = {"model": "y = a*exp(-k*t) + c", "batch": True, "method": "gauss_newton"}
+    spec["params"] = {"a": 3, "k": 1, "c": 0.5}
+    arrays = {"t": t, "y": 4 * np.exp(-np.outer(rates, t)) + 1}
+    files = {name: (f"{name}.npy", npy(array)) for name, array in arrays.items()}
+    return {"data": {"spec": json.dumps(spec)}, "files": files}, rates

@@ -10,6 +10,7 @@ from redis import RedisError
 from redis.exceptions import OutOfMemoryError
 
 from lsq_core import dispatch
+from lsq_core.batch.parts import Packet, join_parts, solve_part, split
 from lsq_core.control import Control
 from lsq_core.solution import Solution
 from lsq_core.sources import gather_variables
@@ -20,7 +21,7 @@ from worker.cores import Cores
 from worker.logs import log
 from worker.packing import Stored, pack_packet, pack_solution, unpack_packet, unpack_request
 from worker.slots import Slot
-from worker.store.bundles import Blobs, BundleGoneError, read_bundle
+from worker.store.bundles import Blobs, Bundle, BundleGoneError, read_bundle
 from worker.store.tasks import Assignment, Claim, Division, TaskStore
 
 _Answer = TypeVar("_Answer")
@@ -72,7 +73,7 @@ class _Attempt:
         self._cores.limit_blas(self._slot)
         return self._slot.must_stop
 
-    def _read(self, bundle: str) -> Stored:
+    def _read(self, bundle: Bundle) -> Stored:
         return _patiently(lambda: read_bundle(self._store.connection, bundle))
 
     def _solve(self) -> Blobs | Division:
@@ -85,8 +86,6 @@ class _Attempt:
         del uploads
         if not request.has_many_curves:
             return pack_solution(dispatch.run(request, variables, self._control))
-        from lsq_core.batch.parts import split
-
         outcome = split(request, variables, self._control, self._most_parts())
         if isinstance(outcome, Solution):
             return pack_solution(outcome)
@@ -101,15 +100,11 @@ class _Attempt:
             return 1
         return _PARTS_PER_SLOT * slots
 
-    def _solve_part(self, bundle: str) -> Blobs:
-        from lsq_core.batch.parts import Packet, solve_part
-
+    def _solve_part(self, bundle: Bundle) -> Blobs:
         solved = solve_part(Packet(*unpack_packet(self._read(bundle))), self._control)
         return pack_packet(solved.meta, solved.arrays)
 
-    def _join(self, outcomes: list[str | None]) -> Blobs:
-        from lsq_core.batch.parts import Packet, join_parts
-
+    def _join(self, outcomes: list[Bundle | None]) -> Blobs:
         plan = Packet(*unpack_packet(self._read(self._assignment.job_input)))
         solved = [Packet(*unpack_packet(self._read(each))) if each else None for each in outcomes]
         solution = join_parts(plan, solved, None if all(outcomes) else StopReason.CANCELLED)

@@ -24,11 +24,11 @@ class Settings(BaseSettings):
         env_prefix="LSQ_", env_ignore_empty=True, frozen=True, allow_inf_nan=False
     )
 
-    redis_url: str | None = Field(None, repr=False)
+    redis_url: str | None = Field(default=None, repr=False)
     data_dir: Path = Path(".lsq")
     fsync: Literal["always", "everysec"] = "always"
     workers: PositiveInt | None = None
-    api_keys: Annotated[dict[str, str], NoDecode] = Field({}, repr=False)  # key -> name
+    api_keys: Annotated[dict[str, str], NoDecode] = Field(default={}, repr=False)  # key -> name
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     max_upload_mb: PositiveInt = 512
@@ -38,9 +38,9 @@ class Settings(BaseSettings):
     max_time_limit_seconds: PositiveFloat = 3600
     max_waiting_jobs: PositiveInt = 10_000
     store_mb: PositiveInt = 4096
-    job_ttl_seconds: float = Field(7 * 24 * 3600, gt=0, le=1e10)
-    job_min_ttl_seconds: float = Field(3600, ge=0)
-    lease_seconds: float = Field(15, ge=1)
+    job_ttl_seconds: float = Field(default=7 * 24 * 3600, gt=0, le=1e10)
+    job_min_ttl_seconds: float = Field(default=3600, ge=0)
+    lease_seconds: float = Field(default=15, ge=1)
     redis_timeout_seconds: PositiveFloat = 0.9
 
     @field_validator("api_keys", mode="before")

@@ -43,7 +43,7 @@ async def _events(backend: Backend, shown: JobRecord) -> AsyncIterator[bytes]:
     yield _event("status", shown.shown())
     last_sent, progress = time.monotonic(), None
     with backend.changes.watch(shown.id, only_end=False) as watcher:
-        watcher.notify(None)  # The job was read before the watch began.
+        watcher.wake()  # The job was read before the watch began.
         while not (shown.status.has_ended or backend.changes.is_closing):
             await asyncio.sleep(_SECONDS_BETWEEN_EVENTS)
             await watcher.change(_KEEP_ALIVE_SECONDS)
@@ -51,11 +51,11 @@ async def _events(backend: Backend, shown: JobRecord) -> AsyncIterator[bytes]:
                 record = await backend.call(backend.store.read, shown.id, shown.owner)
             except RedisError:
                 record = shown
-                watcher.notify(None)
-            record = record or _deleted(shown)
+                watcher.wake()
+            record = record or watcher.last_record or _deleted(shown)
             if record.status is not shown.status:
                 event, progress = _event("status", record.shown()), None
-                watcher.notify(None)  # Its progress is next.
+                watcher.wake()  # Its progress is next.
             elif record.progress != progress:
                 event, progress = _event("progress", record.progress), record.progress
             elif time.monotonic() - last_sent >= _KEEP_ALIVE_SECONDS:

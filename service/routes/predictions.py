@@ -3,6 +3,7 @@
 from fastapi import APIRouter, Response
 from pydantic import ValidationError
 
+from lsq_core.inference.predict import predict
 from lsq_core.spec.prediction import Prediction, PredictRequest
 from lsq_core.spec.result_fields import to_json
 from lsq_core.spec.validation import explain
@@ -21,8 +22,6 @@ router = APIRouter(tags=["results"])
 )
 def predict_points(solution: StoredSolution, body: JsonBody) -> Response:
     """The model's right side at new points, with its confidence and prediction bands."""
-    from lsq_core.inference.predict import predict
-
     try:
         wanted = PredictRequest.model_validate(body)
     except ValidationError as error:

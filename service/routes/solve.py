@@ -96,7 +96,7 @@ async def solve(
         if record.id == job_id:
             return await _reply(backend, record, watcher, view)
     with backend.changes.watch(record.id, only_end=True) as watcher:
-        watcher.notify(None)  # The earlier job may have ended since it was read.
+        watcher.wake()  # The earlier job may have ended since it was read.
         return await _reply(backend, record, watcher, view)
 
 

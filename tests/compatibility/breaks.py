@@ -28,7 +28,9 @@ def _as_object(operation):
 
 def _alternatives(document, schema):
     if "$ref" in schema:
-        return _alternatives(document, document["components"]["schemas"][schema["$ref"].split("/")[-1]])
+        return _alternatives(
+            document, document["components"]["schemas"][schema["$ref"].split("/")[-1]]
+        )
     if choices := schema.get("anyOf") or schema.get("oneOf"):
         return [each for choice in choices for each in _alternatives(document, choice)]
     if isinstance(schema.get("type"), list):

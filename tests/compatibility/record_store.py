@@ -15,7 +15,10 @@ from tests.workloads import LINE, decay, lasting, npy
 
 STORE_PATH = Path(__file__).with_name("format-1.json")
 KEY = "format-1"
-SPARSE = {"A": {"shape": [3, 2], "row": [0, 1, 2], "col": [0, 1, 1], "value": [1, 2, 3]}, "b": [1, 4, 6]}
+SPARSE = {
+    "A": {"shape": [3, 2], "row": [0, 1, 2], "col": [0, 1, 1], "value": [1, 2, 3]},
+    "b": [1, 4, 6],
+}
 GROUPS = {
     "model": "y = a*x",
     "group_by": "well",
@@ -79,7 +82,10 @@ def _make_jobs(cluster):
 
 
 def main():
-    with tempfile.TemporaryDirectory() as folder, Cluster(folder, job_ttl_seconds=_CENTURY) as cluster:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Cluster(folder, job_ttl_seconds=_CENTURY) as cluster,
+    ):
         jobs, redis = _make_jobs(cluster), cluster.redis.client
         redis.delete("lsq:workers", *redis.keys("lsq:celery:*"))  # They name hosts, and are hints.
         keys = {key.decode(): _command_that_makes(redis, key) for key in sorted(redis.keys())}

@@ -69,7 +69,11 @@ def test_short_jobs_pass_long_ones_which_wait_their_turn(service, start_long):
     assert service.solve(decay())["status"] == "succeeded"
     assert service.job(third)["status"] == "queued"
     cancelled = service.http.post(f"/jobs/{third}/cancel").json()
-    assert (cancelled["status"], cancelled["attempts"], cancelled["result"]) == ("cancelled", 0, None)
+    assert (cancelled["status"], cancelled["attempts"], cancelled["result"]) == (
+        "cancelled",
+        0,
+        None,
+    )
     service.http.delete(f"/jobs/{first}")
     assert service.http.get(f"/jobs/{first}").status_code == 404
     service.under_way(fourth)
@@ -125,7 +129,9 @@ def test_pages_list_every_job_once_newest_first(service):
 def test_an_idempotency_key_compares_content_not_bytes(service):
     key = {"Idempotency-Key": secrets.token_hex()}
     first = service.solve({**LINE, "options": {"seed": 1, "rcond": 0}}, headers=key)
-    respelled = '{"options": {"rcond": 0.0, "seed": 1}, "b": [1.0, 3e0, 5], "A": [[1,0],[1,1],[1,2]]}'
+    respelled = (
+        '{"options": {"rcond": 0.0, "seed": 1}, "b": [1.0, 3e0, 5], "A": [[1,0],[1,1],[1,2]]}'
+    )
     assert service.solve(content=respelled, headers=key) == first
     assert service.solve(files={"spec": (None, respelled)}, headers=key) == first
     other = service.http.post("/solve", content=respelled.replace("3e0", "4"), headers=key)
@@ -158,7 +164,9 @@ def test_metrics_count_outcomes_and_times(service):
     service.solve(lasting(0.3))
     service.solve(files={"file": ("empty.mat", b"")})
     grown = {name: value - before[name] for name, value in samples().items()}
-    assert grown["lsq_jobs_ended_total", "succeeded"] == grown["lsq_jobs_ended_total", "failed"] == 1
+    assert (
+        grown["lsq_jobs_ended_total", "succeeded"] == grown["lsq_jobs_ended_total", "failed"] == 1
+    )
     assert grown["lsq_job_waiting_seconds_count",] == grown["lsq_job_solving_seconds_count",] == 2
     assert grown["lsq_job_solving_seconds_bucket", "0.256"] <= 1
     assert grown["lsq_job_solving_seconds_sum",] >= 0.3

@@ -7,11 +7,12 @@ import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import psutil
 import pytest
 
 from tests.harness import LSQ, Cluster, RedisServer, environment, until
-from tests.workloads import LINE, LINE_X, decay, lasting, uninterruptible
+from tests.workloads import LINE, LINE_X, decay, lasting, slow_batch, uninterruptible
 
 LEASE = 4
 
@@ -177,6 +178,43 @@ def test_jobs_that_will_not_stop_are_killed_and_not_tried_again(cluster):
     late, unwanted = cluster.ended(late), cluster.ended(unwanted)
     assert (late["status"], late["error"]["code"], late["attempts"]) == ("failed", "time_limit", 1)
     assert (unwanted["status"], unwanted["result"], unwanted["attempts"]) == ("cancelled", None, 1)
+
+
+def test_a_batch_is_shared_and_survives_the_death_of_each_part(cluster):
+    arguments, rates = slow_batch(2000)
+    job_id = cluster.submit(**arguments)
+    assert cluster.under_way(job_id)["progress"]["total"] == len(rates)
+    until(lambda: len({worker for worker, line in cluster.starts(job_id) if "part" in line}) == 2)
+    holder(cluster, job_id, len(cluster.starts(job_id)))[1].kill()
+    cluster.redis.kill()
+    cluster.api.kill()
+    cluster.redis.start()
+    holder(cluster, job_id, len(cluster.starts(job_id)) + 1)[0].kill()
+    cluster.start_api()
+    job = cluster.ended(job_id)
+    assert (job["status"], job["result"]["converged"]) == ("succeeded", True)
+    assert job["attempts"] > 1
+    assert job["result"]["params"]["k"]["value"] == pytest.approx(rates, rel=1e-9)
+    assert not cluster.redis.client.keys(f"lsq:job:{job_id}.*")
+
+
+@pytest.mark.parametrize("reason", ["cancelled", "time_limit"])
+def test_a_divided_batch_that_is_stopped_keeps_the_curves_it_has_done(cluster, reason):
+    arguments, rates = slow_batch(20_000)
+    if reason == "time_limit":
+        arguments["data"]["options.time_limit"] = "3"
+    job_id = cluster.submit(**arguments)
+    done = 0
+    if reason == "cancelled":
+        done = cluster.under_way(job_id)["progress"]["done"]
+        cluster.http.post(f"/jobs/{job_id}/cancel")
+    job = cluster.ended(job_id)
+    curves, found = job["result"]["curves"], np.array(job["result"]["params"]["k"]["value"], float)
+    solved = np.array(curves["converged"])
+    assert job["status"] == ("cancelled" if reason == "cancelled" else "succeeded")
+    assert done <= solved.sum() < len(rates)
+    assert set(np.array(curves["stop_reason"])[~solved]) == {reason}
+    assert found[solved] == pytest.approx(rates[solved], rel=1e-9)
 
 
 def test_the_health_check_of_a_worker_passes_while_it_is_ready(cluster):

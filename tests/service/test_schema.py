@@ -17,7 +17,9 @@ CHECKS = (
 def test_the_examples_converge(service):
     body = service.http.get("/openapi.json").json()["paths"]["/solve"]["post"]["requestBody"]
     examples = body["content"]["application/json"]["examples"]
-    converged = {name: service.solve(e["value"])["result"]["converged"] for name, e in examples.items()}
+    converged = {
+        name: service.solve(e["value"])["result"]["converged"] for name, e in examples.items()
+    }
     assert converged == dict.fromkeys(["fit", "linear", "quadratic", "residuals", "batch"], True)
 
 

@@ -51,18 +51,25 @@ def test_nist_problems_reach_six_certified_digits(service, name):
     "fields",
     [
         {**LINE, "bounds": {"min": [None, 2.5]}, "sigma": 0.5},
-        {"A": {"shape": [3, 2], "row": [0, 1, 2], "col": [0, 1, 1], "value": [1, 2, 3]}, "b": [1, 2, 4]},
+        {
+            "A": {"shape": [3, 2], "row": [0, 1, 2], "col": [0, 1, 1], "value": [1, 2, 3]},
+            "b": [1, 2, 4],
+        },
         {"kind": "quadratic", "A": [[4, 1], [1, 3]], "b": [1, 2], "c": 3, "method": "cg"},
         {"residuals": ["10*(x2 - x1^2)", "1 - x1"], "params": {"x1": -1.2, "x2": 1}},
         {**decay(), "derived": {"τ": "1/k"}, "where": "t > 0.5", "sigma": "0.1*sqrt(y)"},
         {
             "model": "y = a*x",
             "group_by": "well",
-            "data": {"x": [1, 2, 3, 1, 2, 3], "y": [2, 4.1, None, 3, 6.2, 9], "well": list("αααbbb")},
+            "data": {
+                "x": [1, 2, 3, 1, 2, 3],
+                "y": [2, 4.1, None, 3, 6.2, 9],
+                "well": list("αααbbb"),
+            },
         },
     ],
     ids=["bounded", "sparse", "quadratic", "residuals", "fit", "groups"],
-)  # fmt: skip
+)
 def test_the_service_gives_what_the_library_gives(service, fields):
     served, local = service.solve(fields)["result"], json.loads(to_json(lsq_core.solve(fields)))
     assert {**served, "seconds": 0} == {**local, "seconds": 0}
@@ -70,7 +77,9 @@ def test_the_service_gives_what_the_library_gives(service, fields):
 
 def test_an_ended_job_tells_its_story(service):
     job = service.solve(LINE)
-    times = [datetime.fromisoformat(job[f"{name}_at"]) for name in ("created", "started", "finished")]
+    times = [
+        datetime.fromisoformat(job[f"{name}_at"]) for name in ("created", "started", "finished")
+    ]
     assert times == sorted(times)
     assert (datetime.fromisoformat(job["expires_at"]) - times[-1]).days == 7
     shown = [job[name] for name in ("status", "kind", "attempts", "progress", "error")]
@@ -116,10 +125,10 @@ def test_the_bare_nan_of_python_is_a_missing_point(service):
         ('{"A": [[1], [true]], "b": [1, 2]}', 422, "invalid_data", "boolean"),
         ('{"A": [[1], ["2"]], "b": [1, 2]}', 422, "invalid_data", "string"),
         ('{"model": "y = a*(x", "data": {"x": [1], "y": [1]}}', 422, "invalid_formula", "column"),
-        ('{"model": "y = __import__(x)", "data": {"x": [1], "y": [1]}}', 422, "invalid_formula", "__import__"),
+        ('{"model": "y = __import__(x)"}', 422, "invalid_formula", "__import__"),
         ('{"A": [1], "b": [1], "method": "svds"}', 422, "unknown_method", "'svd'"),
         ('{"modle": "y = a*x"}', 422, "unknown_field", "'model'"),
-        ('{"A": [1], "b": [1], "options": {"time_limit": 3601}}', 422, "limit_exceeded", "LSQ_MAX_TIME_LIMIT_SECONDS = 3600"),
+        ('{"options": {"time_limit": 3601}}', 422, "limit_exceeded", "TIME_LIMIT_SECONDS = 3600"),
         ("[1, 2]", 422, "invalid_request", "object"),
         ('{"A": [1,', 400, "invalid_json", "line 1"),
         ('{"model": "\\ud800"}', 400, "invalid_json", "line 1"),
@@ -157,7 +166,11 @@ def test_a_bad_address_is_a_problem_too(service, method, path, status, field):
 def test_a_damaged_file_fails_its_own_job_only(service):
     whole = (ROOT / "examples" / "problem.mat").read_bytes()
     job = service.solve(files={"file": ("problem.mat", whole[: len(whole) // 2])})
-    assert (job["status"], job["error"]["code"], job["result"]) == ("failed", "unreadable_file", None)
+    assert (job["status"], job["error"]["code"], job["result"]) == (
+        "failed",
+        "unreadable_file",
+        None,
+    )
     assert "problem.mat" in job["error"]["detail"]
     assert service.solve(LINE)["status"] == "succeeded"
 

@@ -8,7 +8,7 @@ import pytest
 from lsq_core.spec.errors import LsqError
 from tests.harness import until
 from tests.worker.stores import blobs, empty_stores, new_job
-from worker.store.bundles import CHUNK_BYTES, Blob, read_bundle, write_bundle
+from worker.store.bundles import CHUNK_BYTES, Blob, Bundle, read_bundle, write_bundle
 from worker.store.tasks import Claim
 
 THIRD = bytes(340_000)  # of a store of 1 MiB
@@ -30,7 +30,7 @@ def test_only_ended_jobs_expire(redis_server):
     tasks.sweep()
     assert [record.id for record in jobs.page("", None, 10, None)[0]] == [running, waiting]
     assert len(redis_server.client.keys("lsq:blobs:*")) == 2
-    assert {redis_server.client.ttl(key) for key in redis_server.client.keys()} == {-1}
+    assert {redis_server.client.ttl(key) for key in redis_server.client.scan_iter()} == {-1}
 
 
 def test_a_full_store_evicts_the_oldest_and_no_more_than_it_must(redis_server):
@@ -52,7 +52,7 @@ def test_a_job_that_has_just_ended_is_not_evicted(redis_server):
     tasks.sweep()
     with pytest.raises(LsqError, match="LSQ_STORE_MB"):
         jobs.submit(new_job())
-    assert jobs.read(ended, "").output_bytes == len(THIRD) * 4
+    assert jobs.read(ended, "").output.size == len(THIRD) * 4
 
 
 def test_redis_keeps_room_for_the_results_of_accepted_jobs(redis_server):
@@ -77,7 +77,11 @@ def test_blobs_go_in_chunks_and_expire_unless_they_are_committed(redis_server):
     given = {"large": Blob.of(large[:7], large[7:]), "empty": Blob.of(), "small": Blob.of(b"s")}
     bundle, last_write = write_bundle(connection, given)
     last_write.execute()
-    assert read_bundle(connection, bundle["id"]) == {"large": large, "empty": b"", "small": b"s"}
+    assert read_bundle(connection, Bundle(bundle["id"], bundle["bytes"])) == {
+        "large": large,
+        "empty": b"",
+        "small": b"s",
+    }
     (key,) = redis.keys()
     assert max(map(len, redis.hvals(key))) == CHUNK_BYTES
     assert redis.ttl(key) > 0

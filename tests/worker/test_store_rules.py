@@ -89,7 +89,9 @@ class StoreMachine(RuleBasedStateMachine):
 
     def a_claim(self, pick):
         """Mostly one that stands. With its job and its task if it does."""
-        standing = [t.holder for job in self.model.values() for t in job.tasks().values() if t.holder]
+        standing = [
+            t.holder for job in self.model.values() for t in job.tasks().values() if t.holder
+        ]
         claims = standing if standing and pick % 5 else self.claims
         claim = claims[pick % len(claims)]
         return (claim, *self.find(claim.task)) if claim in standing else (claim, None, None)
@@ -173,7 +175,11 @@ class StoreMachine(RuleBasedStateMachine):
             job.whole.holder, job.whole.waiting = None, job.cancelled
             self.messages += job.parts
 
-    @rule(pick=picks, how=st.sampled_from(["released", "moved", "died", "silent"]), times=st.integers(1, 3))
+    @rule(
+        pick=picks,
+        how=st.sampled_from(["released", "moved", "died", "silent"]),
+        times=st.integers(1, 3),
+    )
     def take_back(self, pick, how, times):
         claim, job, task = self.a_claim(pick)
         if how == "silent" and job is not None:
@@ -224,7 +230,9 @@ class StoreMachine(RuleBasedStateMachine):
                 assert (record.shown()["error"] is not None) == (job.status == "failed")
                 assert record.shown()["attempts"] <= 3
                 if job.parts:
-                    assert record.progress["done"] <= record.progress["total"] == 10 * len(job.parts)
+                    assert (
+                        record.progress["done"] <= record.progress["total"] == 10 * len(job.parts)
+                    )
             running = self.jobs.page(owner, Status.RUNNING, 100, None)[0]
             assert [r.id for r in running] == [j.id for j in expected if j.status == "running"]
 
@@ -242,7 +250,12 @@ class StoreMachine(RuleBasedStateMachine):
     def nothing_leaks(self):
         records = [self.redis.hgetall(key) for key in self.redis.keys("lsq:job:*")]
         assert len(records) == sum(len(job.tasks()) for job in self.model.values())
-        held = [(r[role], int(r[role + b"_bytes"])) for r in records for role in (b"input", b"output") if role in r]
+        held = [
+            (r[role], int(r[role + b"_bytes"]))
+            for r in records
+            for role in (b"input", b"output")
+            if role in r
+        ]
         assert set(self.redis.keys("lsq:blobs:*")) == {b"lsq:blobs:" + name for name, _ in held}
         counted = int(self.redis.hget("lsq:totals", "bytes"))
         assert counted == sum(size for _, size in held) + 1024 * len(self.model)

@@ -7,7 +7,7 @@ A bundle expires unless a script attaches it to a record, so a writer that dies 
 import secrets
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import orjson
 from redis.client import Pipeline
@@ -19,6 +19,7 @@ CHUNK_BYTES = 4 * MEBIBYTE
 
 _INDEX = "index"  # JSON: the size of each blob, by name
 _UNATTACHED_SECONDS = 600
+_READ_WHOLE_BYTES = 1 << 16
 
 Buffer: TypeAlias = bytes | bytearray | memoryview
 
@@ -54,6 +55,11 @@ def size_of(blobs: Blobs) -> int:
     return sum(blob.size for blob in blobs.values())
 
 
+class Bundle(NamedTuple):
+    id: str
+    size: int
+
+
 class BundleGoneError(Exception):
     """Its job was deleted, or has moved on, since the record was read."""
 
@@ -87,14 +93,21 @@ def write_bundle(connection: Connection, blobs: Blobs) -> tuple[dict[str, object
 
 
 def read_bundle(
-    connection: Connection, bundle: str, names: Iterable[str] | None = None
+    connection: Connection, bundle: Bundle, names: Iterable[str] | None = None
 ) -> dict[str, bytearray]:
     """The blobs of these names, or all of them."""
+    whole: Any = None
+    if bundle.size <= _READ_WHOLE_BYTES:
+        whole = connection.redis.hgetall(_key(bundle.id))
 
     def fetch(fields: list[str]) -> list[bytes]:
-        chunks: Any = connection.patient_redis.hmget(_key(bundle), fields)
+        chunks: Any = (
+            connection.patient_redis.hmget(_key(bundle.id), fields)
+            if whole is None
+            else [whole.get(field.encode()) for field in fields]
+        )
         if None in chunks:
-            raise BundleGoneError(bundle)
+            raise BundleGoneError(bundle.id)
         return list(chunks)
 
     sizes: dict[str, int] = orjson.loads(fetch([_INDEX])[0])

@@ -41,13 +41,13 @@ def task_labels(task: str) -> dict[str, Any]:
 
 
 @cache
-def _script(name: str) -> tuple[bytes, str]:
+def _script(name: str) -> tuple[str, str]:
     # A full Redis must still let jobs be claimed, ended and removed.
-    flags = b"no-writes" if name in _READING_SCRIPTS else b"allow-oom"
+    flags = "no-writes" if name in _READING_SCRIPTS else "allow-oom"
     folder = files(__package__) / "lua"
-    sources = [(folder / f"{each}.lua").read_bytes() for each in ("common", name)]
-    source = b"\n".join([b"#!lua flags=" + flags, *sources])
-    return source, hashlib.sha1(source, usedforsecurity=False).hexdigest()
+    sources = [(folder / f"{each}.lua").read_text("utf-8") for each in ("common", name)]
+    source = "\n".join([f"#!lua flags={flags}", *sources])
+    return source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest()
 
 
 class Connection:
@@ -70,7 +70,7 @@ class Connection:
                 after.evalsha(digest, 0, given)
                 answer = after.execute()[-1]
         except NoScriptError:
-            answer = self.redis.execute_command("EVAL", source, 0, given)
+            answer = self.redis.eval(source, 0, given)
         reply: dict[str, Any] = orjson.loads(answer)
         for task, queue in reply.get("send", ()):
             send_task(self.celery, task, queue)

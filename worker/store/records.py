@@ -9,6 +9,7 @@ from typing import Any
 import orjson
 
 from lsq_core.spec.job import Status
+from worker.store.bundles import Bundle
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _TIMES = ("created", "started", "finished", "expires")
@@ -31,13 +32,10 @@ class JobRecord:
         return Status(self.fields["status"])
 
     @property
-    def output(self) -> str | None:
-        """The bundle that holds the result."""
-        return self.fields.get("output")
-
-    @property
-    def output_bytes(self) -> int:
-        return int(self.fields.get("output_bytes", 0))
+    def output(self) -> Bundle | None:
+        """What holds the result."""
+        fields = self.fields
+        return Bundle(fields["output"], int(fields["output_bytes"])) if "output" in fields else None
 
     @property
     def progress(self) -> dict[str, Any] | None:

@@ -11,7 +11,7 @@ from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.job import JobError, Progress
 from worker.celery_app import BROKER_PREFIX, Queue
-from worker.store.bundles import Blobs, write_bundle
+from worker.store.bundles import Blobs, Bundle, write_bundle
 from worker.store.connection import Connection, task_labels
 from worker.store.jobs import JobStore, room_limits
 from worker.store.records import WorkerEntry
@@ -46,9 +46,9 @@ class Assignment:
     queue: Queue
     time_limit: float
     elapsed: float  # seconds since the job started
-    job_input: str
-    part_input: str | None
-    outcomes: list[str | None] | None  # for the join; None for a part that did not run
+    job_input: Bundle
+    part_input: Bundle | None
+    outcomes: list[Bundle | None] | None  # for the join; None for a part that did not run
 
 
 @dataclass(frozen=True)
@@ -78,9 +78,9 @@ class TaskStore:
             Queue(reply["queue"]),
             reply["time_limit"],
             reply["elapsed"] / 1000,
-            reply["job_input"],
-            reply.get("part_input"),
-            reply.get("outcomes"),
+            Bundle(*reply["job_input"]),
+            _bundle(reply.get("part_input")),
+            list(map(_bundle, reply["outcomes"])) if "outcomes" in reply else None,
         )
 
     def renew(
@@ -138,6 +138,10 @@ class TaskStore:
 
     def _run(self, script: str, claim: Claim, **args: Any) -> dict[str, Any]:
         return self.connection.run(script, task=claim.task, claim=claim.token, **args)
+
+
+def _bundle(given: list[Any] | None) -> Bundle | None:
+    return None if given is None else Bundle(*given)
 
 
 def _json(error: LsqError) -> str:

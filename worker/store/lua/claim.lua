@@ -17,10 +17,14 @@ if task.claim ~= args.claim then
 end
 redis.call('ZADD', LEASES, now + args.lease, task.id)
 
-for _, part in ipairs(parts_of(task)) do report('outcomes', part.output or cjson.null) end
+local function bundle(record, role)
+  return record[role] and { record[role], tonumber(record[role .. '_bytes']) }
+end
+
+for _, part in ipairs(parts_of(task)) do report('outcomes', bundle(part, 'output') or cjson.null) end
 reply.queue = task.queue
-reply.job_input = job.input
-reply.part_input = task.job and task.input
+reply.job_input = bundle(job, 'input')
+reply.part_input = task.job and bundle(task, 'input')
 reply.time_limit = tonumber(job.time_limit)
 reply.elapsed = now - job.started
 return answer()

@@ -73,13 +73,19 @@ local function claimed_task()
   if task and task.claim == args.claim then return task, job_of(task) end
 end
 
-local function announce(job) redis.call('PUBLISH', 'lsq:events', job.id .. ' ' .. job.status) end
+-- The last news of a job holds its record, which saves each waiter a round trip.
+local function announce(job)
+  redis.call('PUBLISH', 'lsq:events', job.finished and job.id .. ' ' .. cjson.encode(job) or job.id)
+end
 
 local function set_status(job, status)
-  if job.status then redis.call('ZREM', list_key(job.owner, job.status), job.id) end
+  local before = job.status
   redis.call('ZADD', list_key(job.owner, status), job.order, job.id)
   save(job, { status = status })
-  announce(job)
+  if before and before ~= status then
+    redis.call('ZREM', list_key(job.owner, before), job.id)
+    announce(job)
+  end
 end
 
 -- Bundles of blobs
