@@ -14,7 +14,8 @@ from lsq_core.nonlinear.systems.system import System
 from lsq_core.phrases import quoted
 from lsq_core.spec.codes import StopReason
 
-_VANISHED = 1e-18
+_VANISHED, _CANCELLED = 1e-18, 1e-6  # of the residuals at the start, and of their own terms
+_UNDERFLOW = 1e-290
 _SWAMPED = 1e-6  # of the data
 _UNMOVED = 1e-9  # of ‖r‖
 _DOWNWARD = 1e-7  # of the largest curvature
@@ -51,7 +52,8 @@ class Examiner:
     def objection(self, point: Point, free: Bools | None, small_decrement: bool) -> Stop | None:
         """Why the point is no minimum, if it is none."""
         # A root at the origin has no size of its own to be rounded to; the start lends it one.
-        if point.size <= _VANISHED * min(self._start.size, norm(self._start.x * point.norms)):
+        lent = _VANISHED * min(self._start.size, norm(self._start.x * point.norms))
+        if point.size <= min(lent, _CANCELLED * norm(point.x * point.norms)):
             return None
         index = np.arange(len(point.x)) if free is None else np.flatnonzero(free)
         part = point.restricted(free)
@@ -65,7 +67,7 @@ class Examiner:
         correction = self._system.correction(point)[np.ix_(index, index)]
         correction[~np.isfinite(correction)] = 0.0
         return (
-            self._plateau(point, index[(part.norms == 0) & (np.diag(correction) <= 0)])
+            self._plateau(point, index[(part.norms == 0) & (np.diag(correction) < _UNDERFLOW)])
             or (None if small_decrement else self._unfinished(point, part, correction, index))
             or self._saddle(part, correction, index)
             or self._runaway(point, part, index)

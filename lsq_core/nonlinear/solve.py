@@ -10,6 +10,7 @@ from lsq_core.control import Control
 from lsq_core.fitting.minimum import Minimum, Problem
 from lsq_core.fitting.problem import FitProblem
 from lsq_core.nonlinear.convergence import MOST_DENSE
+from lsq_core.nonlinear.counts import along_the_edge
 from lsq_core.nonlinear.descend import descend
 from lsq_core.nonlinear.leap import is_worth_a_leap, leap
 from lsq_core.nonlinear.losses import (
@@ -88,6 +89,11 @@ def _solve(
     if method == "auto" and isinstance(problem, FitProblem) and is_worth_a_leap(problem):
         first_step = partial(leap, problem, start, control, system)
     minimum = descend(system, problem.parameters, start, method, options, control, first_step)
+    if loss is not None and loss.name == "poisson" and isinstance(problem, FitProblem):
+        stop = minimum.run.stop
+        cut_short = stop.reason is StopReason.MAX_ITER and options.max_iter is not None
+        if not (stop.converged or cut_short or control.interruption()):
+            return along_the_edge(problem, minimum, options, control)
     if loss is not None and loss.name in ROBUST:
         minimum.loss_scale = loss.scale
         residuals = system.residuals(minimum.values[free])

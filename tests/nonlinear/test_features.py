@@ -152,6 +152,29 @@ def test_poisson_maximises_the_likelihood_of_counts_with_empty_bins(method, back
     assert minimum.cost == pytest.approx(2 * (known.fun - saturated), rel=1e-9)
 
 
+@pytest.mark.parametrize("method", ["auto", "gauss_newton", "levenberg_marquardt", "newton"])
+@pytest.mark.parametrize("case", ["line", "decay"])
+def test_poisson_slides_along_the_edge_where_the_model_reaches_zero(method, case):
+    x = np.arange(8.0)
+    formula, counts, start, on_edge = {
+        "line": ("a*x + b", [0, 1, 3, 7, 8, 12, 13, 17], (1, 1), lambda a: (a * x, 0)),
+        "decay": (
+            "exp(4 - a*x) + b", [60, 30, 17, 6, 3, 0, 0, 0], (1, 1),
+            lambda a: (np.exp(4 - a * x) - np.exp(4 - a * 7), -np.exp(4 - a * 7)),
+        ),
+    }[case]  # fmt: skip
+    known = optimize.minimize_scalar(
+        lambda a: -stats.poisson.logpmf(counts, on_edge(a)[0]).sum(), (0.5, 0.6), tol=1e-12
+    )
+    result = lsq_core.solve({
+        "model": formula, "data": {"x": x, "y": counts}, "loss": "poisson", "method": method,
+        "params": dict(zip("ab", start, strict=True)),
+    })  # fmt: skip
+    assert result.converged and "at_bound" in [warning.code for warning in result.warnings]
+    found = [result.params[name].value for name in "ab"]
+    assert found == pytest.approx([known.x, on_edge(known.x)[1]], abs=1e-6)
+
+
 @pytest.mark.parametrize("loss", [None, "soft_l1", "cauchy", "tukey", "huber", "poisson"])
 @pytest.mark.parametrize("kind", ["fit", "residuals"])
 def test_second_derivatives_agree_with_differences_of_the_gradient(kind, loss):

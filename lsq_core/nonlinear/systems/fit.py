@@ -68,7 +68,7 @@ class FitSystem(RowSystem):
         lower, outer = np.zeros(len(pairs)), np.zeros((len(point.x), len(point.x)))
         for span in spans(self._count, self._block):
             block = self._evaluate(self._program, point.x, span)
-            pulls, extra = second_order_weights(self.loss, block[-1], self._observed[span])
+            pulls, extra = self._weights(block[-1], self._observed[span])
             if pairs:
                 lower += self._evaluate(program, point.x, span) @ pulls
             if extra is not None:
@@ -102,10 +102,16 @@ class FitSystem(RowSystem):
     def _charged(self, x: Floats, span: slice) -> tuple[Floats, Charged]:
         """Those rows of [J r], transposed."""
         block = self._evaluate(self._program, x, span)
-        charged = charge(self.loss, block[-1], self._observed[span])
+        charged = self._charge(block[-1], self._observed[span])
         if charged.slopes is not None:
             block[:-1] *= charged.slopes
         return block, charged
+
+    def _charge(self, fitted: Floats, observed: Floats) -> Charged:
+        return charge(self.loss, fitted, observed)
+
+    def _weights(self, fitted: Floats, observed: Floats) -> tuple[Floats, Floats | None]:
+        return second_order_weights(self.loss, fitted, observed)
 
     def _evaluate(self, program: Program, x: Floats, span: slice) -> Floats:
         values = self._values.copy()
