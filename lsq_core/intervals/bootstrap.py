@@ -21,6 +21,7 @@ _NUMBERS_AT_ONCE = 1 << 17
 _TOLERATED_LOSSES = 0.01  # of the replicates; a tail holds 0.025
 _TOLERATED_SHIFT = 0.1  # of an end's distance from the estimate
 _RUNAWAY = 1e3  # standard errors; so far out, a refit stopped only because the objective is flat
+_MOST_STEPS = 2000
 _TOLERANCE = 1e-8  # on the objective, which places a fit within about 1e-4·√dof standard errors
 
 
@@ -95,6 +96,7 @@ def _on_kernel(fit: Fitted, problem: FitProblem, replicates: Replicates) -> tupl
         parameters.lower,
         parameters.upper,
         loss_scale=replicates.loss_scale,
+        max_iter=_MOST_STEPS,
         tolerance=_TOLERANCE,
         invert=False,
         control=fit.control.quiet(),
