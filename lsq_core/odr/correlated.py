@@ -77,7 +77,7 @@ class CorrelatedFeet:
         return Feet(u, rows, self._points.observed / np.diag(at.factor))
 
     def _linearise(self, values: Floats, u: Floats) -> _Linearised | None:
-        tangent, covariance = self._tangent(values, u), self._points.covariance
+        tangent, covariance = self._surface.tangent(values, self._table, u), self._points.covariance
         effective = (
             np.diag(self._table[-1] ** 2) if covariance is None else covariance.matrix.copy()
         )
@@ -101,8 +101,7 @@ class CorrelatedFeet:
         plain: Floats = -self._correlate(normal * at.multipliers) - u
         if self._surface.is_flat:
             return plain
-        table = self._surface.shifted(self._table, u)
-        bends = self._surface.hessian(values, table) * at.multipliers
+        bends = self._surface.hessian(values, self._table, u) * at.multipliers
 
         def product(flat: Floats) -> Floats:
             bent = self._correlate(np.einsum("ijn,jn->in", bends, flat.reshape(u.shape)))
@@ -121,12 +120,9 @@ class CorrelatedFeet:
         return next((each for each in trials if self._merit(values, each, penalties) < merit), None)
 
     def _merit(self, values: Floats, u: Floats, penalties: Floats | float = 0.0) -> float:
-        gap = self._tangent(values, u).gap
+        gap = self._surface.tangent(values, self._table, u).gap
         charges = 2 * penalties * abs(gap) if self._implicit else self._points.whiten(gap) ** 2
         return float(np.sum(self._whiten(u) ** 2) + charges.sum())
-
-    def _tangent(self, values: Floats, u: Floats) -> Tangent:
-        return self._surface.tangent(values, self._surface.shifted(self._table, u))
 
     def _correlate(self, shifts: Floats) -> Floats:
         pairs = zip(shifts, self._correlations, strict=True)

@@ -27,7 +27,7 @@ class Feet(NamedTuple):
 
 def nearest_feet(surface: Surface, table: Floats, values: Floats, u: Floats) -> Feet:
     """Starts from the shifts `u`, and looks further wherever the model bends within reach."""
-    feet, sure = _local_feet(surface, values, surface.shifted(table, u))
+    feet, sure = _local_feet(surface, values, table, u.copy())
     if sure.all():
         return feet
     doubtful, axes = np.flatnonzero(~sure), np.eye(len(u))
@@ -35,7 +35,7 @@ def nearest_feet(surface: Surface, table: Floats, values: Floats, u: Floats) -> 
     directions = np.hstack([np.zeros((len(u), 1)), axes, -axes, axes / 2, -axes / 2])
     starts = directions[:, :, None] * np.where(held < np.inf, held, _SEARCH_WITHOUT_A_FOOT)
     repeated = table.take(np.tile(doubtful, directions.shape[1]), axis=1)
-    others, _ = _local_feet(surface, values, surface.shifted(repeated, starts.reshape(len(u), -1)))
+    others, _ = _local_feet(surface, values, repeated, starts.reshape(len(u), -1).copy())
     distances = np.fmin(abs(others.rows[-1]), np.inf).reshape(-1, len(doubtful))
     nearer = np.flatnonzero(distances.min(axis=0) < (1 - _NEGLIGIBLE) * held)
     winners = distances.argmin(axis=0)[nearer] * len(doubtful) + nearer
@@ -44,31 +44,34 @@ def nearest_feet(surface: Surface, table: Floats, values: Floats, u: Floats) -> 
     return feet
 
 
-def _local_feet(surface: Surface, values: Floats, table: Floats) -> tuple[Feet, Bools]:
-    """The feet downhill from the table's shifts, and which of them have no rival."""
-    project(surface.step.tape, values, table, len(surface.moving))
-    found = surface.foot.evaluate(values, table)
-    rows, (sizes, smooth, straight) = found[:-3], found[-3:]
-    sure = smooth * straight == 1
-    if not sure.all() and (stalled := np.flatnonzero(smooth == 0)).size:
-        rows[:, stalled] = _corners(surface, values, table.take(stalled, axis=1))
-    return Feet(surface.shifts(table).copy(), rows, sizes), sure
+def _local_feet(surface: Surface, values: Floats, table: Floats, u: Floats) -> tuple[Feet, Bools]:
+    """The feet downhill from `u`, which is overwritten, and which of them have no rival."""
+    found = np.empty((len(surface.free) + 3, u.shape[1]))
+    smooth = project(surface.step.tape, surface.foot.tape, values, table, u, found)
+    rows, (sizes, straight) = found[:-2], found[-2:]
+    if not smooth.all():
+        stalled = np.flatnonzero(~smooth)
+        flags = surface.is_smooth(values, table[:, stalled], u[:, stalled])
+        smooth[stalled], corners = flags == 1, stalled[flags == 0]
+        if corners.size:
+            rows[:, corners] = _corners(surface, values, table[:, corners], u[:, corners])
+    return Feet(u, rows, sizes), smooth & (straight == 1)
 
 
-def _corners(surface: Surface, values: Floats, table: Floats) -> Floats:
+def _corners(surface: Surface, values: Floats, table: Floats, u: Floats) -> Floats:
     """[J r] at feet where the model has a kink, as abs or where give it, or where it ends.
 
     The way to such a foot is a blend of the normals on the kink's two sides, and the derivatives
     are the same blend of theirs.
     """
-    here, u, sigma = surface.tangent(values, table), surface.shifts(table), table[-1]
+    here, sigma = surface.tangent(values, table, u), table[-1]
     steepness = dot(here.normal, here.normal)
     way = np.vstack([u, np.where(sigma > 0, here.gap / sigma, 0.0)])
     distance = np.sqrt(dot(way, way))
     reached = (sigma > 0) | (abs(here.gap) <= _NEGLIGIBLE * distance * np.sqrt(steepness))
     refused = -u - here.gap_at_data * here.normal / (sigma**2 + steepness)
     across = u + refused * (_NEGLIGIBLE * distance / np.sqrt(dot(refused, refused)))
-    there = surface.tangent(values, surface.shifted(table, across))
+    there = surface.tangent(values, table, across)
     normals = np.array([np.vstack([side.normal, -sigma]) for side in (here, there)])
     lengths = np.linalg.norm(normals, axis=1)
     units = np.nan_to_num(normals / lengths[:, None])

@@ -17,9 +17,8 @@ from lsq_core.formula.derivatives import gradient
 from lsq_core.formula.operations import Op
 from lsq_core.formula.symbol import Operand, Symbol
 
-# The last step is taken unchecked, and leaves about its square.
-_LAST_STEP = 1e-6  # of the distance
-_SMOOTH = 1e-5  # of the distance: a longer step from a foot shows a kink there
+# The last step is taken unchecked, and leaves about its square for the next evaluation to remove.
+_LAST_STEP = 1e-4  # of the distance
 _ROUNDING = 1e-12  # of the terms of a model; generous, since they may cancel inside it
 _STEADY = 0.01  # of the slope
 _LEAST_CURVATURE = 0.01
@@ -87,12 +86,15 @@ class Geometry:
         return [self.gap, penalty, length, abs(self.residual), tolerance * self._steady, *step]
 
     def foot(self, is_flat: bool) -> list[Symbol]:
-        """A row of [J r], the size of what r subtracts, and whether the foot is smooth and sure."""
-        slack = abs(self.residual) * _SMOOTH + self.rounding * self._per_width
-        smooth = self._length(self._plain).then(Op.LESS_EQUAL, slack) * self._steady
+        """A row of [J r], the size of what r subtracts, and whether no other foot can be nearer."""
         slopes = (slope * self._per_width for slope in self.slopes)
-        straight = smooth if is_flat else self._is_straight()
-        return [*slopes, self.residual, self._y * self._per_width, smooth, straight]
+        straight = self._sum([]) + 1 if is_flat else self._is_straight()
+        return [*slopes, self.residual, self._y * self._per_width, straight]
+
+    def is_smooth(self) -> Symbol:
+        """Whether a point that did not settle is kept from its foot by rounding alone."""
+        slack = abs(self.residual) * _LAST_STEP + self.rounding * self._per_width
+        return self._length(self._plain).then(Op.LESS_EQUAL, slack) * self._steady
 
     def _step_on_a_line(self) -> list[Symbol]:
         share = self._variance * self._per_width * self._per_width
@@ -125,7 +127,7 @@ class Geometry:
                 u = [shift if other == axis else zero for other in range(len(self._u))]
                 gap = self._at(self._model.root, self._shifted(u)) - self._y
                 worst = worst.then(Op.MAX, abs(gap - self.gap_at_data - slope * shift))
-        return worst.then(Op.LESS_EQUAL, abs(self.gap_at_data) * _BENT + self.rounding)
+        return worst.then(Op.LESS_EQUAL, abs(self.gap_at_data) * _BENT + self._least_rounding)
 
     @cached_property
     def _steady(self) -> Symbol:

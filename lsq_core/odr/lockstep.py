@@ -5,7 +5,7 @@ All their points form one table, so a small data set does not pay for a loop in 
 
 import numpy as np
 
-from lsq_core.arrays import Bools, Floats
+from lsq_core.arrays import Bools, Floats, Ints
 from lsq_core.control import Control
 from lsq_core.fitting.problem import FitProblem
 from lsq_core.nonlinear.quadratic import DEFAULT_RCOND
@@ -32,6 +32,7 @@ def refit_many(
     free, (count, points) = parameters.free, observed.shape
     lower, upper = parameters.lower[free], parameters.upper[free]
     tables = surface.tables(problem, columns, observed)
+    shifts = np.zeros_like(surface.sigma_x(tables))
     values, steps = np.tile(start, (count, 1)), np.zeros((count, len(free)))
     rss, converged = np.full(count, np.inf), np.zeros(count, bool)
     active = np.arange(count)
@@ -40,22 +41,25 @@ def refit_many(
             break
         trial = values[active]
         trial[:, free] = np.clip(trial[:, free] + steps[active], lower, upper)
-        spread = np.repeat(trial.T, points, axis=1)
-        shifts, data = np.split(tables[:, active].reshape(len(tables), -1), [len(surface.moving)])
-        table = np.concatenate([shifts, spread, data])
-        feet = nearest_feet(surface, table, np.empty(0), shifts)
+        table = np.array([*np.repeat(trial.T, points, axis=1), *_of(active, tables)])
+        feet = nearest_feet(surface, table, np.empty(0), _of(active, shifts))
         rows = feet.rows.reshape(-1, len(active), points).transpose(1, 2, 0)
         squares = np.square(rows).sum(axis=1)
         better = (squares[:, -1] <= rss[active]) & np.isfinite(squares).all(axis=1)
         moved = active[better]
         values[moved], rss[moved] = trial[better], squares[better, -1]
-        surface.shifts(tables)[:, moved] = feet.u.reshape(-1, len(active), points)[:, better]
+        shifts[:, moved] = feet.u.reshape(-1, len(active), points)[:, better]
         steps[active] /= 2
         x = trial[better][:, free]
         steps[moved], gains = _steps(rows[better], x <= lower, x >= upper)
         converged[moved] = gains <= tolerance * rss[moved]
         active = active[~converged[active] & np.isfinite(rss[active])]
     return np.where(np.isfinite(rss)[:, None], values, np.nan), converged
+
+
+def _of(active: Ints, array: Floats) -> Floats:
+    """The points of those data sets, one set after another."""
+    return array.take(active, axis=1).reshape(len(array), -1)
 
 
 def _steps(rows: Floats, at_lower: Bools, at_upper: Bools) -> tuple[Floats, Floats]:

@@ -1,7 +1,7 @@
 """A model compiled for orthogonal distances, and the table of points that it reads.
 
-The table has a column a point. Its rows are the shifts u, the model's variables, the errors of
-those that move, the response, and the response's error, which is zero for an implicit model.
+The table has a column a point. Its rows are the model's variables, the errors of those that move,
+the response, and the response's error, which is zero for an implicit model. The shifts u are apart.
 """
 
 from collections.abc import Hashable
@@ -35,7 +35,7 @@ class Tangent(NamedTuple):
 
 class Surface:
     def __init__(self, model: Model, moving: list[str], free: Ints, per_point: bool) -> None:
-        """With `per_point`, the parameters are rows of the table too, after the shifts."""
+        """With `per_point`, the parameters are the first rows of the table."""
         self.moving, self.free = moving, free
         self.is_flat = is_affine(model.graph, model.root, moving)
         geometry = Geometry(model, moving, free.tolist())
@@ -47,6 +47,7 @@ class Surface:
 
         self.step = compiled(*geometry.step())
         self.foot = compiled(*geometry.foot(self.is_flat))
+        self._smooth = compiled(geometry.is_smooth())
         self._tangent = compiled(
             geometry.gap,
             geometry.gap_at_data,
@@ -57,7 +58,6 @@ class Surface:
         self._hessian = compiled(*(entry for row in geometry.hessian for entry in row))
 
     def table(self, problem: FitProblem) -> Floats:
-        """With no shifts yet."""
         model, points = problem.model, problem.points
         errors = points.sigma_x | {name: each.sigma for name, each in points.covariance_x.items()}
         sigma = points.sigma if points.covariance is None else points.covariance.sigma
@@ -71,33 +71,31 @@ class Surface:
                 "therefore cannot move onto an implicit model. Give one of them an error.",
                 "sigma_x",
             )
-        shifts = np.zeros((len(sigma_x), len(points)))
-        return np.array([*shifts, *points.columns.values(), *sigma_x, points.observed, sigma])
+        return np.array([*points.columns.values(), *sigma_x, points.observed, sigma])
 
     def tables(self, problem: FitProblem, columns: dict[str, Floats], observed: Floats) -> Floats:
         """Rows × data sets × points, with a row of `columns` and `observed` for each data set."""
         tables = np.repeat(self.table(problem)[:, None], len(observed), axis=1)
         for name, column in columns.items():
-            tables[len(self.moving) + problem.model.variables.index(name)] = column
+            tables[problem.model.variables.index(name)] = column
         tables[-2] = observed
         return tables
-
-    def shifts(self, table: Floats) -> Floats:
-        return table[: len(self.moving)]
 
     def sigma_x(self, table: Floats) -> Floats:
         return table[-2 - len(self.moving) : -2]
 
-    def shifted(self, table: Floats, u: Floats) -> Floats:
-        return np.concatenate([u, table[len(u) :]])
+    def is_smooth(self, values: Floats, table: Floats, u: Floats) -> Floats:
+        """1 or 0, or NaN where the model is undefined."""
+        flags: Floats = self._smooth.evaluate(values, [*u, *table])[0]
+        return flags
 
-    def tangent(self, values: Floats, table: Floats) -> Tangent:
-        rows, end = self._tangent.evaluate(values, table), 3 + len(self.moving)
+    def tangent(self, values: Floats, table: Floats, u: Floats) -> Tangent:
+        rows, end = self._tangent.evaluate(values, [*u, *table]), 3 + len(self.moving)
         return Tangent(rows[0], rows[1], rows[2], rows[3:end], rows[end:])
 
-    def hessian(self, values: Floats, table: Floats) -> Floats:
+    def hessian(self, values: Floats, table: Floats, u: Floats) -> Floats:
         """By u: variables × variables × points, with zeros where it is undefined."""
-        rows = self._hessian.evaluate(values, table)
+        rows = self._hessian.evaluate(values, [*u, *table])
         return np.where(np.isfinite(rows), rows, 0.0).reshape(len(self.moving), -1, rows.shape[1])
 
 

@@ -18,7 +18,7 @@ from lsq_core.odr.feet import Feet, nearest_feet
 from lsq_core.odr.surface import surface_of
 from lsq_core.threads import map_ranges
 
-_POINTS_IN_A_BLOCK = 8192
+_POINTS_IN_A_BLOCK = 16_384
 
 
 class _Evaluation(NamedTuple):
@@ -39,8 +39,11 @@ class DistanceSystem(System):
             self._blocks = [table]
             self._finders = [CorrelatedFeet(problem, surface, table, control).find]
         else:
-            self._blocks = [table[:, span] for span in spans(len(points), _POINTS_IN_A_BLOCK)]
+            self._blocks = [
+                table[:, span].copy() for span in spans(len(points), _POINTS_IN_A_BLOCK)
+            ]
             self._finders = [partial(nearest_feet, surface, block) for block in self._blocks]
+        self._unshifted = [np.zeros_like(surface.sigma_x(block)) for block in self._blocks]
         self._best: _Evaluation | None = None
         self._latest: _Evaluation | None = None
 
@@ -63,7 +66,7 @@ class DistanceSystem(System):
         return found
 
     def _evaluate(self, x: Floats) -> _Evaluation:
-        starts = self._best.shifts if self._best else list(map(self._surface.shifts, self._blocks))
+        starts = self._best.shifts if self._best else self._unshifted
         values = self._values.copy()
         values[self._surface.free] = x
 

@@ -9,5 +9,5 @@ from lsq_core.odr.projection import project
 
 def warm_up() -> None:
     graph = Graph()
-    at_rest = Program(graph, [graph.zero] * 6, [], ["u", "sigma"])
-    project(at_rest.tape, np.empty(0), np.zeros((2, 1)), 1)
+    at_rest = Program(graph, [graph.zero] * 6, [], ["u", "sigma"]).tape
+    project(at_rest, at_rest, np.empty(0), *np.zeros((3, 1, 1)))

@@ -63,7 +63,7 @@ def test_an_implicit_model_with_no_curve_is_refused():
 
 
 def test_the_answer_does_not_depend_on_the_threads(monkeypatch):
-    request, results = RandomProblem.draw("decay", 0, points=30_000).request(), []
+    request, results = RandomProblem.draw("decay", 0, points=40_000).request(), []
     for threads in "13":
         monkeypatch.setenv("LSQ_THREADS", threads)
         results.append(solve(request))
