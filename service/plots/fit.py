@@ -42,7 +42,7 @@ def fit_figure(solution: Solution, options: PlotOptions) -> Figure:
         _draw_model(upper, each, variable, colour, alone=len(series) == 1)
     _keep_near(upper, limits)
     lower.axhline(0, color=MUTED, lw=0.8)
-    response = literal(first.response, 40)
+    response = literal(first.response.replace("`", ""), 40)
     upper.set_ylabel(response)
     lower.set_xlabel(f"fitted {response}" if variable is None else literal(variable))
     lower.set_ylabel("residual" if _deviations(first) is None else "residual / σ")

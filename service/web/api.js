@@ -52,7 +52,7 @@ export function submit(request, files, signal) {
 
 /** The job once it has ended. A job outlives a restart of the service, so this waits one out. */
 export async function follow(id, signal, onState = () => {}) {
-  for (let retries = 0; ; ) {
+  for (let retries = 0; ;) {
     try {
       const job = await json(`jobs/${id}?wait=0.15`, { signal });
       if (!isActive(job)) return job;

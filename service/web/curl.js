@@ -8,7 +8,8 @@ export function curlCommand(request, files, pasted) {
   if (apiKey()) lines.push('-H "Authorization: Bearer $LSQ_API_KEY"');
   for (const file of files) lines.push(`-F ${quoted(`file=@${curlPath(file.name)}`)}`);
   if (pasted) lines.push(`-F ${quoted(`file=@-;filename=${PASTED_NAME}`)}`);
-  for (const [name, text] of textParts(request)) lines.push(`--form-string ${quoted(`${name}=${text}`)}`);
+  for (const [name, text] of textParts(request))
+    lines.push(`--form-string ${quoted(`${name}=${text}`)}`);
   return lines.join(" \\\n  ") + (pasted ? hereDocument(pasted) : "");
 }
 

@@ -49,13 +49,20 @@ export function setData(files, text) {
   return preview();
 }
 
+const sizeText = (bytes) =>
+  bytes < 1e6 ? `${Math.ceil(bytes / 1e3)} kB` : `${number(bytes / 1e6, 3)} MB`;
+
 function fileItem(file) {
-  const remove = () => setData(chosen.filter((other) => other !== file), "");
+  const remove = () =>
+    setData(
+      chosen.filter((other) => other !== file),
+      "",
+    );
   return element(
     "li",
     {},
     element("b", {}, file.name),
-    element("small", {}, `${number(file.size / 1e3, 3)} kB`),
+    element("small", {}, sizeText(file.size)),
     button("Remove", remove, { class: "link" }),
   );
 }
@@ -80,7 +87,10 @@ export async function preview() {
 
 /** Every result says how its files were read, so a trivial job shows what a real one will see. */
 async function readByService(files, signal) {
-  const { id } = await submit({ residuals: ["`no such column`"], params: { "no such column": 0 } }, files);
+  const { id } = await submit(
+    { residuals: ["`no such column`"], params: { "no such column": 0 } },
+    files,
+  );
   try {
     const job = await follow(id, signal);
     if (job.result) return job.result.files;

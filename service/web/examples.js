@@ -19,28 +19,46 @@ const EXAMPLES = [
   {
     title: "Radioactive decay",
     about: "Error bars, and a derived half-life",
-    ...table("t,counts,error", times(40, (index) => {
-      const mean = 480 * Math.exp(-index / 9) + 35;
-      return [index / 2, Math.round(mean + Math.sqrt(mean) * normal()), Math.sqrt(mean)];
-    })),
-    request: { model: "counts = a*exp(-t/tau) + c", sigma: "error", derived: { half_life: "tau*log(2)" } },
+    ...table(
+      "t,counts,error",
+      times(40, (index) => {
+        const mean = 480 * Math.exp(-index / 9) + 35;
+        return [index / 2, Math.round(mean + Math.sqrt(mean) * normal()), Math.sqrt(mean)];
+      }),
+    ),
+    request: {
+      model: "counts = a*exp(-t/tau) + c",
+      sigma: "error",
+      derived: { half_life: "tau*log(2)" },
+    },
   },
   {
     title: "Overlapping peaks",
     about: "Seven parameters and no start values",
-    ...table("nm,signal", times(120, (index) => {
-      const nm = 480 + index;
-      return [nm, 0.4 + 3 * gaussian(nm, 525, 8) + 1.8 * gaussian(nm, 552, 11) + 0.08 * normal()];
-    })),
+    ...table(
+      "nm,signal",
+      times(120, (index) => {
+        const nm = 480 + index;
+        return [nm, 0.4 + 3 * gaussian(nm, 525, 8) + 1.8 * gaussian(nm, 552, 11) + 0.08 * normal()];
+      }),
+    ),
     request: { model: "signal = h1*exp(-((nm - c1)/w1)^2) + h2*exp(-((nm - c2)/w2)^2) + base" },
   },
   {
     title: "Dose response",
     about: "Three curves with shared plateaus",
-    ...table("dose,response,compound", times(36, (index) => {
-      const [group, dose] = [Math.floor(index / 12), 0.01 * 2.7 ** (index % 12)];
-      return [dose, 4 + 92 / (1 + ([0.2, 2.5, 20][group] / dose) ** 1.2) + 2.5 * normal(), "ABC"[group]];
-    }), ([dose, response]) => [Math.log(dose), response]),
+    ...table(
+      "dose,response,compound",
+      times(36, (index) => {
+        const [group, dose] = [Math.floor(index / 12), 0.01 * 2.7 ** (index % 12)];
+        return [
+          dose,
+          4 + 92 / (1 + ([0.2, 2.5, 20][group] / dose) ** 1.2) + 2.5 * normal(),
+          "ABC"[group],
+        ];
+      }),
+      ([dose, response]) => [Math.log(dose), response],
+    ),
     request: {
       model: "response = bottom + (top - bottom)/(1 + (ec50/dose)^hill)",
       group_by: "compound",
@@ -50,19 +68,25 @@ const EXAMPLES = [
   {
     title: "Errors in x and y",
     about: "A calibration, by orthogonal distance",
-    ...table("x,y,sx,sy", times(14, (index) => {
-      const [sx, sy] = [0.15 + 0.3 * uniform(), 0.3 + 0.5 * uniform()];
-      return [index + 1 + sx * normal(), 2 + 0.8 * (index + 1) + sy * normal(), sx, sy];
-    })),
+    ...table(
+      "x,y,sx,sy",
+      times(14, (index) => {
+        const [sx, sy] = [0.15 + 0.3 * uniform(), 0.3 + 0.5 * uniform()];
+        return [index + 1 + sx * normal(), 2 + 0.8 * (index + 1) + sy * normal(), sx, sy];
+      }),
+    ),
     request: { model: "y = intercept + slope*x", sigma: "sy", sigma_x: { x: "sx" } },
   },
   {
     title: "Damped oscillation",
     about: "The search finds the frequency",
-    ...table("t,volts", times(150, (index) => {
-      const t = index / 15;
-      return [t, 2 * Math.exp(-t / 4) * Math.sin(3.1 * t + 0.6) + 0.07 * normal()];
-    })),
+    ...table(
+      "t,volts",
+      times(150, (index) => {
+        const t = index / 15;
+        return [t, 2 * Math.exp(-t / 4) * Math.sin(3.1 * t + 0.6) + 0.07 * normal()];
+      }),
+    ),
     request: { model: "volts = a*exp(-t/tau)*sin(omega*t + phase)" },
   },
   {
@@ -74,7 +98,14 @@ const EXAMPLES = [
     request: {
       kind: "linear",
       method: "steepest_descent",
-      data: { A: [[1, 0.2], [0.2, 3], [0.5, 1]], b: [1, 2, 2] },
+      data: {
+        A: [
+          [1, 0.2],
+          [0.2, 3],
+          [0.5, 1],
+        ],
+        b: [1, 2, 2],
+      },
       x0: [-6, 3.2],
     },
   },
@@ -82,7 +113,11 @@ const EXAMPLES = [
 
 export const exampleButtons = (run) =>
   EXAMPLES.map((example) => {
-    const label = [picture(example), element("b", {}, example.title), element("small", {}, example.about)];
+    const label = [
+      picture(example),
+      element("b", {}, example.title),
+      element("small", {}, example.about),
+    ];
     return button(label, () => run(example));
   });
 
@@ -94,5 +129,9 @@ function picture({ points, isLine }) {
   });
   const places = xs.map((x, index) => `${4 + 212 * x} ${80 - 76 * ys[index]}`);
   const d = isLine ? `M${places.join("L")}` : `M${places.join("h0M")}h0`;
-  return element("svg", { viewBox: "0 0 220 84", "aria-hidden": true }, element("path", { d, class: isLine ? "line" : "" }));
+  return element(
+    "svg",
+    { viewBox: "0 0 220 84", "aria-hidden": true },
+    element("path", { d, class: isLine ? "line" : "" }),
+  );
 }

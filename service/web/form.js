@@ -43,8 +43,10 @@ export function readRequest() {
     if (text && !fields[name].closest("[hidden]")) request[name] = text;
   }
   if (request.sigma && !variables.has(request.sigma)) request.sigma = numberOrText(request.sigma);
-  if (kind === "residuals") request.residuals = fields.residuals.value.split("\n").filter((line) => line.trim());
-  if (kind === "fit" && !request.model) throw refusal("model", "Type a formula, or pick a common model.");
+  if (kind === "residuals")
+    request.residuals = fields.residuals.value.split("\n").filter((line) => line.trim());
+  if (kind === "fit" && !request.model)
+    throw refusal("model", "Type a formula, or pick a common model.");
   const params = readParameters();
   if (Object.keys(params).length) request.params = params;
   if (fields.method.value && fields.method.value !== "auto") request.method = fields.method.value;
@@ -102,7 +104,11 @@ function refresh() {
   // Methods made for this kind come before the linear ones that can also serve it.
   const able = methods.filter((method) => method.kinds.includes(kind));
   if (kind === "fit") able.sort((a, b) => a.kinds.includes("linear") - b.kinds.includes("linear"));
-  offer(fields.method, able.map((method) => method.name), 0);
+  offer(
+    fields.method,
+    able.map((method) => method.name),
+    0,
+  );
   $("#method-hint").textContent = able[fields.method.selectedIndex]?.choose_when ?? "";
 }
 
@@ -110,7 +116,9 @@ function refresh() {
 function offer(select, names, fallback) {
   const previous = select.value;
   select.replaceChildren(...names.map((name) => option(name)));
-  select.selectedIndex = names.includes(previous) ? names.indexOf(previous) : Math.min(fallback, names.length - 1);
+  select.selectedIndex = names.includes(previous)
+    ? names.indexOf(previous)
+    : Math.min(fallback, names.length - 1);
 }
 
 function useVariables(found) {
@@ -121,8 +129,11 @@ function useVariables(found) {
   offer($("#x-column"), names, 0);
   offer($("#y-column"), names, 1);
   showColumnsOfFormula();
-  const hasMatrix = [...found.values()].some((shape) => shape.filter((size) => size > 1).length > 1);
-  if (hadNone && hasMatrix && fields.kind.value === "fit" && !fields.model.value) fields.kind.value = "linear";
+  const hasMatrix = [...found.values()].some(
+    (shape) => shape.filter((size) => size > 1).length > 1,
+  );
+  if (hadNone && hasMatrix && fields.kind.value === "fit" && !fields.model.value)
+    fields.kind.value = "linear";
   if ($("#common").value) useMenus();
   refresh();
 }

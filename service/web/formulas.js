@@ -20,10 +20,14 @@ export const COMMON_MODELS = {
 
 const WORD = String.raw`[\p{ID_Start}_]\p{ID_Continue}*`;
 const IS_WORD = new RegExp(`^${WORD}$`, "u");
-const TOKEN = new RegExp(String.raw`\d[\d.]*(?:e[+-]?\d+)?|\x60([^\x60]+)\x60|(${WORD})(\s*\()?`, "giu");
+const TOKEN = new RegExp(
+  String.raw`\d[\d.]*(?:e[+-]?\d+)?|\x60([^\x60]+)\x60|(${WORD})(\s*\()?`,
+  "giu",
+);
 const RESERVED = new Set(["pi", "and", "or", "not"]);
 
-export const quotedName = (name) => (IS_WORD.test(name) && !RESERVED.has(name) ? name : `\`${name}\``);
+export const quotedName = (name) =>
+  IS_WORD.test(name) && !RESERVED.has(name) ? name : `\`${name}\``;
 
 /** A parameter that shares a column's name would be read as that column, so it gives way. */
 export function commonFormula(title, x, y, variables) {
@@ -42,7 +46,9 @@ export function sidesOf(formula) {
 }
 
 export const renamed = (formula, from, to) =>
-  formula.replace(TOKEN, (token, quoted, word, call) => (!call && (quoted ?? word) === from ? quotedName(to) : token));
+  formula.replace(TOKEN, (token, quoted, word, call) =>
+    !call && (quoted ?? word) === from ? quotedName(to) : token,
+  );
 
 export function namesIn(formula) {
   const names = [...formula.matchAll(TOKEN)].map(

@@ -39,13 +39,16 @@ function showError(error) {
   markField(error.field);
 }
 
-function solve(firstView) {
+/** Solves what the form states, after filling it from `example` if there is one. */
+function solve(example) {
   const obtain = async (signal) => {
+    await formReady;
+    if (example) await fillForm(example);
     const { id } = await submit(readRequest(), allFiles(), signal);
     history.pushState(null, "", jobLink(id));
     return id;
   };
-  return present("Sending…", obtain, firstView);
+  return present("Sending…", obtain, example?.view);
 }
 
 function openLinkedJob() {
@@ -95,21 +98,19 @@ $("#problem").addEventListener("submit", (event) => {
   event.preventDefault();
   solve();
 });
-$("#problem").addEventListener("input", () => ($("#curl").hidden = true));
+for (const type of ["input", "reset"])
+  $("#problem").addEventListener(type, () => ($("#curl").hidden = true));
 $("#curl-button").addEventListener("click", copyCurl);
-$("#examples").append(
-  ...exampleButtons(async (example) => {
-    await formReady;
-    $("#curl").hidden = true;
-    await fillForm(example);
-    solve(example.view);
-  }),
-);
+$("#examples").append(...exampleButtons(solve));
 $("#key-button").hidden = !apiKey();
 $("#key-button").addEventListener("click", () => askForKey("Enter another API key."));
 $("#key-form").addEventListener("submit", useKey);
 addEventListener("unauthorized", () =>
-  askForKey(apiKey() ? "The service refused that API key. Enter another." : "This service needs an API key."),
+  askForKey(
+    apiKey()
+      ? "The service refused that API key. Enter another."
+      : "This service needs an API key.",
+  ),
 );
 addEventListener("hashchange", openLinkedJob);
 openLinkedJob();

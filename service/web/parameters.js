@@ -44,7 +44,11 @@ function newRow(name, settings = {}) {
   const cells = [...TEXTS, ...FLAGS].map((key) => {
     const input = element("input", { "data-key": key, "aria-label": `${key} of ${name}` });
     if (FLAGS.includes(key)) Object.assign(input, { type: "checkbox", checked: settings[key] });
-    else Object.assign(input, { value: settings[key] ?? "", placeholder: key === "start" ? "auto" : "" });
+    else
+      Object.assign(input, {
+        value: settings[key] ?? "",
+        placeholder: key === "start" ? "auto" : "",
+      });
     return element("td", key === "shared" ? { "data-kinds": "fit" } : {}, input);
   });
   return element("tr", {}, element("th", { scope: "row", title: name }, name), cells);

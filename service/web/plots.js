@@ -10,7 +10,13 @@ const VIEWS = {
   unknowns: { title: "Unknowns", query: { kind: "history", column: "x" } },
   path: { title: "Path", query: { kind: "path" } },
 };
-const SCALES = { "": "automatic axes", none: "linear axes", x: "log x", y: "log y", xy: "log x and y" };
+const SCALES = {
+  "": "automatic axes",
+  none: "linear axes",
+  x: "log x",
+  y: "log y",
+  xy: "log x and y",
+};
 
 const newPlot = latestOnly();
 
@@ -20,10 +26,17 @@ export function plotPanel({ id, result }, firstView) {
   let view = views.includes(firstView) ? firstView : views[0];
   const frame = element("div", { id: "plot" }, "Drawing…");
   const tabs = views.map((name) => button(VIEWS[name].title, () => show(name)));
-  const menu = (label, choices) => element("select", { "aria-label": label, input: () => show(view) }, choices);
-  const scale = menu("Axes", Object.entries(SCALES).map(([value, label]) => option(value, label)));
+  const menu = (label, choices) =>
+    element("select", { "aria-label": label, input: () => show(view) }, choices);
+  const scale = menu(
+    "Axes",
+    Object.entries(SCALES).map(([value, label]) => option(value, label)),
+  );
   const groups = result.curves?.group.slice(0, MOST_CURVES_OFFERED) ?? [];
-  const curve = menu("Curve", [option("", "first curves"), ...groups.map((group) => option(String(group)))]);
+  const curve = menu("Curve", [
+    option("", "first curves"),
+    ...groups.map((group) => option(String(group))),
+  ]);
 
   function address(format) {
     const query = new URLSearchParams(VIEWS[view].query);

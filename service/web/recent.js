@@ -26,7 +26,11 @@ function item({ id, status, kind, created_at: created }) {
   const when = new Date(created).toLocaleString([], { dateStyle: "medium", timeStyle: "medium" });
   const link = element(
     "a",
-    { href: jobLink(id), "aria-current": location.hash === jobLink(id), "data-tone": TONES[status] ?? "" },
+    {
+      href: jobLink(id),
+      "aria-current": location.hash === jobLink(id),
+      "data-tone": TONES[status] ?? "",
+    },
     element("b", {}, WORDS[status] ?? status),
     element("span", {}, kind),
     element("span", {}, when),

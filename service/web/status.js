@@ -21,7 +21,8 @@ export function progressWatcher() {
     const { iteration, residual_norm: norm, done, total } = progress ?? {};
     let detail = "";
     if (total) detail = `${(done ?? 0).toLocaleString("en")} of ${count(total, "curve")}`;
-    else if (iteration != null) detail = `Iteration ${iteration.toLocaleString("en")}, residual norm ${number(norm, 10)}`;
+    else if (iteration != null)
+      detail = `Iteration ${iteration.toLocaleString("en")}, residual norm ${number(norm, 10)}`;
     showStatus("busy", status === "queued" ? "Waiting for a worker…" : "Solving…", detail);
     $("#stop").hidden = false;
     if (norm != null && iteration !== iterations.at(-1)) {
@@ -44,7 +45,11 @@ export function showVerdict(result) {
   const warnings = result.warnings.length;
   const tone = !result.converged ? "alarm" : warnings ? "caution" : "good";
   if (tone === "caution") verdict += `, with ${count(warnings, "warning")}`;
-  showStatus(tone, verdict, `By ${result.method}, in ${duration(result.seconds)}. ${result.message}`);
+  showStatus(
+    tone,
+    verdict,
+    `By ${result.method}, in ${duration(result.seconds)}. ${result.message}`,
+  );
   // From a start that the search found, there is next to nothing left to fall.
   const { iteration, residual_norm: norms = [] } = result.history;
   if (norms.at(-1) < 0.99 * norms[0]) showFall(iteration, norms);
@@ -54,13 +59,21 @@ function showFall(iterations, norms) {
   const stride = Math.ceil(norms.length / MOST_VERTICES);
   const points = norms
     .map((norm, index) => [iterations[index], norm])
-    .filter(([, norm], index) => norm != null && (index % stride === 0 || index === norms.length - 1));
+    .filter(
+      ([, norm], index) => norm != null && (index % stride === 0 || index === norms.length - 1),
+    );
   if (points.length < 2) return;
   $("#fall").hidden = false;
   const [first, last] = [points[0], points.at(-1)].map((point) => number(point[1], 4));
   const floor = Math.max(...points.map(([, norm]) => norm)) * 1e-17 || 1;
-  const xs = spread(points.map(([iteration]) => iteration), WIDTH);
-  const ys = spread(points.map(([, norm]) => -Math.log(Math.max(norm, floor))), HEIGHT - 4);
+  const xs = spread(
+    points.map(([iteration]) => iteration),
+    WIDTH,
+  );
+  const ys = spread(
+    points.map(([, norm]) => -Math.log(Math.max(norm, floor))),
+    HEIGHT - 4,
+  );
   $("#fall polyline").setAttribute("points", xs.map((x, index) => `${x},${ys[index]}`).join(" "));
   $("#fall circle").setAttribute("cx", xs.at(-1));
   $("#fall circle").setAttribute("cy", ys.at(-1));

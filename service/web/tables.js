@@ -19,7 +19,10 @@ const STATISTICS = {
 
 export function estimateTables(result) {
   if (!result.params) return [solutionTable(result)];
-  const derived = Object.entries(result.derived).map(([name, each]) => [name, { ...each, isDerived: true }]);
+  const derived = Object.entries(result.derived).map(([name, each]) => [
+    name,
+    { ...each, isDerived: true },
+  ]);
   const estimates = [...Object.entries(result.params), ...derived];
   if (!result.curves) return [estimateTable(estimates, "parameter")];
   const own = estimates.filter(([, { value }]) => Array.isArray(value));
@@ -29,8 +32,12 @@ export function estimateTables(result) {
 
 export function statistics(result) {
   const items = Object.entries(STATISTICS).filter(([field]) => result[field] != null);
-  const text = (value) => (typeof value === "string" || Number.isSafeInteger(value) ? value.toLocaleString("en") : number(value));
-  const item = ([field, label]) => element("div", {}, element("dt", {}, label), element("dd", {}, text(result[field])));
+  const text = (value) =>
+    typeof value === "string" || Number.isSafeInteger(value)
+      ? value.toLocaleString("en")
+      : number(value);
+  const item = ([field, label]) =>
+    element("div", {}, element("dt", {}, label), element("dd", {}, text(result[field])));
   return element("dl", { class: "statistics" }, items.map(item));
 }
 
@@ -40,13 +47,23 @@ function estimateTable(estimates, title) {
       ? estimate.value.map((_, index) => [`${name}[${index}]`, entryOf(estimate, index)])
       : [[name, estimate]],
   );
-  return table([title, "value", "standard error", "95% interval"], entries, "row", ([name, each]) => {
-    const label = [name, each.isDerived && element("small", {}, " derived")];
-    if (each.fixed) return [label, number(each.value, 12), "fixed", ""];
-    const round = roundingFor(each.value, each.stderr);
-    const ends = each.ci95?.some((end) => end != null) ? each.ci95 : [];
-    return [label, round(each.value), errorText(each), ends.map((end) => (end == null ? "open" : round(end))).join(" to ")];
-  });
+  return table(
+    [title, "value", "standard error", "95% interval"],
+    entries,
+    "row",
+    ([name, each]) => {
+      const label = [name, each.isDerived && element("small", {}, " derived")];
+      if (each.fixed) return [label, number(each.value, 12), "fixed", ""];
+      const round = roundingFor(each.value, each.stderr);
+      const ends = each.ci95?.some((end) => end != null) ? each.ci95 : [];
+      return [
+        label,
+        round(each.value),
+        errorText(each),
+        ends.map((end) => (end == null ? "open" : round(end))).join(" to "),
+      ];
+    },
+  );
 }
 
 function curveTable(curves, estimates) {
@@ -62,8 +79,17 @@ function curveTable(curves, estimates) {
 }
 
 function solutionTable({ x, stderr }) {
-  const joined = (values, digits) => [values].flat().slice(0, 4).map((each) => number(each, digits)).join(",  ");
-  const header = ["unknown", x[0]?.length > 4 ? "first four right-hand sides" : "value", stderr ? "standard error" : ""];
+  const joined = (values, digits) =>
+    [values]
+      .flat()
+      .slice(0, 4)
+      .map((each) => number(each, digits))
+      .join(",  ");
+  const header = [
+    "unknown",
+    x[0]?.length > 4 ? "first four right-hand sides" : "value",
+    stderr ? "standard error" : "",
+  ];
   return table(header, x, "unknown", (value, index) => [
     `x[${index}]`,
     joined(value, 10),
@@ -71,8 +97,12 @@ function solutionTable({ x, stderr }) {
   ]);
 }
 
-const entryOf = ({ value, stderr, ci95, ...rest }, index) =>
-  ({ ...rest, value: value[index], stderr: stderr?.[index], ci95: ci95?.[index] });
+const entryOf = ({ value, stderr, ci95, ...rest }, index) => ({
+  ...rest,
+  value: value[index],
+  stderr: stderr?.[index],
+  ci95: ci95?.[index],
+});
 
 function errorText({ value, stderr }) {
   const isResolved = stderr > Math.abs(value) * 1e-12;
@@ -80,13 +110,29 @@ function errorText({ value, stderr }) {
 }
 
 function table(header, items, noun, cellsOf) {
-  const rows = items.slice(0, MOST_ROWS).map(cellsOf).map(([name, ...cells]) =>
-    element("tr", {}, element("th", { scope: "row" }, name), cells.map((cell) => element("td", {}, cell))),
-  );
+  const rows = items
+    .slice(0, MOST_ROWS)
+    .map(cellsOf)
+    .map(([name, ...cells]) =>
+      element(
+        "tr",
+        {},
+        element("th", { scope: "row" }, name),
+        cells.map((cell) => element("td", {}, cell)),
+      ),
+    );
   const note = `The first ${MOST_ROWS} of ${count(items.length, noun)}. The downloads hold them all.`;
   const body = [
     items.length > MOST_ROWS && element("caption", {}, note),
-    element("thead", {}, element("tr", {}, header.map((title) => element("th", {}, title)))),
+    element(
+      "thead",
+      {},
+      element(
+        "tr",
+        {},
+        header.map((title) => element("th", {}, title)),
+      ),
+    ),
     element("tbody", {}, rows),
   ];
   return element("div", { class: "scroll" }, element("table", { class: "numbers" }, body));
