@@ -1,5 +1,6 @@
 """One search, from a problem to the starts that deserve the careful solver."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +24,7 @@ from lsq_core.search.weights import (
 from lsq_core.spec.search_report import SearchReason, SearchReport
 
 THOROUGH = Effort(draws=128, descents=12, patience=3, doubt=8, operations=4e9)
+SECOND_OPINION = THOROUGH._replace(patience=2, doubt=3)
 QUICK = Effort(draws=48, descents=6, patience=1, doubt=2, operations=3e8)
 
 _COARSE_POINTS, _FINE_POINTS = 384, 4096
@@ -34,6 +36,7 @@ _REWEIGHTINGS = 3
 @dataclass(frozen=True)
 class Found:
     starts: list[Floats]  # for the problem, the most promising first; none if none is finite
+    reserves: list[Floats]  # in case the careful solver can begin at none of those
     subject: Subject
     tried: int
     evaluations: int
@@ -48,17 +51,24 @@ class Found:
 
 
 def search(
-    problem: Problem, subject: Subject, effort: Effort, seed: int, control: Control
+    problem: Problem,
+    subject: Subject,
+    effort: Effort,
+    seed: int,
+    control: Control,
+    known: Sequence[Floats] = (),
 ) -> Found:
-    """Large data are searched on a coarse sample, and the best minima refined on a finer one."""
+    """Large data are searched on a coarse sample, and the best minima refined on a finer one.
+
+    `known` are minima that are worth improving.
+    """
     rng = np.random.default_rng(seed)
     fine = _reduced(problem, subject, subject.data, _FINE_POINTS, rng)
     weighted = first_weights(problem, fine)
     coarse = _reduced(problem, subject, weighted, _COARSE_POINTS, rng)
     landscape = Landscape(subject, coarse, control)
     explorer = Explorer(landscape, rng)
-    plain = plain_start(subject.parameters)[None, subject.places]
-    explorer.restart_from(plain)
+    explorer.restart_from(np.array([plain_start(subject.parameters), *known])[:, subject.places])
     explorer.explore(effort, afresh=True)
     brief = Effort(effort.draws // 2, effort.descents // 2, 1, 2, effort.operations / 2)
     if coarse is not weighted:
@@ -78,7 +88,8 @@ def search(
     if is_counts(problem):
         best = [lifted(landscape, values) for values in best]
     starts = [subject.whole(natural_form(landscape, values)) for values in best]
-    return Found(starts, subject, explorer.starts, landscape.evaluations, len(fine))
+    reserves = [subject.whole(values) for values in explorer.pool.values[1:]]
+    return Found(starts, reserves, subject, explorer.starts, landscape.evaluations, len(fine))
 
 
 def _reduced(

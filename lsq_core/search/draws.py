@@ -47,6 +47,7 @@ class _Walk:
         self.subject, self.scales = subject, scales
         self.structure, self.graph = subject.structure, subject.graph
         self.negatives = scales.rng.choice(_SHARES_OF_NEGATIVES, scales.count)
+        self.hinted = scales.chance(0.15)  # these draws take some of the given starts
         self.depth = 0
 
     def unit(self, periodic: bool = False) -> _Aim:
@@ -165,7 +166,7 @@ class _Walk:
             wild = np.where(scales.chance(0.5), value, np.sign(value)) * scales.decades(-3, 3)
             value = np.where(scales.chance(0.05), wild, value)
         if not np.isnan(given := self.subject.given[index]):
-            value = np.where(scales.chance(0.15), given, value)
+            value = np.where(self.hinted & scales.chance(0.5), given, value)
         value = np.where(np.isfinite(value), value, 1.0)
         bounds = self.subject.lower[index], self.subject.upper[index]
         scales.values[name] = _within(value, *bounds, scales)

@@ -13,11 +13,12 @@ import numpy as np
 from lsq_core.arrays import Floats
 from lsq_core.search.draws import draw
 from lsq_core.search.landscape import SAME_COST, Candidates, Landscape
-from lsq_core.search.misfit import has_pattern
+from lsq_core.search.misfit import are_alike, has_pattern
 from lsq_core.search.scales import Scales
 from lsq_core.search.structure import Component
 
-_KEPT = 8
+_KEPT, _FINISHED = 8, 3
+_MOST_PARTS = 8  # redrawn in one round
 _PROGRESS = 1e-3
 _FIRST_STEPS, _MORE_STEPS, _LAST_STEPS = 5, 25, 200
 
@@ -40,9 +41,8 @@ class Explorer:
 
     def restart_from(self, starts: Floats) -> None:
         """Replaces the pool, whose costs mean nothing on another sample."""
-        self.pool = self.pool.take(slice(0))
         self.starts += len(starts)
-        self._admit(self.landscape.descend(starts, _LAST_STEPS))
+        self.pool = self._unlike(self.landscape.descend(starts, _LAST_STEPS))
 
     def explore(self, effort: Effort, *, afresh: bool) -> None:
         """Unless `afresh`, whole new starts are drawn only while the residuals show a pattern."""
@@ -91,13 +91,22 @@ class Explorer:
             ranks = np.argsort(np.where(ranks < descents // 2, -1, lucky), kind="stable")
             begun = landscape.descend(ranked.values[ranks[:descents]], _FIRST_STEPS)
             field.append(_distinct(begun.best(descents)).values[: 1 + descents // 4])
-        leaders = _distinct(landscape.descend(np.concatenate(field), _MORE_STEPS).best(_KEPT))
-        known = (np.abs(leaders.costs[:, None] / self.pool.costs - 1) <= SAME_COST).any(axis=1)
-        self._admit(landscape.descend(leaders.values[~known][:3], _LAST_STEPS))
+        leaders = landscape.descend(np.concatenate(field), _MORE_STEPS).best(_KEPT)
+        contest = self._unlike(self.pool.joined(leaders))
+        known = (contest.values[:, None] == self.pool.values).all(axis=2).any(axis=1)
+        if not known.all():
+            finished = landscape.descend(contest.values[~known][:_FINISHED], _LAST_STEPS)
+            self.pool = self._unlike(self.pool.joined(finished))
 
-    def _admit(self, found: Candidates) -> None:
-        both = self.pool.joined(found)
-        self.pool = _distinct(both.best(len(both.costs))).best(_KEPT)
+    def _unlike(self, candidates: Candidates) -> Candidates:
+        """The best few. Of points with one curve, such as images under a symmetry, one stays."""
+        ranked = candidates.best(len(candidates.costs))
+        curves = [self.landscape.residuals(values) for values in ranked.values]
+        kept: list[int] = []
+        for rank, curve in enumerate(curves):
+            if not any(are_alike(self.landscape.sample, curves[other], curve) for other in kept):
+                kept.append(rank)
+        return ranked.take(np.array(kept[:_KEPT], np.int64))
 
     def _fresh(self, count: int) -> Floats:
         sample = self.landscape.sample
@@ -113,6 +122,8 @@ class Explorer:
         components = self.subject.structure.components
         nonlinear = len(self.subject.names) - self.subject.linear
         parts = [each for each in components if len(each.shape) < nonlinear]
+        if len(parts) > _MOST_PARTS:
+            parts = [parts[index] for index in self.rng.permutation(len(parts))[:_MOST_PARTS]]
         for part in parts:
             yield self._redrawn(base, [part], count)
         if len(parts) > 2:
@@ -177,7 +188,7 @@ def _own(one: Component, other: Component) -> tuple[list[int], list[int]]:
 
 
 def _distinct(ranked: Candidates) -> Candidates:
-    """Points of equal cost are one minimum, or its images under a symmetry of the formula."""
+    """A cheap way to drop repeats: points of equal cost are mostly one point or one plateau."""
     new = np.ones(len(ranked.costs), bool)
     new[1:] = ranked.costs[1:] > ranked.costs[:-1] * (1 + SAME_COST)
     return ranked.take(np.flatnonzero(new))

@@ -16,7 +16,7 @@ from lsq_core.search.subject import Subject
 SAME_COST = 1e-6
 
 _ROUNDING = 1e-22  # of the data's sum of squares; added to every cost, so that exact fits tie
-_SAME_CURVE = 1e-15  # of the data's variation
+_NEGLIGIBLE = 1e-15  # of the data's variation
 _TOLERANCE = 1e-9
 _OPERATIONS_A_CALL = 5e7
 _ALIAS_CHI_SQUARE = 10.0
@@ -26,7 +26,7 @@ class Candidates(NamedTuple):
     values: Floats  # a row each
     costs: Floats
 
-    def take(self, rows: Ints | slice) -> "Candidates":
+    def take(self, rows: Ints) -> "Candidates":
         return Candidates(self.values[rows], self.costs[rows])
 
     def best(self, count: int) -> "Candidates":
@@ -92,7 +92,7 @@ class Landscape:
         if not signal:  # equations have no response: take each parameter's part in them
             slopes = self._slopes.evaluate(values, self._fit.columns, count=len(self.sample))
             signal = float(np.nansum((slopes.T * values[self.subject.linear :]) ** 2))
-        return float(self.descend(values[None]).costs[0] * (1 + SAME_COST) + _SAME_CURVE * signal)
+        return float(self.descend(values[None]).costs[0] * (1 + SAME_COST) + _NEGLIGIBLE * signal)
 
     def _handicap(self, values: Floats) -> Floats:
         """A wave faster than the sampling must fit clearly better than a slower one to win."""

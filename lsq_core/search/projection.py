@@ -14,7 +14,7 @@ from lsq_core.jit import kernel
 from lsq_core.kernels.blocks import run_block, set_scalars, workspace
 
 _DEPENDENT = 1e-11  # a column that keeps less of its length than this is rounding error
-_SMALLEST_COLUMN = 1e-280
+_SMALLEST_COLUMN, _LARGEST_COLUMN = 1e-150, 1e150  # the careful solver squares them
 _FIRST_DAMPING = 1e-2
 _LEAST_DAMPING = 1e-15
 _MOST_DAMPING = 1e9
@@ -115,7 +115,7 @@ def _project(fit: Separable, space: Any, work: Any, values: Floats, residual: Fl
         values[j], held[j] = 0.0, False
     _tabulate(fit, fit.basis, space, values, basis)
     for j in range(len(basis)):
-        if not _size(basis[j]) < np.inf:
+        if not _size(basis[j]) < _LARGEST_COLUMN:
             return np.inf
     while True:
         for i in range(residual.size):

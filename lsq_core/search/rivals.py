@@ -7,16 +7,14 @@ import numpy as np
 from lsq_core.fitting.evaluation import objective_at
 from lsq_core.fitting.minimum import Minimum, Problem
 from lsq_core.phrases import listing
-from lsq_core.search.misfit import is_on_plateau, rounding_of
+from lsq_core.search.misfit import are_alike, is_on_plateau, rounding_of
 from lsq_core.search.subject import Subject, has_data
 from lsq_core.search.weights import is_counts
 from lsq_core.spec.codes import WarningCode
 from lsq_core.spec.results import ResultWarning
 
-INDISTINGUISHABLE = 3.84  # a rise of chi-square: the 95% point for one degree of freedom
-
+_INDISTINGUISHABLE = 3.84  # a rise of chi-square: the 95% point for one degree of freedom
 _SAME_COST = 1e-7
-_SAME_CURVE = 0.05  # in chi-square
 _SAME_VALUE = 1e-4
 
 
@@ -43,7 +41,23 @@ class Judge:
         return self.cost(minimum) <= self.cost(self.best) + self._rounding
 
     def is_plausible(self, minimum: Minimum) -> bool:
-        return self.cost(minimum) <= self.cost(self.best) + INDISTINGUISHABLE * self._variance
+        return self.cost(minimum) <= self.cost(self.best) + _INDISTINGUISHABLE * self._variance
+
+    def preferred(self, minima: Sequence[Minimum]) -> Minimum:
+        """The lowest; among equals, one that converged, and then the earliest.
+
+        One whose parameters have run away, such as a spike through one point, yields to a proper
+        minimum that fits about as well.
+        """
+        level = [each for each in minima if self.is_level(each)] or [min(minima, key=self.cost)]
+        lowest = min(level, key=lambda each: not each.run.stop.converged)
+        if not is_on_plateau(self.problem, lowest):
+            return lowest
+        proper = (each for each in minima if self.is_plausible(each) and self.is_proper(each))
+        return min(proper, key=self.cost, default=lowest)
+
+    def is_proper(self, minimum: Minimum) -> bool:
+        return minimum.run.stop.converged and not is_on_plateau(self.problem, minimum)
 
     def warnings(self, chosen: Minimum, minima: Sequence[Minimum]) -> list[ResultWarning]:
         for rival in sorted(minima, key=self.cost):
@@ -56,17 +70,18 @@ class Judge:
             return False
         if not self.is_plausible(chosen):
             return True
-        if not rival.run.stop.converged or is_on_plateau(self.problem, rival):
+        if not self.is_proper(rival) and self.is_level(chosen):
             return False
         if not has_data(self.problem):
             # Two roots of the same equations have the same residuals.
-            sizes = [np.sort(np.abs(each.values)) for each in (chosen, rival)]
-            return not np.allclose(*sizes, rtol=_SAME_VALUE, atol=_SAME_VALUE * sizes[0].max())
-        if self.is_level(chosen) and self.is_level(rival):
-            return False  # one is an image of the other, or an alias
-        first, second = (self.subject.residuals(each.values) for each in (chosen, rival))
-        noise = first @ first / len(first)
-        return bool(np.sum((np.abs(first) - np.abs(second)) ** 2) > _SAME_CURVE * noise)
+            one, other = (np.sort(np.abs(each.values)) for each in (chosen, rival))
+            return not np.allclose(one, other, rtol=_SAME_VALUE, atol=_SAME_VALUE * one.max())
+        data = self.subject.data
+        if not data.variation and self.is_level(chosen) and self.is_level(rival):
+            return False  # with no response to compare against, equal costs mark a symmetry
+        return not are_alike(
+            data, *(self.subject.residuals(each.values) for each in (chosen, rival))
+        )
 
     def _warning(self, chosen: Minimum, rival: Minimum) -> ResultWarning:
         names = self.problem.parameters.names

@@ -12,6 +12,8 @@ SIGMA = "`sigma "  # before a variable's name, it names the column of its errors
 
 @dataclass(frozen=True)
 class Sample:
+    """A reduction keeps the ends of each variable, where a model may leave its domain."""
+
     columns: dict[str, Floats]
     observed: Floats
     weight: Floats  # multiplies a residual
@@ -48,8 +50,9 @@ class Sample:
         """One row at random from each of `count` runs: a regular stride would alias."""
         if len(self) <= count:
             return self
-        edges = self._edges(count)
-        rows = rng.integers(edges[:-1], edges[1:])
+        edges = np.arange(count + 1) * len(self) // count
+        ends = [end for each in self.columns.values() for end in (each.argmin(), each.argmax())]
+        rows = np.union1d(rng.integers(edges[:-1], edges[1:]), np.array(ends, np.int64))
         columns = {name: column[rows] for name, column in self.columns.items()}
         thinning = self.thinning * len(self) / count
         return Sample(columns, self.observed[rows], self.weight[rows], thinning)
@@ -60,13 +63,11 @@ class Sample:
             return self
         ((name, x),) = self.columns.items()
         order = slice(None) if (x[1:] >= x[:-1]).all() else np.argsort(x)
-        firsts, unit = self._edges(count)[:-1], self.weight.max()
+        firsts = np.append(0, 1 + np.arange(count - 1) * (len(self) - 2) // (count - 2))
+        unit = self.weight.max()
         mass = np.maximum((self.weight[order] / unit) ** 2, 1e-200)
         total = np.add.reduceat(mass, firsts)
         centres, means = (
             np.add.reduceat(mass * each[order], firsts) / total for each in (x, self.observed)
         )
         return Sample({name: centres}, means, unit * np.sqrt(total))
-
-    def _edges(self, count: int) -> Ints:
-        return np.arange(count + 1) * len(self) // count

@@ -32,7 +32,7 @@ class Scales:
         self.count, self.rng = count, rng
         self.values: dict[str, Floats] = {}
         ranks = np.linspace(0, len(sample) - 1, _PROBES).astype(np.int64)
-        self._probes = np.unique([order[ranks] for order in sample.orders] or [0])[:, None]
+        self._probes = np.unique([order[ranks] for order in sample.orders] or [ranks])[:, None]
         self._placed: set[str] = set(sample.columns)
         self._pivot = np.zeros(count, np.int64)
 
@@ -75,7 +75,7 @@ class Scales:
         if not varying:
             return other
         varying = [(node, power * degree) for node, power in varying]
-        # The draws differ at most in the origin and the unit of this axis: the first stands for all.
+        # The draws differ at most in this axis's origin and unit: the first stands for all.
         everywhere = np.arange(len(self.sample))[:, None]
         drawn, self.values = self.values, {name: each[:1] for name, each in self.values.items()}
         axis = self._product(varying, everywhere)[:, 0]

@@ -1,6 +1,5 @@
 """The best minimum of a problem, whatever starts it was given."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -8,13 +7,13 @@ import numpy as np
 
 from lsq_core.arrays import Floats
 from lsq_core.control import Control
-from lsq_core.fitting.minimum import LocalSolver, Minimum, Problem
+from lsq_core.fitting.minimum import LocalSolver, Minimum, Problem, unless_undefined
 from lsq_core.iteration.stopping import interrupted
 from lsq_core.phrases import count_of, quoted
-from lsq_core.search.candidates import QUICK, THOROUGH, Found, search
+from lsq_core.search.candidates import QUICK, SECOND_OPINION, THOROUGH, Found, search
 from lsq_core.search.misfit import fits_poorly, is_on_plateau, rounding_of
 from lsq_core.search.rivals import Judge
-from lsq_core.search.subject import plain_start, subject_of
+from lsq_core.search.subject import MOST_PARAMETERS, Subject, plain_start, subject_of
 from lsq_core.spec.codes import ErrorCode, StopReason
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.request import Options
@@ -30,7 +29,7 @@ def best_minimum(
     """With `auto`, given starts are tried first and may be overruled; otherwise they stand."""
     task = _Task(problem, local, options, control)
     missing = np.isnan(problem.parameters.start).any()
-    if not auto:
+    if not auto or len(problem.parameters.free) > MOST_PARAMETERS:
         return task.from_given() if missing else local(problem, problem.parameters.start, control)
     return task.without_starts() if missing else task.with_starts()
 
@@ -51,15 +50,21 @@ class _Task:
         self.parameters = problem.parameters
 
     def from_given(self) -> Minimum:
-        """Only the missing starts are searched for."""
-        given = ~np.isnan(self.parameters.start)
-        subject = subject_of(self.problem, given)
+        """Only the missing starts are searched for.
+
+        Linear parameters float meanwhile, since a rough amplitude would distort the others.
+        """
+        parameters = self.parameters
+        given = ~np.isnan(parameters.start)
+        held = given.copy()
+        if whole := subject_of(self.problem, parameters.fixed):
+            held[whole.places[: whole.linear]] = False
+        subject = subject_of(self.problem, held)
         if subject is None:
-            return self.local(self.problem, plain_start(self.parameters), self.control)
+            return self.local(self.problem, plain_start(parameters), self.control)
         found = search(self.problem, subject, THOROUGH, self.options.seed, self.control)
-        if not found.starts:
-            raise _nothing_finite(found)
-        minimum = self.local(self.problem, found.starts[0], self.control)
+        starts = [np.where(given, parameters.start, each) for each in found.starts + found.reserves]
+        minimum = self._first_defined(found, starts)
         minimum.search = found.report("missing_starts", kept_given=bool(given.any()))
         return self._unless_cut_short(minimum)
 
@@ -70,18 +75,19 @@ class _Task:
             return self.from_given()
         guided = ~np.isnan(subject.given[subject.linear :])
         if not guided.any():
-            return self._searched("missing_starts", None)
-        first = _attempt(self.from_given)
-        if isinstance(first, Minimum) and guided.all() and self._doubt(first) is None:
+            return self._searched("missing_starts", subject, None)
+        first = unless_undefined(self.from_given)
+        if first and guided.all() and self._doubt(first) is None:
             return first
-        return self._searched("missing_starts", first)
+        return self._searched("missing_starts", subject, first)
 
     def with_starts(self) -> Minimum:
-        first = _attempt(lambda: self.local(self.problem, self.parameters.start, self.control))
-        if isinstance(first, LsqError):
-            return self._searched("not_finite", first)
-        reason = self._doubt(first)
-        return first if reason is None else self._searched(reason, first)
+        descend = partial(self.local, self.problem, self.parameters.start, self.control)
+        first = unless_undefined(descend)
+        reason = self._doubt(first) if first else "not_finite"
+        if reason and (subject := subject_of(self.problem, self.parameters.fixed)):
+            return self._searched(reason, subject, first)
+        return first or descend()  # with nothing to search, its error stands
 
     def _doubt(self, minimum: Minimum) -> SearchReason | None:
         stop = minimum.run.stop
@@ -98,33 +104,35 @@ class _Task:
         poor = not self.options.has_tolerance and fits_poorly(self.problem, minimum)
         return "poor_fit" if poor else None
 
-    def _searched(self, reason: SearchReason, first: Minimum | LsqError | None) -> Minimum:
-        """The best of a full search and of `first`, the outcome of the given starts."""
-        subject = subject_of(self.problem, self.parameters.fixed)
-        if subject is None:
-            if isinstance(first, Minimum):
-                return first
-            raise first or AssertionError("Nothing was tried.")
-        found = search(self.problem, subject, THOROUGH, self.options.seed, self.control)
-        minima = [first] if isinstance(first, Minimum) else []
+    def _searched(self, reason: SearchReason, subject: Subject, first: Minimum | None) -> Minimum:
+        """The best of a full search and of `first`, the minimum that the given starts led to."""
+        minima = [first] if first else []
+        effort = SECOND_OPINION if reason == "poor_fit" else THOROUGH
+        known = [each.values for each in minima]
+        found = search(self.problem, subject, effort, self.options.seed, self.control, known)
         for start in found.starts:
             control = self.control.quiet() if minima else self.control
-            outcome = _attempt(partial(self.local, self.problem, start, control))
-            minima += [outcome] if isinstance(outcome, Minimum) else []
-        if not minima:
-            raise _nothing_finite(found)
+            if minimum := unless_undefined(self.local, self.problem, start, control):
+                minima.append(minimum)
+        minima = minima or [self._first_defined(found, found.reserves)]
         judge = Judge(self.problem, subject, minima)
-        if isinstance(first, Minimum) and self._stands(first, judge):
+        if first and self._stands(first, judge):
             chosen = first
         else:
-            chosen = _preferred([each for each in minima if each is not first] or minima, judge)
+            chosen = judge.preferred([each for each in minima if each is not first] or minima)
         chosen.search = found.report(reason, kept_given=chosen is first)
         chosen.warnings += judge.warnings(chosen, minima)
         return self._unless_cut_short(chosen)
 
+    def _first_defined(self, found: Found, starts: list[Floats]) -> Minimum:
+        for start in starts:
+            if minimum := unless_undefined(self.local, self.problem, start, self.control):
+                return minimum
+        raise _nothing_finite(found)
+
     def _stands(self, first: Minimum, judge: Judge) -> bool:
         """Whether the minimum of the given starts is kept, now that others are known."""
-        if not first.run.stop.converged or is_on_plateau(self.problem, first):
+        if not judge.is_proper(first):
             no_worse = first.run.stop.converged or not judge.best.run.stop.converged
             return first is judge.best or (no_worse and judge.is_level(first))
         if judge.is_plausible(first):
@@ -140,21 +148,6 @@ class _Task:
         if reason := self.control.interruption():
             minimum.run = replace(minimum.run, stop=interrupted(reason, self.control.time_limit))
         return minimum
-
-
-def _preferred(minima: list[Minimum], judge: Judge) -> Minimum:
-    """The lowest. Among equals, one that converged, and then the search's own favourite."""
-    level = [each for each in minima if judge.is_level(each)] or [min(minima, key=judge.cost)]
-    return min(level, key=lambda each: not each.run.stop.converged)
-
-
-def _attempt(solve: Callable[[], Minimum]) -> Minimum | LsqError:
-    try:
-        return solve()
-    except LsqError as error:
-        if error.code is not ErrorCode.INVALID_START:
-            raise
-        return error
 
 
 def _nothing_finite(found: Found) -> LsqError:

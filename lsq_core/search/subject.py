@@ -17,7 +17,7 @@ from lsq_core.search.sample import SIGMA, Sample
 from lsq_core.search.structure import Structure
 
 MOST_PARAMETERS = 100
-MOST_TERMS = 100
+_MOST_TERMS = 100
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def subject_of(problem: Problem, held: Bools) -> Subject | None:
         graph, formula = problem.model.graph, problem.model.root
         data = points_of(problem)
     else:
-        if len(problem.terms) > MOST_TERMS:
+        if len(problem.terms) > _MOST_TERMS:
             return None
         graph, held = problem.graph, held | _read_by_rows(problem)
     if not 0 < np.count_nonzero(~held) <= MOST_PARAMETERS:

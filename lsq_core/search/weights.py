@@ -14,7 +14,7 @@ from lsq_core.nonlinear.losses import estimate_scale
 from lsq_core.search.landscape import Landscape
 from lsq_core.search.sample import SIGMA, Sample
 
-_NEIGHBOURS = 5
+_NEIGHBOURS = 11  # more than twice the outliers that are likely to fall side by side
 _FEWEST_COUNTS = 0.3  # as a share of the mean, where that is below one
 _LIFTS = 10
 
@@ -55,7 +55,7 @@ def first_weights(problem: Problem, sample: Sample) -> Sample:
 
 
 def later_weights(problem: Problem, sample: Sample, landscape: Landscape, values: Floats) -> Sample:
-    """Those that suit the fit at `values`. `sample` has the landscape's points, as first weighted."""
+    """Those that suit the fit at `values`. `sample` is the landscape's, with the stated errors."""
     curve = landscape.curve(values)
     if is_counts(problem):
         return _for_counts(sample, curve)

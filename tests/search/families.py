@@ -40,7 +40,7 @@ class Frame:
         return self.log(low, high) / self.span
 
     def cycles(self, low=2, high=20):
-        return self.rate(low, min(high, len(self.x) / 3))
+        return self.rate(low, np.clip(len(self.x) / 3, low, high))
 
     def tall(self):
         return self.height * self.u(0.4, 1)
@@ -78,7 +78,8 @@ def _peaks(count):
 # fmt: off
 TUNED = {
     "gaussian": Family("a*exp(-(x - m)^2/(2*s^2)) + c", "offset",
-        lambda f: {"a": f.signed(), "m": f.at(0.1, 0.9), "s": f.width(0.015, 0.25), "c": f.level()}),
+        lambda f: {"a": f.signed(), "m": f.at(0.1, 0.9), "s": f.width(0.015, 0.25),
+                   "c": f.level()}),
     "lorentzian on a slope": Family("a*g^2/((x - m)^2 + g^2) + b*x + c", "offset",
         lambda f: {"a": f.signed(), "m": f.at(0.1, 0.9), "g": f.width(0.01, 0.15),
                    "b": f.signed() / f.span, "c": f.level()}),
@@ -110,7 +111,8 @@ TUNED = {
     "Gompertz": Family("a*exp(-b*exp(-k*x))", "zero",
         lambda f: {"a": f.tall(), "b": f.log(2, 30), "k": f.rate(4, 15)}),
     "sine": Family("a*sin(w*x + p) + c", "offset",
-        lambda f: {"a": f.tall(), "w": 2 * np.pi * f.cycles(1, 200), "p": f.phase(), "c": f.level()}),
+        lambda f: {"a": f.tall(), "w": 2 * np.pi * f.cycles(1, 200), "p": f.phase(),
+                   "c": f.level()}),
     "damped cosine": Family("a*exp(-x/tau)*cos(2*pi*x/T + p) + c", "zero",
         lambda f: {"a": f.tall(), "tau": f.width(0.15, 2), "T": 1 / f.cycles(3, 40),
                    "p": f.phase(), "c": f.level()}),
@@ -152,7 +154,8 @@ HELD_OUT = {
             (f"a{k}", f.tall() * f.span), (f"w{k}", f.width(0.03, 0.1)),
             (f"m{k}", f.at(0.28 * k - 0.15, 0.28 * k + 0.03)))}),
     "sech squared": Family("a/cosh((x - m)/w)^2 + c", "offset",
-        lambda f: {"a": f.signed(), "m": f.at(0.15, 0.85), "w": f.width(0.02, 0.2), "c": f.level()}),
+        lambda f: {"a": f.signed(), "m": f.at(0.15, 0.85), "w": f.width(0.02, 0.2),
+                   "c": f.level()}),
     "two steps": Family("c + a*erf((x - m)/w) + b*tanh(k*(x - n))", "offset",
         lambda f: {"c": f.level(), "a": f.signed(), "m": f.at(0.15, 0.4), "w": f.width(0.02, 0.1),
                    "b": f.signed(), "k": f.rate(10, 50), "n": f.at(0.6, 0.85)}),

@@ -41,9 +41,10 @@ def test_the_lowest_alias_wins_although_x_is_rounded(seed):
     assert "multiple_minima" not in warnings(result)
 
 
-def test_two_equally_good_peaks_are_reported():
-    y = noisy(bell(X, 2.5, 0.3) + bell(X, 7.5, 0.3), 0.005)
-    result = fit("y = a*exp(-(x - m)^2/(2*s^2))", X, y)
+@pytest.mark.parametrize(("seed", "noise"), [(0, 0), (1, 0), (2, 0.005)])
+def test_two_equally_good_peaks_are_reported(seed, noise):
+    y = noisy(bell(X, 2.5, 0.3) + bell(X, 7.5, 0.3), noise)
+    result = fit("y = a*exp(-(x - m)^2/(2*s^2))", X, y, options={"seed": seed})
     other = 10 - values(result)["m"]
     detail = warnings(result)["multiple_minima"]
     assert float(detail.split("m = ")[1].split()[0].rstrip(",.")) == approx(other, abs=0.02)

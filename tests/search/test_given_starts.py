@@ -34,6 +34,14 @@ def test_a_wrong_frequency_is_replaced():
     assert values(result) == approx({"a": 2, "w": 0.05, "p": 1}, rel=0.03)
 
 
+def test_a_missed_fast_wave_shows_in_the_residuals():
+    y = noisy(3 * np.sin(0.01 * X) + np.sin(0.11 * X), 0.1)
+    params = {"a": 3, "w": 0.01, "b": 1, "v": 0.07}
+    assert values(fit("y = a*sin(w*x) + b*sin(v*x)", X, y, params=params))["v"] == approx(
+        0.11, 1e-3
+    )
+
+
 def test_a_start_on_the_lesser_peak_keeps_it_and_names_the_greater():
     params = {"a": 2, "m": 780, "s": 50}
     result = fit("y = a*exp(-(x - m)^2/(2*s^2))", X, TWO_PEAKS, params=params)
@@ -72,6 +80,12 @@ def test_a_named_method_gets_only_its_missing_starts():
     assert (result.method, result.params["tau"].start) == ("gauss_newton", 300)
     assert (result.search.searched, result.search.eliminated) == ([], ["a", "c"])
     assert values(result) == approx(TRUTH, rel=0.01)
+
+
+def test_a_rough_amplitude_does_not_distort_the_missing_starts():
+    model, y = "y = a*exp(-(x - m)^2/(2*s^2))", noisy(900 * bell(X, 800, 60), 5)
+    result = fit(model, X, y, params={"a": 1}, method="marquardt")
+    assert (result.params["a"].start, result.params["s"].start) == (1, approx(60, rel=0.02))
 
 
 def test_a_named_method_keeps_its_own_minimum():

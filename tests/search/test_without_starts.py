@@ -90,6 +90,12 @@ def test_a_peak_survives_the_reduction_of_large_data(height, width):
     assert values(result)["s"] == approx(width, rel=0.3)
 
 
+def test_a_reduction_keeps_the_edge_of_the_domain():
+    x = np.linspace(100, 200, 50_000)
+    result = fit("y = a*sqrt(x - x0)", x, noisy(2 * np.sqrt(x - 99.999), 0.01))
+    assert values(result) == approx({"a": 2, "x0": 99.999}, abs=1e-3)
+
+
 def test_a_fast_wave_survives_the_reduction_of_large_data():
     x = np.linspace(0, 1, 50_000)
     result = fit("y = a*sin(2*pi*f*x + p)", x, noisy(np.sin(2 * np.pi * 11_111.3 * x + 1), 1))
