@@ -59,25 +59,27 @@ def print_peak_growth(path):
     print(1024 * int(peak) - before)
 
 
-def measure_growth(report, name, small, large, numbers):
+def measure_growth(report, name, megabytes, rewrite=bytes):
+    rows = ROWS_IN_100_MB * megabytes // 100
+    small, _ = clean_csv(rows // 10)
+    large, numbers = clean_csv(rows)
+    small, large = rewrite(small), rewrite(large)
+    sizes = f"at {megabytes} MB / at {megabytes // 10} MB"
     (short, _), (long, found) = fastest(lambda: with_lsq(small), lambda: with_lsq(large), repeats=2)
     np.testing.assert_array_equal(found, numbers)
     note = f"{short:.3f} s, {long:.3f} s"
-    report.figure(f"{name}: time at 100 MB / at 10 MB", long / short, at_most=15, note=note)
+    report.figure(f"{name}: time {sizes}", long / short, at_most=15, note=note)
     with tempfile.NamedTemporaryFile() as file:
         peaks = []
         for text in (small, large):
             Path(file.name).write_bytes(text)
             peaks.append(peak_growth(file.name))
     note = ", ".join(f"{peak / 1e6:.0f} MB" for peak in peaks)
-    report.figure(
-        f"{name}: memory at 100 MB / at 10 MB", peaks[1] / peaks[0], at_most=15, note=note
-    )
+    report.figure(f"{name}: memory {sizes}", peaks[1] / peaks[0], at_most=15, note=note)
 
 
 def main():
     report = Report()
-    small, _ = clean_csv(ROWS_IN_100_MB // 10)
     large, numbers = clean_csv(ROWS_IN_100_MB)
     from_excel = codecs.BOM_UTF8 + large.replace(b"\n", b"\r\n")
     for name, text in (("LF", large), ("BOM and CRLF", from_excel)):
@@ -86,8 +88,8 @@ def main():
         np.testing.assert_array_equal(found, numbers)
         note = f"{len(text) / 1e6:.0f} MB: {ours:.3f} s, {theirs:.3f} s"
         report.figure(f"Clean CSV, {name}: time / pyarrow's", ours / theirs, at_most=2, note=note)
-    measure_growth(report, "Clean CSV", small, large, numbers)
-    measure_growth(report, "Messy CSV", messy(small), messy(large), numbers)
+    measure_growth(report, "Clean CSV", 100)
+    measure_growth(report, "Messy CSV", 40, messy)
     report.finish()
 
 

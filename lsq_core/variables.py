@@ -148,9 +148,16 @@ class Variables:
         """For `where` and `group_by`: strings if it holds words ('' is missing), else numbers."""
         value = self._use(name, field)
         try:
-            return dense(value.labels(name), field)
+            labels = dense(value.labels(name), field)
         except LsqError as error:
             raise LsqError(error.code, error.detail, field) from None
+        if labels.dtype.kind == "U" and (alike := _lookalikes(labels.ravel())):
+            self.warn(
+                WarningCode.SIMILAR_LABELS,
+                f"'{name}' holds {listing(map(repr, alike))}, which count as different labels. If "
+                "they mean the same, spell them alike.",
+            )
+        return labels
 
     def resolve(self, operand: Any, field: str) -> Floats | Sparse:
         """A field's array, whether it is inline or named."""
@@ -204,6 +211,15 @@ class Variables:
 def _as_typed(name: str) -> str:
     """Files and keyboards spell µ, Ω and é in two ways each."""
     return normalize("NFKC", name)
+
+
+def _lookalikes(labels: AnyArray) -> list[str]:
+    """Labels that differ only in case, in the width of their letters or in what ends them."""
+    changes = np.concatenate([labels[:1], labels[1:][labels[1:] != labels[:-1]]])
+    spellings: dict[str, list[str]] = {}
+    for label in dict.fromkeys(changes.tolist()):
+        spellings.setdefault(_as_typed(label).casefold().strip(" .,;"), []).append(label)
+    return next((alike for alike in spellings.values() if len(alike) > 1), [])
 
 
 def _is_minor(value: Value) -> bool:

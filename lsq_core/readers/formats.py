@@ -20,8 +20,11 @@ _READERS = {
     # A type code below 2,000, two sizes, a flag of 0 or 1, and the short length of a name.
     rb"[\0-\x34]\0\0\0.{8}[\0\1]\0\0\0[^\0]\0\0\0[A-Za-z_]": "mat.v4",
     rb"\0\0[\3\4]..{8}\0\0\0[\0\1]\0\0\0[^\0][A-Za-z_]": "mat.v4",
-    rb"(?i)(\xef\xbb\xbf)?\s*%%?MatrixMarket": "matrix_market",
-    rb"(\xef\xbb\xbf)?([#%][^\n]*\n|\r?\n)*[#%] name: [^\n]*\n[#%] type: [^\n]*"
+}
+# Found below any other lines and in any encoding, since they would pass for tables otherwise.
+_TEXT_READERS = {
+    rb"(?i).*?%MatrixMarket": "matrix_market",
+    rb".*?[#%] name: [^\r\n]*[\r\n]+[#%] type: [^\r\n]*"
     rb"(scalar|matrix|struct|string|cell|range|bool|handle|object|class)": "mat.octave",
 }
 _REFUSED = {
@@ -57,6 +60,7 @@ def read(document: Document, layers: int = 0) -> Contents:
     module = _recognised(_READERS, head)
     if module is None and (predicate := _recognised(_REFUSED, head)):
         raise document.unreadable(predicate)
+    module = module or _recognised(_TEXT_READERS, head.replace(b"\0", b""))
     reader = import_module(f"lsq_core.readers.{module or 'text.reader'}")
     result: Contents = reader.read(document)
     return result

@@ -18,7 +18,7 @@ from lsq_core.readers.values import Deferred, complex_numbers, sparse_from_entri
 from lsq_core.variables import Value
 
 _HEADER = re.compile(
-    rb"\s*%+MatrixMarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|pattern|complex)\s+"
+    rb"%MatrixMarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|pattern|complex)\s+"
     rb"(general|symmetric|skew-symmetric|hermitian)(?:\s|%[^\n]*+)++"
     rb"(\d{1,18})[ \t]+(\d{1,18})(?:[ \t]+(\d{1,18}))?[ \t]*(?:\n|$)",
     re.IGNORECASE,
@@ -28,7 +28,7 @@ _MIRROR_SIGNS = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric":
 
 def read(document: Document) -> Contents:
     text = with_newlines(to_utf8(document)[0])
-    header = _HEADER.match(text)
+    header = _HEADER.search(text)
     if header is None or (header[1].lower() == b"array") != (header[6] is None):
         raise document.unreadable(
             "has no valid Matrix Market header. It must start with a line such as "

@@ -67,6 +67,7 @@ class WarningCode(_Code):
     VARIABLES_GUESSED = "variables_guessed"
     FORMAT_GUESSED = "format_guessed"
     CONSTANT_FROM_FILE = "constant_from_file"
+    SIMILAR_LABELS = "similar_labels"
     ROWS_DROPPED = "rows_dropped"
     # The solve
     NOT_CONVERGED = "not_converged"

@@ -30,6 +30,7 @@ WAYS = {
     "mtx, sparse": saved(io.mmwrite, sparse.coo_array(A)),
     "mtx from Fortran on Windows": b"%%MatrixMarket matrix array real general\r\n% note\r\n\r\n"
     b" 3 2\r\n1.0D+00\r\n3\r\n-0.5D+01\r\n0\r\n4.5\r\n6\r\n",
+    "mtx below a title, in UTF-16": f"Run 3\n{saved(io.mmwrite, A).decode()}".encode("utf-16"),
     "mat": saved(io.savemat, {"A": A}),
     "octave": b"# name: A\n# type: matrix\n# rows: 3\n# columns: 2\n 1 0\n 3 4.5\n -5 6\n",
     "text": saved(np.savetxt, A),

@@ -130,3 +130,4 @@ def test_octaves_other_formats():
     assert_holds(read_path(FILES / "matrix.txt"), matrix=A)
     windows = (FILES / "workspace.txt").read_bytes().replace(b"\n", b"\r\n")
     assert_holds(read(windows), A=A)
+    assert_holds(read(windows.decode().encode("utf-16")), A=A)

@@ -72,7 +72,8 @@ EXPORTS = {
     "LabVIEW, decimal commas": (labview("{i}.000000").replace(".", ","), "Untitled", "Untitled 1"),
     "Keysight scope": ("x-axis,1\nsecond,Volt\n" + rows("{t:+.6E},{v:+.6E}"), "x-axis", "y"),
     "LeCroy scope": (
-        "LECROYWR,1234,Waveform\nSegments,1,SegmentSize,5\nSegment,TrigTime,TimeSinceSegment1\n#1,31-Jan-2024 10:00:00,0\nTime,Ampl\n"
+        "LECROYWR,1234,Waveform\nSegments,1,SegmentSize,5\nSegment,TrigTime,TimeSinceSegment1\n"
+        "#1,31-Jan-2024 10:00:00,0\nTime,Ampl\n"
         + rows("{t},{v}"),
         "Time",
         "Ampl",
@@ -84,7 +85,8 @@ EXPORTS = {
         "CH1",
     ),
     "Siglent scope": (
-        "Record Length,Analog:5\nSample Interval,CH1:0.25\nVertical Scale,CH1:1.00\nHorizontal Scale,0.001\nSource,CH1\nSecond,Value\n"
+        "Record Length,Analog:5\nSample Interval,CH1:0.25\nVertical Scale,CH1:1.00\n"
+        "Horizontal Scale,0.001\nSource,CH1\nSecond,Value\n"
         + rows("{t},{v}"),
         "Second",
         "Value",
@@ -101,23 +103,27 @@ EXPORTS = {
         "col5",
     ),
     "Ocean spectrometer": (
-        "Data File\n++++++++\nUser: lab\nSpectra Averaged: 5 (USB4)\nNumber of Pixels: 5\n>>>>>Begin Processed Spectral Data<<<<<\n"
+        "Data File\n++++++++\nUser: lab\nSpectra Averaged: 5 (USB4)\nNumber of Pixels: 5\n"
+        ">>>>>Begin Processed Spectral Data<<<<<\n"
         + rows("{t:.2f}\t{v:.4f}")
         + ">>>>>End Processed Spectral Data<<<<<\n",
         "x",
         "y",
     ),
     "JASCO spectrometer": (
-        "TITLE\tdye\nXUNITS\tNANOMETERS\nYUNITS\tABSORBANCE\nFIRSTX\t 0.0\nLASTX\t 1.0\nNPOINTS\t 5\nXYDATA\n"
+        "TITLE\tdye\nXUNITS\tNANOMETERS\nYUNITS\tABSORBANCE\nFIRSTX\t 0.0\nLASTX\t 1.0\n"
+        "NPOINTS\t 5\nXYDATA\n"
         + rows("{t:.4f}\t{v}")
-        + "\n##### Extended Information\n[Comments]\nSample name\tdye\nData points\t5\nBand width\t2.0 nm\n",
+        + "\n##### Extended Information\n[Comments]\nSample name\tdye\nData points\t5\n"
+        "Band width\t2.0 nm\n",
         "x",
         "y",
     ),
     "Cary spectrometer": (
         "dye,,\nWavelength (nm),Abs,\n"
         + rows("{t},{v},")
-        + "\ndye,\nCollection Time: 1/31/2024 1:00:00 PM\nStart (nm)    800.0\nScan Software Version: 5.0\n",
+        + "\ndye,\nCollection Time: 1/31/2024 1:00:00 PM\nStart (nm)    800.0\n"
+        "Scan Software Version: 5.0\n",
         "Wavelength (nm)",
         "Abs",
     ),
@@ -127,7 +133,8 @@ EXPORTS = {
         "Abs.",
     ),
     "Avantes spectrometer": (
-        "dye\nIntegration time [ms]:   5,000\nAveraging Nr. [scans]: 10\nWave   ;Sample\n[nm]   ;[counts]\n\n"
+        "dye\nIntegration time [ms]:   5,000\nAveraging Nr. [scans]: 10\nWave   ;Sample\n"
+        "[nm]   ;[counts]\n\n"
         + rows(" {t:.2f};  {v:.4f}").replace(".", ","),
         "Wave",
         "Sample",
@@ -145,19 +152,22 @@ EXPORTS = {
         "y",
     ),
     "CH potentiostat": (
-        "Jan. 31, 2024   10:00:00\nCyclic Voltammetry\n\nInit E (V) = 0\nScan Rate (V/s) = 0.1\n\nPotential/V, Current/A\n\n"
+        "Jan. 31, 2024   10:00:00\nCyclic Voltammetry\n\nInit E (V) = 0\nScan Rate (V/s) = 0.1\n"
+        "\nPotential/V, Current/A\n\n"
         + rows("{t:.3f}, {v:.4e}"),
         "Potential/V",
         "Current/A",
     ),
     "Gamry potentiostat": (
-        "EXPLAIN\nTAG\tCV\nVINIT\tPOTEN\t0.0E+000\tF\tInitial E (V)\nCURVE\tTABLE\n\tPt\tT\tVf\tOver\n\t#\ts\tV vs. Ref.\tbits\n"
+        "EXPLAIN\nTAG\tCV\nVINIT\tPOTEN\t0.0E+000\tF\tInitial E (V)\nCURVE\tTABLE\n"
+        "\tPt\tT\tVf\tOver\n\t#\ts\tV vs. Ref.\tbits\n"
         + rows("\t{i}\t{t}\t{v:.5E}\t..........."),
         "T",
         "Vf",
     ),
     "Campbell logger": (
-        '"TOA5","Site","CR1000","1234"\n"TIMESTAMP","RECORD","t","v"\n"TS","RN","s","mV"\n"","","Smp","Avg"\n'
+        '"TOA5","Site","CR1000","1234"\n"TIMESTAMP","RECORD","t","v"\n"TS","RN","s","mV"\n"
+        ""","","Smp","Avg"\n'
         + rows('"2024-01-31 10:0{i}:00",{i},{t:g},{v:g}'),
         "t",
         "v",

@@ -37,6 +37,7 @@ def test_a_stray_word_is_reported_with_its_line(word, separator):
         ("t,v\n2024-01-01,1\n2024-01-02,2\n", "t", "dates as the time since"),
         ("t\tv\n1\t1,234\n2\t2,345\n", "v", "decimals or thousands"),
         ("t,v\n1,2,5\n2,3,25\n", "t", "semicolons or tabs"),
+        ("x, y\n1,2,5\n2,3,25\n", "y", "semicolons or tabs"),
         ("t,v\n1.5,1,234.5\n2.5,2,345.5\n", "t", "semicolons or tabs"),
         ("t,v\n1,999\n2,1,000\n3,998\n", "t", "3 cells in line 3"),
         ("t,v,g\n1,2,a\n2,2,5,a\n3,4,b\n", "t", "4 cells in line 3"),
@@ -44,7 +45,8 @@ def test_a_stray_word_is_reported_with_its_line(word, separator):
         ("t v w\n1 2 3\n4 6\n7 8 9\n", "t", "2 cells in line 3"),
         ("1 2 3\n4 5 6 7\n7 8 9\n", "col1", "4 cells in line 2"),
         ("1 2\n4 5 6\n7 8 9\n", "col1", "2 cells in line 1"),
-        ("t\tv\n1\t0.5\t7\n2\t0.7\t8\n", "t", "may number the rows"),
+        ("t\tv\n1\t0.5\t7\n4\t0.7\t8\n", "t", "may number the rows"),
+        ("t,v\n1,2\n3,\x004\n", "t", "zero byte in line 3"),
         ("# y x\n1 2 3\n4 5 6\n", "x", "use col1, col2"),
         ("t,v,v\n1,2,3\n4,5,6\n", "v", "'col2' of data.csv or 'col3'"),
         ("t,v,w\n1,2,3\n4,5,6\n7,8", "t", "truncated"),
@@ -68,6 +70,8 @@ def test_refusals_name_the_cause(text, use, said):
         ("t;v\n1;1.234\n2;987\n", {"v": [1.234, 987]}, "read as 1.234"),
         ("v\n1,5\n2,25\n", {"v": [1.5, 2.25]}, "one column"),
         ("1,05\n2,25\n", {"col1": [1.05, 2.25]}, "one column"),
+        ("1,2255e+00\n-4,5000e-01\n", {"col1": [1.2255, -0.45]}, "one column"),
+        ("18,6\n32,4\n15,6\n", {"col1": [18, 32, 15]}, "two columns of whole numbers"),
         ("v\n1\n\n3\n", {"v": [1, 3]}, "empty line above line 4"),
         ("t,v\n1,2\nt,v\n3,4\n", {"t": [1, 3]}, "repeats its header in line 3"),
         ("g,v\na,1\nb,2\nTotal,3\n", {"v": [1, 2]}, "line 4, below the table"),
@@ -78,6 +82,8 @@ def test_refusals_name_the_cause(text, use, said):
         ("3\n1 2\n3 4\n5 6\n", {"y": [2, 4, 6]}, "numbers in line 1"),
         ("t0,dt\n0,0.5\n\nt,v\n1,2\n3,4\n", {"v": [2, 4]}, "numbers in line 2"),
         ("t,v\n0.5,2.5,7\n1.5,3.5,8\n", {"v": [2.5, 3.5]}, "given to the first columns"),
+        ("t v\n1 0.5 7\n2 0.7 8\n", {"t": [0.5, 0.7], "v": [7, 8]}, "as R does"),
+        ("Silver decay\n1 0.5 7\n2 0.7 8\n", {"x": [1, 2], "y": [0.5, 0.7]}, "If it is a title"),
         ("y,x\nfurlong,widget\n1,2\n3,4\n", {"y": [1, 3]}, "taken from line 1"),
         ("0,1\n.5,.5\n.2,.1\n.3,.4\n", {"x": [0, 0.5, 0.2, 0.3]}, "If it is a header"),
     ],
@@ -98,6 +104,9 @@ def test_guesses_are_announced(text, expected, said):
         ("t\tv\n1\t0,234\n2\t2,345\n", [0.234, 2.345]),
         ("t\tv\n1\t1,234\n2\t2,345,678\n", [1234, 2345678]),
         ("t,v\n1,234\n2,345\n", [234, 345]),
+        ("# g v\nwet 2,873\ndry 0,255\n", [2.873, 0.255]),
+        ("v;g\n;wet\n1,5;ctl\n2,5;dry\n", [np.nan, 1.5, 2.5]),
+        ("g,v\nRun 2,873\nRun 0,255\n", [873, 255]),
     ],
 )
 def test_three_digits_after_a_mark_are_settled_by_evidence(text, v):
@@ -113,9 +122,26 @@ def test_a_word_matters_only_in_the_columns_and_rows_that_are_used():
     np.testing.assert_array_equal(found, [2, np.nan, 4])
 
 
+@pytest.mark.parametrize("other", ["WET", "wet.", "ｗｅｔ"])
+def test_labels_that_look_alike_are_announced(other):
+    variables = read(f"g,v\nwet,1\ndry,2\n{other},3\n")
+    assert_holds(variables, g=["wet", "dry", other])
+    (warning,) = variables.warnings
+    assert warning.code == "similar_labels" and f"'wet' and '{other}'" in warning.detail
+
+
 def test_units_never_become_names():
     variables = read("t,I\ns,A\n1,2\n3,4\n")
     assert "A" not in variables and "s" not in variables
+
+
+@pytest.mark.parametrize("above", ["Spring,7\n", "Operator,Ann\n\n"])
+def test_names_that_are_also_units(above):
+    assert_holds(read(f"{above}m,F\n1,2\n3,4\n"), m=[1, 3], F=[2, 4])
+
+
+def test_a_title_with_a_comma_does_not_make_commas_the_separator():
+    assert_holds(read("At 25 C, pH 7\n\nctl\t1,058\nwet\t0,541\n"), col2=[1.058, 0.541])
 
 
 def test_real_names_come_before_positions():

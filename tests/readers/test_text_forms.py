@@ -103,6 +103,8 @@ FORMS = {
     "header as comment above a row left out": "# t v n\n# 0 1 2\n" + BODY,
     "code fence": f"```csv\n{CLEAN}```\n",
     # Above the data
+    "title above a header as comment": "Run 3, by day, again\n# t,v,n\n" + BODY,
+    "units, some in brackets": with_line(1, "s (au) nm", written(" ")),
     "title": "Decay of sample 7\n" + CLEAN,
     "title and empty row": "Decay, second run, by day\n\n" + CLEAN,
     "padded title": "Decay,,\n,,\n" + CLEAN,
@@ -152,6 +154,8 @@ HEADERLESS = {
     "double tabs": written("\t\t", header=""),
     "title": "Decay of sample 7\n" + BODY,
     "padded title": "Decay,,\n" + BODY,
+    "title with a comma": "Kinetics at 25 C, pH 7.4\n" + BODY,
+    "settings": "Gain;2\nOperator;Ann\n\n" + written(";", header=""),
     "comment of another length": "# a decay of silver\n" + BODY,
     "comment of prose": "# y vs x\n" + BODY,
     "marker below settings": "Title,Decay\nPoints,4\nXYDATA\n" + BODY,

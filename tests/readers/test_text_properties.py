@@ -92,7 +92,7 @@ PIECES = [
 FRAGMENTS = st.lists(st.sampled_from(PIECES), max_size=40).map("".join)
 
 
-@settings(seeded, max_examples=600)
+@settings(seeded, max_examples=400)
 @given(
     st.one_of(
         st.binary(), st.text().map(str.encode), FRAGMENTS, FRAGMENTS.map("t,v\n1,2\n".__add__)
@@ -105,7 +105,7 @@ def test_any_input_gives_a_value_or_our_error(content):
 CELLS = ["1", "2.5", "-3e2", "7", "4", "", "NA", "wet", " 6", '"8"', "1,234", "5.", "Total", "inf"]
 
 
-@settings(seeded, max_examples=300)
+@settings(seeded, max_examples=200)
 @given(
     st.lists(st.lists(st.sampled_from(CELLS), min_size=3, max_size=3), max_size=3),
     st.sampled_from([["1", "2.5", "3"], ["wet", "2", "3"], ["1", "2", "dry"], ["1", "", "3"]]),

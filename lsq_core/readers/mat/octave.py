@@ -12,6 +12,7 @@ from lsq_core.readers.budget import sparse_size
 from lsq_core.readers.document import Contents, Document
 from lsq_core.readers.mat.common import MOST_NESTING, cell_array, not_an_array
 from lsq_core.readers.number_lines import parse_numbers
+from lsq_core.readers.text.encoding import to_utf8, with_newlines
 from lsq_core.readers.values import Deferred, complex_numbers, sparse_from_entries, strings
 from lsq_core.variables import Value
 
@@ -22,9 +23,11 @@ _NUMERIC = re.compile(r"(?:(?:float|bool|u?int\d+) )?(?:complex )?(?:scalar|matr
 
 
 def read(document: Document) -> Contents:
+    # Strings are measured in bytes, so the text is converted only if it has been before.
     text = bytes(document.content).removeprefix(b"\xef\xbb\xbf")
-    if text[: text.find(b"\n")].endswith(b"\r"):
-        text = text.replace(b"\r\n", b"\n")
+    first = _VARIABLE.search(text)
+    if first is None or b"\r" in text[: first.end()]:
+        text = with_newlines(to_utf8(document)[0])
     contents, parser = Contents(document.report("octave_text")), _Parser(document, text)
     if not text.endswith(b"\n"):
         raise document.damaged("it ends in the middle of a line")

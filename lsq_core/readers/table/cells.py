@@ -54,6 +54,12 @@ class Row:
             self._kinds = "".join(map(kind_of, self.cells[:TELLING_CELLS])).rstrip(EMPTY)
         return self._kinds
 
+    @property
+    def is_setting(self) -> bool:
+        """Such as 'Gain: 2' or 'Gain = 2'."""
+        first = [cell.strip() for cell in self.cells[:2]]
+        return bool(first) and (first[0].endswith((":", "=")) or first[-1] == "=")
+
 
 def plain(cell: str) -> str:
     """With the typographic forms of signs, digits and spaces in ASCII."""

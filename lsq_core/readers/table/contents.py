@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from lsq_core.readers.document import Contents, Document
-from lsq_core.readers.table.cells import NUMBER, WORD, is_whole, kind_of
+from lsq_core.readers.table.cells import NUMBER
 from lsq_core.readers.table.columns import Guessed
 from lsq_core.readers.table.heading import Names
 from lsq_core.readers.table.layout import Layout
 from lsq_core.readers.table.names import words_in
+from lsq_core.readers.table.row_names import ROW_NAME_HEADINGS, could_name_rows
 from lsq_core.readers.table.table import Table
 from lsq_core.readers.table.units import is_unit
 from lsq_core.readers.values import Unusable
@@ -17,7 +18,6 @@ from lsq_core.spec.codes import ErrorCode
 from lsq_core.variables import Value
 
 _AXES = ("x", "y", "dy")
-_ROW_NAME_HEADINGS = ("", "rownames", "Unnamed: 0")
 # A table that is wider than any spreadsheet is a matrix.
 _MOST_NAMED_COLUMNS = 20_000
 _LINES_NEAR_DATA = 3
@@ -87,7 +87,8 @@ def _add_rival_names(
         f"from line {rival.row.line}, and the data from line {layout.first_line} on."
     )
     for at, name in enumerate(rival.names):
-        is_telling = name in _AXES or (len(name) >= _SHORTEST_RIVAL and not is_unit(name))
+        is_long = len(name) >= _SHORTEST_RIVAL or rival.row.line == 1 or not rival.row.cells
+        is_telling = name in _AXES or (is_long and name and not is_unit(name))
         if is_telling and at in columns and name not in layout.names:
             contents.other_names.append((name, Guessed(columns[at], guess), own_names.get(at)))
 
@@ -97,13 +98,10 @@ def _has_row_names(layout: Layout, occupied: Sequence[int]) -> bool:
     names = layout.names
     if len(occupied) < 2 or occupied[0] != 0 or len(names) <= occupied[-1]:
         return False
-    labels = [row.cells[0] for row in layout.data]
-    return (
-        names[0] in _ROW_NAME_HEADINGS
-        and all(names[at] for at in occupied[1:])
-        and len(set(labels)) == len(labels)
-        and all(is_whole(label) or kind_of(label) == WORD for label in labels)
-    )
+    if layout.separator == " " and layout.heading.header and layout.heading.header.may_be_shifted:
+        return False  # the header may be a title
+    are_others_named = all(names[at] for at in occupied[1:])
+    return names[0] in ROW_NAME_HEADINGS and are_others_named and could_name_rows(layout.data)
 
 
 def _add_axes(

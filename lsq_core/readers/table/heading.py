@@ -6,15 +6,20 @@ from dataclasses import dataclass, field
 from itertools import pairwise, takewhile
 
 from lsq_core.phrases import count_of
-from lsq_core.readers.table.cells import NUMBER, WORD, Row, filled, is_whole, kind_of
-from lsq_core.readers.table.names import names_in, tidy_name
+from lsq_core.readers.table.cells import NUMBER, Row, filled, is_whole, kind_of
+from lsq_core.readers.table.names import names_in, tidy_name, words_in
 from lsq_core.readers.table.pattern import Pattern
-from lsq_core.readers.table.units import are_units, is_unit
+from lsq_core.readers.table.row_names import (
+    could_name_rows,
+    lacks_heading_of_row_names,
+    may_lack_heading_of_row_numbers,
+)
+from lsq_core.readers.table.units import are_surely_units, are_units, is_unit
 from lsq_core.spec.file_report import Separator
 
 # Origin writes names, units and comments; loggers add a row of their own.
 _MOST_ROWS = 4
-_RULE = re.compile(r"[\W_]*(?:[-=_*#~`]{3}|^[#%!;/])[\W_]*")
+_LETTER_OR_DIGIT = re.compile(r"[^\W_]")
 _FRACTION = re.compile(r"[0-9]+(?:[eE][+-]?[0-9]+)?|[0-9]{3}\.[0-9]*")
 
 
@@ -22,6 +27,8 @@ _FRACTION = re.compile(r"[0-9]+(?:[eE][+-]?[0-9]+)?|[0-9]{3}\.[0-9]*")
 class Names:
     row: Row
     names: list[str]
+    # There was one name too few, and the first column counts the rows.
+    may_be_shifted: bool = False
 
 
 @dataclass
@@ -39,15 +46,26 @@ def find_heading(
     above: Sequence[Row], data: Sequence[Row], pattern: Pattern, separator: Separator | None
 ) -> Heading:
     """`above` includes the comments."""
-    above = [row for row in above if not _RULE.fullmatch(row.text)]
+    above = [row for row in above if _LETTER_OR_DIGIT.search(row.text) or _is_units(row)]
     plain = _candidates([row for row in above if row.cells], data, pattern, separator)
     comments = _comments(above, pattern)
-    heading = _choose(plain, pattern) if plain else _choose(comments, pattern)
-    if plain:
-        heading.rivals += comments[:1]
+    is_in_comment = not plain or (comments and _outranks(comments[-1], plain[0].row, separator))
+    heading = _choose(comments if is_in_comment else plain, pattern)
+    heading.rivals += (plain if is_in_comment else comments)[:1]
     if heading.header is not None:
         _check(heading, heading.header, data, pattern, separator)
     return heading
+
+
+def _is_units(row: Row) -> bool:
+    return len(row.cells) > 1 and are_units(row.cells)
+
+
+def _outranks(comment: Names, plain: Row, separator: Separator | None) -> bool:
+    """A comment below a header is a remark, unless it is cut like the data or that is a title."""
+    is_cut_alike = separator != " " and (separator or "\t") in comment.row.text
+    is_title = _is_sentence(plain, separator) or NUMBER in plain.kinds
+    return (is_cut_alike or is_title) and not are_surely_units(comment.names)
 
 
 def _candidates(
@@ -56,20 +74,33 @@ def _candidates(
     """From the data upwards, as far as the rows could be names and follow one another."""
     found: list[Names] = []
     for row in reversed(rows[-_MOST_ROWS:]):
-        names = _names(row, data, pattern, separator)
-        is_apart = found and found[-1].row.line - row.line > 1 and not are_units(found[-1].names)
-        if names is None or is_apart:
+        names = _names(row, pattern, separator)
+        if not (names and len(names) == pattern.width):
+            shifted = ["", *map(tidy_name, row.cells)]
+            if lacks_heading_of_row_names(row, data, pattern, separator):
+                names = shifted
+            elif not found and may_lack_heading_of_row_numbers(row, data, pattern, separator):
+                return [Names(row, shifted, may_be_shifted=True)]
+        if names is None or (found and not _belongs_above(row, found[-1], separator)):
             break
         found.append(Names(row, names))
     return found
 
 
-def _names(
-    row: Row, data: Sequence[Row], pattern: Pattern, separator: Separator | None
-) -> list[str] | None:
+def _belongs_above(row: Row, lower: Names, separator: Separator | None) -> bool:
+    is_apart = lower.row.line - row.line > 1 or NUMBER in row.kinds
+    return not _is_sentence(row, separator) and (not is_apart or are_surely_units(lower.names))
+
+
+def _is_sentence(row: Row, separator: Separator | None) -> bool:
+    """A line with commas above data that have none is more likely a title than a header."""
+    return ", " in row.text and (separator == " " or (separator != "," and len(row.cells) == 1))
+
+
+def _names(row: Row, pattern: Pattern, separator: Separator | None) -> list[str] | None:
     names = [tidy_name(cell) for cell in row.cells]
-    if len(names) == pattern.length - 1 and _has_row_names(row, data, separator):
-        return ["", *names]
+    if row.is_setting and len(names) <= max(pattern.width, 2):
+        return None
     if separator == " ":
         if '"' in row.text and len(names) == pattern.width:
             return names
@@ -78,19 +109,8 @@ def _names(
     if len(names) == 1 < pattern.width:
         has_other_separator = separator == "\t" or re.search("[\t;,]", row.text)
         return names_in(row.text, pattern.width) if has_other_separator else None
-    return None if names[0].endswith((":", "=")) else names
-
-
-def _has_row_names(header: Row, data: Sequence[Row], separator: Separator | None) -> bool:
-    """R and pandas' printout give the column of row names no heading at all."""
-    labels = [row.cells[0].strip() for row in data]
-    if len(set(labels)) < len(labels) or not data[0].cells[-1].strip():
-        return False
-    if header.text.startswith('"') and data[0].text.startswith('"'):
-        return all(is_whole(label) or kind_of(label) == WORD for label in labels)
-    if separator == " " and header.text.startswith("  ") and not data[-1].text.startswith(" "):
-        return labels in ([str(at + first) for at in range(len(labels))] for first in (0, 1))
-    return separator != "," and len(header.cells) > 1 and data[0].kinds.startswith(WORD)
+    is_prose = ", " in row.text and any(len(words_in(name)) > 1 for name in names)
+    return None if is_prose and len(names) < pattern.width else names
 
 
 def _comments(above: Sequence[Row], pattern: Pattern) -> list[Names]:
@@ -139,6 +159,11 @@ def _check(
     separator: Separator | None,
 ) -> None:
     line, count = header.row.line, filled(header.names)
+    if header.may_be_shifted:
+        heading.guess = (
+            f"has one name too few in line {line}, and a first column that counts its rows. The "
+            "names were given to the other columns, as R does. If it is a title, start it with #."
+        )
     has_numbers = NUMBER in map(kind_of, header.names[: pattern.width])
     if has_numbers and header.row.cells and heading.units is None:
         heading.guess = f"has numbers in line {line}, which was taken for the header, not for data."
@@ -146,12 +171,14 @@ def _check(
         return
     mismatch = f"has {count_of(count, 'name')} in line {line}, but {pattern.width} columns below it"
     usual = [row for row in data if pattern.is_usual(row)]
-    if separator == "," and all(_may_be_split(row.cells) for row in usual):
+    if separator == "," and count > 1 and all(_may_be_split(row.cells) for row in usual):
         heading.problem = (
             f"{mismatch}. If its numbers hold commas, save it with semicolons or tabs between "
             "the columns. Otherwise name every column, or start that line with #."
         )
-    elif count == pattern.width - 1 and _are_row_numbers([row.cells[0] for row in usual]):
+    elif count == 1 or (count == 2 and data[0].line - line > 1 and heading.units is None):
+        heading.header, heading.rivals = None, []  # a title, or a setting set apart from the data
+    elif count == pattern.width - 1 and could_name_rows(usual):
         heading.problem = (
             f"{mismatch}, of which the first may number the rows. Name every column, or start "
             "that line with #."
@@ -162,7 +189,3 @@ def _check(
 
 def _may_be_split(cells: Sequence[str]) -> bool:
     return any(is_whole(left) and _FRACTION.fullmatch(right) for left, right in pairwise(cells))
-
-
-def _are_row_numbers(cells: Sequence[str]) -> bool:
-    return all(map(is_whole, cells)) and len(set(cells)) == len(cells)

@@ -29,10 +29,14 @@ class Layout:
     def of(cls, sample: Sequence[Row], separator: Separator | None) -> "Layout | None":
         """None if no row holds a number."""
         rows = [row for row in sample if row.cells]
-        pattern = Pattern.of(rows)
+        no_settings = [row for row in rows if not row.is_setting]
+        judged = no_settings if any(NUMBER in row.kinds for row in no_settings) else rows
+        pattern = Pattern.of(judged)
         if pattern is None:
             return None
-        data = rows[first_data_row(rows, pattern) :]
+        comments = [row for row in sample if not row.cells]
+        first_line = judged[first_data_row(judged, comments, pattern)].line
+        data = [row for row in rows if row.line >= first_line]
         above = [row for row in sample if row.line < data[0].line]
         return cls(separator, pattern, find_heading(above, data, pattern, separator), above, data)
 
@@ -62,10 +66,12 @@ class Layout:
         guesses = [self.heading.guess] if self.heading.guess else []
         taken = (each.row for each in (self.heading.header, self.heading.units) if each)
         last = min((row.line for row in taken), default=self.first_line)
-        skipped = [row for row in self.above if row.line < last and row.cells]
+        skipped = [
+            row for row in self.above if row.line < last and row.cells and not row.is_setting
+        ]
         alike = [row for row in skipped if self._is_like_data(row)]
         if not self.names:
-            alike += [row for row in skipped[-1:] if self.pattern.fit(row) == Fit.MIXED]
+            alike += [row for row in skipped[-1:] if self._is_like_faulty_data(row)]
         if alike:
             guesses.append(
                 f"has numbers in line {alike[0].line}, above the table that starts in line "
@@ -79,8 +85,12 @@ class Layout:
         return guesses
 
     def _is_like_data(self, row: Row) -> bool:
-        has_key = row.kinds.startswith(WORD) and not self.pattern.kinds.startswith(WORD)
-        return not has_key and self.pattern.fit(row) == Fit.NUMBERS
+        if row.kinds.startswith(WORD):
+            return self.pattern.is_usual(row)
+        return self.pattern.fit(row) == Fit.NUMBERS
+
+    def _is_like_faulty_data(self, row: Row) -> bool:
+        return len(row.cells) == self.pattern.length and self.pattern.fit(row) == Fit.MIXED
 
 
 def first_rows(rows: Iterable[Row]) -> list[Row]:

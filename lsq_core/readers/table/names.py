@@ -3,10 +3,11 @@
 import re
 from collections.abc import Iterator
 
+from lsq_core.readers.table.units import are_units
+
 COMMENT_MARKS = "#%!;@/`"
 
 _QUOTED = re.compile(r'"[^"]*"')
-_WORD = re.compile(r'"[^"]*"|\S+')
 # A unit in brackets or after a slash belongs to the name before it.
 _WORD_WITH_UNIT = re.compile(r'"[^"]*"|\S+(?: ?\([^()]*\)| ?\[[^\[\]]*\]| / \S+)?')
 _LABEL = re.compile(r"^(?:\w+:|L|FIELDS)\s+")
@@ -39,6 +40,6 @@ def _ways_to_cut(text: str) -> Iterator[list[str]]:
                 yield line.strip().rstrip(separator).split(separator)
         if not _PROSE.search(line):
             yield _WORD_WITH_UNIT.findall(line)
-            if line.lstrip().startswith(("(", "[")):
-                yield _WORD.findall(line)
+            if are_units(line.split()):
+                yield line.split()
             yield re.split(r"\s{2,}|\t", line.strip())

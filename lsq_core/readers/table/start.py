@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from lsq_core.readers.table.cells import EMPTY, NUMBER, WORD, Row, filled, is_whole, kind_of
+from lsq_core.readers.table.names import names_in
 from lsq_core.readers.table.pattern import Fit, Pattern
 from lsq_core.readers.table.units import are_units
 
@@ -15,14 +16,20 @@ _FEWEST_SETTINGS = 3
 _LIKE_A_VALUE = re.compile(r"\s*[<>~≈≤≥$€£(]?\s*[-+−]?[.,]?\d")
 
 
-def first_data_row(rows: Sequence[Row], pattern: Pattern) -> int:
+def first_data_row(rows: Sequence[Row], comments: Sequence[Row], pattern: Pattern) -> int:
     """An index into `rows`, which hold no comments."""
     fits = [pattern.fit(row) for row in rows]
     start = _below_settings(rows, fits, pattern)
     top = start
     while top and _may_be_data(rows[top - 1], fits[top - 1], rows[start:], pattern):
         top -= 1
+    if top > 1 and fits[top - 1] == Fit.GAPS and pattern.is_named_by(rows[top - 2]):
+        top -= len(rows[top - 1].cells) == pattern.length and not are_units(rows[top - 1].cells)
+    below = rows[top - 1].line if top else 0
+    near = [comment for comment in comments if below < comment.line < rows[top].line]
     has_header = top > 0 and pattern.is_named_by(rows[top - 1])
+    if near and len(rows[top].cells) == pattern.length and not pattern.is_named_by(rows[top]):
+        has_header = has_header or names_in(near[-1].text, pattern.width) is not None
     doubtful = [at for at in range(top, start) if fits[at] != Fit.GAPS]
     if _are_settings([rows[at] for at in doubtful], rows[start], fits[start:]):
         return doubtful[-1] + 1
@@ -47,7 +54,8 @@ def _below_settings(rows: Sequence[Row], fits: Sequence[Fit], pattern: Pattern) 
             continue
         header = headers[-1]
         is_set_apart = rows[header].line - rows[before].line > 1
-        if is_set_apart or rows[before].cells[0].rstrip().endswith((":", "=")):
+        is_title = before == 0 and pattern.kinds.startswith(WORD)
+        if is_set_apart or (is_title and not _shares_label(rows[header], rows, pattern)):
             return after
     return first
 
@@ -78,9 +86,8 @@ def _shares_label(row: Row, data: Sequence[Row], pattern: Pattern) -> bool:
 def _are_settings(rows: Sequence[Row], first: Row, fits_below: Sequence[Fit]) -> bool:
     if not rows or not all(row.kinds.startswith(WORD) for row in rows):
         return False
-    if rows[-1].cells[0].rstrip().endswith((":", "=")):
-        return True
-    are_many = len(rows) >= _FEWEST_SETTINGS or first.line - rows[-1].line > 1
+    is_pair_apart = filled(rows[-1].cells) == 2 and first.line - rows[-1].line > 1
+    are_many = len(rows) >= _FEWEST_SETTINGS or is_pair_apart
     are_keys = all(row.cells[0].strip()[0].isalpha() for row in rows)
     has_numbers_first = first.kinds.startswith(NUMBER)
     return are_many and are_keys and has_numbers_first and Fit.MIXED not in fits_below
@@ -88,7 +95,8 @@ def _are_settings(rows: Sequence[Row], first: Row, fits_below: Sequence[Fit]) ->
 
 def _is_heading(row: Row, fit: Fit, pattern: Pattern) -> bool:
     if fit == Fit.MIXED:
-        return row.cells[0].strip()[:1].isalpha() or row.kinds[0] == EMPTY
+        first = row.cells[pattern.numeric[0]].strip()
+        return first[:1].isalpha() or row.kinds[0] == EMPTY or len(row.cells) < pattern.width
     if fit == Fit.NUMBERS and row.kinds[0] == EMPTY != pattern.kinds[0]:
         return _count_from_zero(row.cells[1:])
     is_short = len(row.cells) < pattern.width

@@ -20,11 +20,17 @@ _FACTOR = (
 )
 _UNIT = re.compile(rf"[(\[].*[)\]]|-+|1|(?:1?/)?{_FACTOR}(?:[ /*·.]{_FACTOR}){{0,4}}")
 _NAMES = frozenset({"t", "x", "y", "z", "time", "value", "signal"})
+_ALSO_A_NAME = re.compile(r"[^\Ws]|(?i:counts?|cells?|(?:day|hour|week|year)s?|od|rfu|rlu|ct)")
 _LONGEST = 40
 
 
 def is_unit(cell: str) -> bool:
     return len(cell) <= _LONGEST and bool(_UNIT.fullmatch(cell.strip()))
+
+
+def are_surely_units(cells: Sequence[str]) -> bool:
+    """Unlike F and m, which are names just as often."""
+    return are_units(cells) and not all(_ALSO_A_NAME.fullmatch(cell) for cell in cells if cell)
 
 
 def are_units(cells: Sequence[str]) -> bool:
@@ -35,4 +41,6 @@ def are_units(cells: Sequence[str]) -> bool:
     if any(word != "1" and re.fullmatch(r"[-+]?[\d.,]+", word) for word in words):
         return False
     known = [word for word in words if is_unit(word)]
+    if len(known) < len(words) and all(map(_ALSO_A_NAME.fullmatch, known)):
+        return False
     return 2 * len(known) >= len(words) and any(word != "1" for word in known)

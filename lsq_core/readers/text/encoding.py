@@ -18,7 +18,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
-_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
 _HIGH_BYTES = re.compile(rb"[\x80-\xff]+")
 _COMMON_CHINESE = re.compile(rb"(?:[\xa1-\xa9\xb0-\xf7][\xa1-\xfe])+")
 # Two accented letters inside a Western word, as in Größe, look like one Chinese character.
@@ -41,10 +41,16 @@ def to_utf8(document: Document) -> tuple[bytes, str]:
         if len(converted) != end or not text.startswith(converted):
             text = b"".join([converted, memoryview(text)[end:]])
     text = text.rstrip(b"\0\x1a")  # padding, and DOS's end of file
-    if _CONTROL.search(text, 0, _SAMPLE_BYTES) or b"\0" in text:
+    if _CONTROL.search(text, 0, _SAMPLE_BYTES):
         raise document.unreadable(
             "is damaged, or in a format that is not read. Send a MAT-file, .npy, .npz, Matrix "
             "Market, delimited text or .xlsx."
+        )
+    if (zero := text.find(b"\0")) >= 0:
+        line = with_newlines(text[:zero]).count(b"\n") + 1
+        raise document.unreadable(
+            f"has a zero byte in line {line}, so it is damaged or is not text. Remove that byte, "
+            "or export the data again."
         )
     return text, encoding
 

@@ -1,5 +1,6 @@
 """Delimited text, as people, spreadsheets and instruments write it."""
 
+import re
 from itertools import dropwhile
 
 from lsq_core.readers.document import Contents, Document
@@ -10,6 +11,8 @@ from lsq_core.readers.text.clean import read_clean
 from lsq_core.readers.text.encoding import LINE_END, to_utf8
 from lsq_core.readers.text.separator import find_layout
 from lsq_core.readers.text.splitting import Splitter
+
+_PAIR = re.compile(r"(-?[0-9]{1,9}),([0-9]+)")
 
 
 def read(document: Document) -> Contents:
@@ -29,7 +32,21 @@ def read(document: Document) -> Contents:
             f"{document.filename} was read as one column with decimal commas. If it has two "
             "columns, give each a name in a header."
         )
+    elif _may_be_one_column(layout):
+        contents.guesses.append(
+            f"{document.filename} was read as two columns of whole numbers. If its commas are "
+            "decimal marks, give the one column a name in a header."
+        )
     return contents
+
+
+def _may_be_one_column(layout: Layout) -> bool:
+    """Whole numbers in the order of the first column are ordinary, and earn no warning."""
+    pairs = [_PAIR.fullmatch(row.text) for row in layout.data]
+    if layout.names or len(pairs) < 3 or not all(pairs):
+        return False
+    wholes = [int(pair[1]) for pair in pairs if pair]
+    return wholes != sorted(wholes) and len({len(pair[2]) for pair in pairs if pair}) == 1
 
 
 def _read_any(document: Document, text: bytes, splitter: Splitter, layout: Layout) -> Table:

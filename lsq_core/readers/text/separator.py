@@ -5,7 +5,7 @@ import re
 from lsq_core.readers.document import Document
 from lsq_core.readers.table.cells import EMPTY, NUMBER, WORD, Row, filled, kind_of
 from lsq_core.readers.table.layout import Layout, first_rows
-from lsq_core.readers.table.names import names_in
+from lsq_core.readers.table.names import COMMENT_MARKS, words_in
 from lsq_core.readers.table.pattern import Fit
 from lsq_core.readers.text.splitting import Splitter
 from lsq_core.spec.file_report import Separator
@@ -15,7 +15,7 @@ _SEPARATORS: tuple[Separator, ...] = ("\t", ";", "|", ",", " ")
 _SAMPLE_BYTES = 1 << 20
 _JUDGED_ROWS = 50
 _PIECES = re.compile(r"[\s;,|]+")
-_PADDED_FRACTION = re.compile(r"0[0-9]+")
+_ONLY_A_FRACTION = re.compile(r",(?:0[0-9]|[0-9]{2,}[eE])")
 
 
 def find_layout(document: Document, text: bytes) -> tuple[Splitter, Layout] | None:
@@ -53,14 +53,17 @@ def _numeric_rows(layout: Layout) -> list[Row]:
 
 
 def _merit(layout: Layout) -> tuple[int, ...]:
+    """Criteria, from the weightiest down."""
     every_row = _numeric_rows(layout)
-    rows = every_row[:_JUDGED_ROWS]
+    rows, agreement = every_row[:_JUDGED_ROWS], _agreement(layout)
     return (
         2 * sum(map(_has_glued_numbers, rows)) <= len(rows),
-        _agreement(layout),
+        agreement == 2,
+        not (layout.separator == "," and _cuts_numbers(rows)),
+        agreement,
+        not layout.guesses(),
         len({len(row.cells) for row in every_row}) == 1,
         not any(" " in cell.strip() for row in rows for cell in _cells_of_kind(row, NUMBER)),
-        not (layout.separator == "," and _are_fractions(rows)),
         not (layout.separator == "\t" and _has_empty_column(rows)),
     )
 
@@ -80,23 +83,29 @@ def _has_glued_numbers(row: Row) -> bool:
 
 def _agreement(layout: Layout) -> int:
     """2 if the header is cut like the data and is as wide, 1 if it is cut otherwise."""
-    header, pattern = layout.heading.header, layout.pattern
-    if header is None:
+    header, pattern, separator = layout.heading.header, layout.pattern, layout.separator
+    if header is None or NUMBER in map(kind_of, header.names[: pattern.width]):
         return 0
-    if pattern.width == 1 and layout.separator == " ":
-        is_one_name = names_in(header.row.text, 1) and not re.search("[\t;,]", header.row.text)
-        return 2 if is_one_name else 0
+    if pattern.width == 1 and separator == " ":
+        return 2 if len(words_in(header.row.text)) == 1 else 0
     if filled(header.names) < pattern.width and len(header.names) != pattern.length:
         return 0
-    cells = header.row.cells
-    is_cut_alike = len(cells) > 1 and (layout.separator != " " or len(cells) == len(header.names))
-    return 2 if is_cut_alike else 1
+    is_prose = ", " in header.row.text and ", " not in layout.data[0].text
+    if is_prose and separator in (",", " ") and not all(map(str.isidentifier, header.names)):
+        return 0  # it may be a title
+    if separator == " ":
+        return 2 if len(header.row.text.lstrip(COMMENT_MARKS).split()) == len(header.names) else 1
+    return 2 if str(separator) in header.row.text else 1
 
 
-def _are_fractions(rows: list[Row]) -> bool:
-    """1,05 is one number, since nobody writes five as 05."""
-    return all(len(row.cells) == 2 and row.cells[1].isdigit() for row in rows) and any(
-        _PADDED_FRACTION.fullmatch(row.cells[1]) for row in rows
+def _cuts_numbers(rows: list[Row]) -> bool:
+    """Whether the commas are decimal marks: each lies in a number that blanks set apart."""
+    words = [word for row in rows for word in re.split(r"[\s;|]+", row.text) if "," in word]
+    if not all(kind_of(word) == NUMBER for word in words):
+        return False
+    # Of one column, only a fraction that no one would write as a number gives it away.
+    return any(word != row.text.strip() for row in rows for word in row.text.split()) or any(
+        _ONLY_A_FRACTION.search(word) for word in words
     )
 
 
