@@ -61,6 +61,8 @@ def read_dense(variables: Variables, name: str, field: str, rows: Bools | None =
 
 def quantity_value(operand: Any, variables: Variables, field: str) -> Floats:
     """The whole of such a field, with single rows and columns as vectors."""
+    if not isinstance(operand, str):
+        return as_vector(dense(operand, field))
     quantity = Quantity.of(operand, variables, field)
     inputs = {name: as_vector(array) for name, array in quantity.inputs(variables).items()}
     shapes = {name: array.shape for name, array in inputs.items() if array.ndim}

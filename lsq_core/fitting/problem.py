@@ -45,7 +45,7 @@ class Parameters:
     shared: Bools
     places: dict[str, int | slice]  # of each of the request's names
 
-    @property
+    @cached_property
     def free(self) -> Ints:
         return np.flatnonzero(~self.fixed)
 

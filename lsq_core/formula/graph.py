@@ -4,6 +4,7 @@ A node is its position in the list, and comes after its arguments. So every pass
 recursive walk would overflow on a long flat sum.
 """
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
@@ -28,21 +29,24 @@ class Graph:
     def __init__(self) -> None:
         self.nodes: list[Node] = []
         self._positions: dict[Node, int] = {}
+        self._constants: set[int] = set()
         self.zero = self.constant(0.0)
         self.one = self.constant(1.0)
 
     def constant(self, number: float) -> int:
-        return self._intern(Node(Op.CONSTANT, number=float(number)))
+        node = self._intern(Node(Op.CONSTANT, number=float(number)))
+        self._constants.add(node)
+        return node
 
     def name(self, name: str) -> int:
         return self._intern(Node(Op.NAME, name=name))
 
     def number_at(self, node: int) -> float | None:
-        return self.nodes[node].number if self.nodes[node].op is Op.CONSTANT else None
+        return self.nodes[node].number if node in self._constants else None
 
     def apply(self, op: Op, *args: int) -> int:
         """The node for `op` of `args`, simplified only in ways that change no value."""
-        if all(self.nodes[arg].op is Op.CONSTANT for arg in args):
+        if self._constants.issuperset(args):
             with np.errstate(all="ignore"):
                 return self.constant(FUNCTIONS[op](*(self.nodes[arg].number for arg in args)))
         if op in _COMMUTATIVE:
@@ -102,7 +106,7 @@ class Graph:
     def _simplified_chain(self, first: int, last: int) -> int | None:
         if first == self.zero:
             return self.zero
-        numbers = (self.number_at(first), self.number_at(last))
-        if any(number is not None and np.isfinite(number) for number in numbers):
-            return self.apply(Op.MUL, first, last)
+        for node in self._constants.intersection((first, last)):
+            if math.isfinite(self.nodes[node].number):
+                return self.apply(Op.MUL, first, last)
         return None

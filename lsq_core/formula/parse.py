@@ -86,6 +86,7 @@ class _Parser:
         self.text, self.field, self.formula, self.graph = text, field, formula, formula.graph
         self.allows_elements, self.allows_matches = elements, matches
         self.tokens = list(tokenise(text, field))
+        self.tokens += self.tokens[-1:] * 2  # so that looking ahead never runs off the end
         self.position = 0
         self.depth_left = FORMULA_DEPTH.value
 
@@ -120,7 +121,8 @@ class _Parser:
         while self.peek()[:2] == ("word", "not") and self.starts_operand(self.peek(1)):
             self.position += 1
             negations += 1
-        node = self.text_match() if self.at_text_match() else self.chain_of_comparisons()
+        is_match = self.allows_matches and self.at_text_match()
+        node = self.text_match() if is_match else self.chain_of_comparisons()
         for _ in range(negations):
             node = self.negation(node)
         return node
@@ -139,7 +141,7 @@ class _Parser:
         kinds = {self.peek().kind, self.peek(2).kind}
         is_match = kinds in ({"word", "text"}, {"quoted", "text"})
         symbols = (("symbol", "=="), ("symbol", "!="))
-        return self.allows_matches and is_match and self.peek(1)[:2] in symbols
+        return is_match and self.peek(1)[:2] in symbols
 
     def text_match(self) -> int:
         first, symbol, last = (self.peek(ahead) for ahead in range(3))
@@ -255,11 +257,11 @@ class _Parser:
         return self.graph.apply(Op.EQUAL, node, self.graph.zero)
 
     def peek(self, ahead: int = 0) -> Token:
-        return self.tokens[min(self.position + ahead, len(self.tokens) - 1)]
+        return self.tokens[self.position + ahead]
 
     def take(self, *wanted: str) -> str | None:
-        token = self.peek()
-        if token.kind in ("symbol", "word") and token.text in wanted:
+        token = self.tokens[self.position]
+        if token.text in wanted and token.kind in ("symbol", "word"):
             self.position += 1
             return token.text
         return None

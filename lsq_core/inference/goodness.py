@@ -115,5 +115,5 @@ def _against_independence(fit: Assessment) -> str | None:
     return (
         f"The residuals follow a pattern along '{name}': neighbours correlate by "
         f"{correlation:.2f}. The model misses something, or the noise is correlated; either way "
-        "the standard errors are too small. Look at the residuals, and add a term or a 'covariance'."
+        "the standard errors are too small. Plot them, and add a term or a 'covariance'."
     )

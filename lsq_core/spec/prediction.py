@@ -8,8 +8,10 @@ from lsq_core.spec.result_fields import Reals, Record
 
 class PredictRequest(RequestPart):
     data: dict[str, DataValue] = Field(description="The model's variables at the new points.")
-    sigma: Operand = Field(None, description="The response's error at the new points.")
-    curve: Number | str | None = Field(None, description="In a batch, an entry of `curves.group`.")
+    sigma: Operand = Field(default=None, description="The response's error at the new points.")
+    curve: Number | str | None = Field(
+        default=None, description="In a batch, an entry of `curves.group`."
+    )
 
 
 class Prediction(Record):

@@ -26,21 +26,27 @@ Count: TypeAlias = Annotated[int, Field(strict=True, ge=0, le=2**53), BeforeVali
 
 
 class Options(RequestPart):
-    max_iter: Count | None = Field(None, description="Most steps, rejected ones included.")
-    ftol: Number | None = Field(None, ge=0, description="Relative change of the objective.")
-    xtol: Number | None = Field(None, ge=0, description="Step norm relative to the norm of x.")
-    gtol: Number | None = Field(None, ge=0, description="Gradient norm relative to its start.")
-    step: Number | None = Field(None, gt=0, description="Learning rate of gradient_descent.")
+    max_iter: Count | None = Field(default=None, description="Most steps, rejected ones included.")
+    ftol: Number | None = Field(default=None, ge=0, description="Relative change of the objective.")
+    xtol: Number | None = Field(
+        default=None, ge=0, description="Step norm relative to the norm of x."
+    )
+    gtol: Number | None = Field(
+        default=None, ge=0, description="Gradient norm relative to its start."
+    )
+    step: Number | None = Field(
+        default=None, gt=0, description="Learning rate of gradient_descent."
+    )
     damping: Literal["diagonal", "identity"] | None = Field(
-        None, description="The scaling D of the Marquardt methods; diagonal by default."
+        default=None, description="The scaling D of the Marquardt methods; diagonal by default."
     )
-    preconditioner: Literal["jacobi"] | None = Field(None, description="Of quadratic cg.")
-    rcond: Number | None = Field(None, ge=0, lt=1, description="Relative rank cut-off.")
+    preconditioner: Literal["jacobi"] | None = Field(default=None, description="Of quadratic cg.")
+    rcond: Number | None = Field(default=None, ge=0, lt=1, description="Relative rank cut-off.")
     record: Annotated[list[RecordColumn], BeforeValidator(_as_list)] = Field(
-        [], description="More history columns."
+        default=[], description="More history columns."
     )
-    seed: Count = Field(0, description="Of the start search and the bootstrap.")
-    time_limit: Number | None = Field(None, gt=0, description="Seconds.")
+    seed: Count = Field(default=0, description="Of the start search and the bootstrap.")
+    time_limit: Number | None = Field(default=None, gt=0, description="Seconds.")
 
     @property
     def has_tolerance(self) -> bool:
@@ -48,20 +54,22 @@ class Options(RequestPart):
 
 
 class Bounds(RequestPart):
-    min: Operand = Field(None, description="A number or an array; null is unbounded.")
-    max: Operand = Field(None, description="A number or an array; null is unbounded.")
+    min: Operand = Field(default=None, description="A number or an array; null is unbounded.")
+    max: Operand = Field(default=None, description="A number or an array; null is unbounded.")
 
 
 class Parameter(Bounds):
-    start: Operand = Field(None, description="A number, an array or an expression of variables.")
-    fixed: Flags = Field(False, description="Keep the start.")
-    shared: Switch = Field(False, description="One value for all curves.")
+    start: Operand = Field(
+        default=None, description="A number, an array or an expression of variables."
+    )
+    fixed: Flags = Field(default=False, description="Keep the start.")
+    shared: Switch = Field(default=False, description="One value for all curves.")
 
 
 class Loss(RequestPart):
     name: LossName
     scale: Number | None = Field(
-        None, gt=0, description="Where the loss leaves the square; estimated when absent."
+        default=None, gt=0, description="Where the loss leaves the square; estimated when absent."
     )
 
 
@@ -87,36 +95,42 @@ LossOrName: TypeAlias = Annotated[
 class SolveRequest(RequestPart):
     """A least-squares problem. Wherever an array belongs, a string names a variable instead."""
 
-    kind: Kind | None = Field(None, description="Inferred from `model` and `residuals`.")
-    method: str = Field("auto", description="One of `GET /methods`.")
-    options: Options = Options()
-    data: dict[str, DataValue] = Field({}, description="Variables by name.")
-    sheet: str | Count | None = Field(None, description="The sheet of an .xlsx file.")
+    kind: Kind | None = Field(default=None, description="Inferred from `model` and `residuals`.")
+    method: str = Field(default="auto", description="One of `GET /methods`.")
+    options: Options = Field(default_factory=Options)
+    data: dict[str, DataValue] = Field(default={}, description="Variables by name.")
+    sheet: str | Count | None = Field(default=None, description="The sheet of an .xlsx file.")
 
-    A: Operand = Field(None, description="The matrix; by default the variable A.")
-    b: Operand = Field(None, description="The right-hand sides; by default the variable b.")
-    c: Operand = Field(None, description="The constant of a quadratic.")
-    x0: Operand = Field(None, description="The start; zeros by default.")
-    ridge: Number | None = Field(None, ge=0, description="Adds ridge·‖x‖².")
+    A: Operand = Field(default=None, description="The matrix; by default the variable A.")
+    b: Operand = Field(default=None, description="The right-hand sides; by default the variable b.")
+    c: Operand = Field(default=None, description="The constant of a quadratic.")
+    x0: Operand = Field(default=None, description="The start; zeros by default.")
+    ridge: Number | None = Field(default=None, ge=0, description="Adds ridge·‖x‖².")
     bounds: Bounds | None = None
 
-    model: str | None = Field(None, description="`response = expression`.")
+    model: str | None = Field(default=None, description="`response = expression`.")
     residuals: Annotated[list[str], Field(min_length=1), BeforeValidator(_as_list)] | None = Field(
-        None, description="Expressions whose squares are summed."
+        default=None, description="Expressions whose squares are summed."
     )
-    params: dict[str, ParameterOrStart] = Field({}, description="Every start is optional.")
-    where: str | None = Field(None, description="A condition on the rows to use.")
-    missing: Literal["drop", "error"] | None = Field(None, description="`drop` by default.")
-    derived: dict[str, str] = Field({}, description="Expressions of the parameters, by name.")
+    params: dict[str, ParameterOrStart] = Field(default={}, description="Every start is optional.")
+    where: str | None = Field(default=None, description="A condition on the rows to use.")
+    missing: Literal["drop", "error"] | None = Field(default=None, description="`drop` by default.")
+    derived: dict[str, str] = Field(
+        default={}, description="Expressions of the parameters, by name."
+    )
     intervals: Literal["profile", "bootstrap"] | None = None
-    batch: Switch = Field(False, description="The response is a matrix, one curve a row.")
-    group_by: str | None = Field(None, description="One curve for each value of this variable.")
+    batch: Switch = Field(default=False, description="The response is a matrix, one curve a row.")
+    group_by: str | None = Field(
+        default=None, description="One curve for each value of this variable."
+    )
 
-    sigma: Operand = Field(None, description="Standard deviations of the response.")
-    weights: Operand = Field(None, description="Inverse variances of the response.")
-    covariance: Operand = Field(None, description="Covariance matrix of the response.")
-    sigma_x: dict[str, Operand] = Field({}, description="Standard deviations, by variable.")
-    covariance_x: dict[str, Operand] = Field({}, description="Covariance matrices, by variable.")
+    sigma: Operand = Field(default=None, description="Standard deviations of the response.")
+    weights: Operand = Field(default=None, description="Inverse variances of the response.")
+    covariance: Operand = Field(default=None, description="Covariance matrix of the response.")
+    sigma_x: dict[str, Operand] = Field(default={}, description="Standard deviations, by variable.")
+    covariance_x: dict[str, Operand] = Field(
+        default={}, description="Covariance matrices, by variable."
+    )
     errors: ErrorConvention | None = None
     loss: LossOrName | None = None
 

@@ -25,11 +25,13 @@ class BaseResult(Record):
     iterations: int
     rss: Real = Field(description="The weighted sum of squared residuals.")
     residual_norm: Real
-    objective: Real | None = Field(None, description="What was minimised, where it is not rss.")
+    objective: Real | None = Field(
+        default=None, description="What was minimised, where it is not rss."
+    )
     warnings: list[ResultWarning] = []
-    variables: list[str] = Field([], description="The variables that were used.")
+    variables: list[str] = Field(default=[], description="The variables that were used.")
     files: list[FileReport] = []
-    seconds: float = Field(0.0, description="Of solving.")
+    seconds: float = Field(default=0.0, description="Of solving.")
     seed: int = 0
     versions: dict[str, str] = {}
     history: History = Field(default_factory=Columns)
@@ -43,16 +45,16 @@ class BaseResult(Record):
 class QuadraticResult(BaseResult):
     kind: Literal["quadratic"] = "quadratic"
     x: Reals
-    choice: str | None = Field(None, description="Why `auto` chose the method.")
+    choice: str | None = Field(default=None, description="Why `auto` chose the method.")
     condition: Real | None = None
-    step: Real | None = Field(None, description="The learning rate of gradient_descent.")
+    step: Real | None = Field(default=None, description="The learning rate of gradient_descent.")
     lipschitz: Real | None = None
 
 
 class LinearResult(BaseResult):
     kind: Literal["linear"] = "linear"
     x: Reals
-    choice: str | None = Field(None, description="Why `auto` chose the method.")
+    choice: str | None = Field(default=None, description="Why `auto` chose the method.")
     stderr: Reals | None = None
     errors: ErrorConvention
     rank: int | None = None
@@ -60,7 +62,7 @@ class LinearResult(BaseResult):
     singular_values: Reals | None = None
     n_points: int
     dof: int | None = None
-    step: Real | None = Field(None, description="The learning rate of gradient_descent.")
+    step: Real | None = Field(default=None, description="The learning rate of gradient_descent.")
     lipschitz: Real | None = None
 
 
@@ -89,7 +91,7 @@ class FormulaResult(BaseResult):
     reduced_chi_square: Real | None = None
     model: str | None = None
     loss: str | None = None
-    choice: str | None = Field(None, description="Why `auto` chose the method.")
+    choice: str | None = Field(default=None, description="Why `auto` chose the method.")
     search: SearchReport | None = None
 
 
@@ -101,7 +103,9 @@ class FitResult(FormulaResult):
     aic: Real | None = None
     bic: Real | None = None
     loss_scale: Real | None = None
-    delta: dict[str, Reals] | None = Field(None, description="Corrections to x, by variable.")
+    delta: dict[str, Reals] | None = Field(
+        default=None, description="Corrections to x, by variable."
+    )
 
 
 class Curves(Record):
@@ -113,7 +117,9 @@ class Curves(Record):
     rss: Annotated[Column, column_of(["number", "null"])]
     dof: Annotated[Column, column_of("integer")]
     iterations: Annotated[Column, column_of("integer")]
-    residual_norm: list[Reals] | None = Field(None, description="Each curve's history, on request.")
+    residual_norm: list[Reals] | None = Field(
+        default=None, description="Each curve's history, on request."
+    )
 
 
 class BatchResult(FormulaResult):
