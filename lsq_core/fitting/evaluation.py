@@ -52,12 +52,11 @@ def objective_at(problem: Problem, values: Floats, loss_scale: float | None) -> 
 
 def _effective_sigma(problem: FitProblem, values: Floats) -> Floats:
     model, points = problem.model, problem.points
-    sigma_x = points.sigma_x or dict.fromkeys(model.variables, np.ones(()))
+    sigma_x = points.deviations_of_x or dict.fromkeys(model.variables, np.ones(()))
     nodes = gradient(model.graph, model.root, list(sigma_x), uniform=model.parameters)
     slopes = model_values(model, nodes, values, points.columns)
-    variance = sum(
-        (slope * sigma) ** 2 for slope, sigma in zip(slopes, sigma_x.values(), strict=True)
-    )
+    parts = [slope * sigma for slope, sigma in zip(slopes, sigma_x.values(), strict=True)]
     if not model.implicit:
-        variance = variance + (1.0 if points.sigma is None else points.sigma**2)
-    return np.sqrt(np.asarray(variance))
+        parts.append(np.ones(len(points)) if points.deviations is None else points.deviations)
+    sigma: Floats = np.hypot.reduce(parts, initial=0.0)
+    return sigma

@@ -27,12 +27,11 @@ def kept_arrays(fit: Assessment) -> NamedArrays:
         "residual": points.observed - fit.fitted,
         "unit_variance": np.array(fit.uncertainty.variance),
     }
-    if (sigma := points.covariance.sigma if points.covariance else points.sigma) is not None:
-        arrays["sigma"] = sigma
+    if points.deviations is not None:
+        arrays["sigma"] = points.deviations
     for name, values in (points.columns | problem.model.constants).items():
         arrays[VARIABLE_PREFIX + name] = np.asarray(values)
-    of_covariances = {name: matrix.sigma for name, matrix in points.covariance_x.items()}
-    for name, errors in (points.sigma_x | of_covariances).items():
+    for name, errors in points.deviations_of_x.items():
         arrays[SIGMA_PREFIX + name] = errors
     if spread is not None:
         for name in ("root", "unseen", "scales"):

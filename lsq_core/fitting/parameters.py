@@ -43,11 +43,19 @@ def read_parameters(
             )
     return Parameters(
         tuple(names),
-        *(np.stack(np.broadcast_arrays(*each), axis=-1) for each in (start, lower, upper)),
+        start=_side_by_side(start),
+        lower=_side_by_side(lower),
+        upper=_side_by_side(upper),
         fixed=np.array([flags.all() for flags in fixed]),
         shared=np.array([request.params.get(name, _UNLISTED).shared for name in names]),
         places={name: index for index, name in enumerate(names)},
     )
+
+
+def _side_by_side(entries: Sequence[Floats]) -> Floats:
+    if not any(entry.ndim for entry in entries):
+        return np.array(entries)
+    return np.stack(np.broadcast_arrays(*entries), axis=-1)
 
 
 def read_vector_parameters(

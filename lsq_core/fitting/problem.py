@@ -76,6 +76,15 @@ class Points:
     def __len__(self) -> int:
         return len(self.observed)
 
+    @property
+    def deviations(self) -> Floats | None:
+        """Of the response, whether `sigma` or `covariance` states them."""
+        return self.sigma if self.covariance is None else self.covariance.sigma
+
+    @property
+    def deviations_of_x(self) -> dict[str, Floats]:
+        return self.sigma_x | {name: each.sigma for name, each in self.covariance_x.items()}
+
     def whiten(self, array: Floats) -> Floats:
         """A vector or a matrix with a row a point, in units of the response's errors."""
         if self.covariance is not None:

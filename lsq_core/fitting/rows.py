@@ -77,7 +77,7 @@ class Rows:
         self.keep(~dropped)
         if not self.mask.any():
             raise LsqError(ErrorCode.NO_DATA, f"{what}, so no data is left.", field)
-        self.variables.warn(WarningCode.ROWS_DROPPED, f"{what}. The fit leaves those out.")
+        self.variables.warn(WarningCode.ROWS_DROPPED, f"{what}. Such rows are left out.")
 
     def refuse_infinite(self) -> None:
         for name, (array, field) in self._inputs.items():

@@ -42,7 +42,7 @@ class Spread:
 
     @property
     def rank(self) -> int:
-        return self.root.shape[1]
+        return len(self.root.T)
 
     def deviation(self, slopes: Floats | None = None) -> Floats:
         """√(gᵀ(JᵀJ)⁻¹g) for each row g of `slopes`, or of each parameter; NaN if it has none."""

@@ -203,7 +203,7 @@ def _index_of(curve: float | str | None, result: FitResult | BatchResult) -> int
             raise LsqError(ErrorCode.UNSUPPORTED_COMBINATION, detail, "curve")
         return None
     groups = result.curves.group
-    found = np.flatnonzero(_matches(groups, curve)) if curve is not None else ()
+    found = np.flatnonzero(_matches(groups, curve)) if curve is not None else np.empty(0)
     if len(found) == 0:
         problem = "This job has many curves" if curve is None else f"There is no curve {curve!r}"
         detail = f"{problem}. Give 'curve' as one of {listing(map(repr, groups.tolist()), 'or')}."
