@@ -56,6 +56,11 @@ def test_one_triangle_gives_the_whole_matrix(matrix, symmetry, as_stored):
     assert_holds(read(saved(io.mmwrite, as_stored(matrix), symmetry=symmetry)), data=matrix)
 
 
+def test_a_large_gzip_is_measured_and_then_unpacked():
+    numbers = np.repeat([1.5, 2.5], 2_200_000)
+    assert_holds(read(gzip.compress(saved(np.save, numbers), 1)), data=numbers)
+
+
 def test_a_pattern_is_ones():
     assert_holds(read(saved(io.mmwrite, sparse.coo_array(A), field="pattern")), data=A != 0)
 

@@ -73,8 +73,7 @@ EXPORTS = {
     "Keysight scope": ("x-axis,1\nsecond,Volt\n" + rows("{t:+.6E},{v:+.6E}"), "x-axis", "y"),
     "LeCroy scope": (
         "LECROYWR,1234,Waveform\nSegments,1,SegmentSize,5\nSegment,TrigTime,TimeSinceSegment1\n"
-        "#1,31-Jan-2024 10:00:00,0\nTime,Ampl\n"
-        + rows("{t},{v}"),
+        "#1,31-Jan-2024 10:00:00,0\nTime,Ampl\n" + rows("{t},{v}"),
         "Time",
         "Ampl",
     ),
@@ -86,8 +85,7 @@ EXPORTS = {
     ),
     "Siglent scope": (
         "Record Length,Analog:5\nSample Interval,CH1:0.25\nVertical Scale,CH1:1.00\n"
-        "Horizontal Scale,0.001\nSource,CH1\nSecond,Value\n"
-        + rows("{t},{v}"),
+        "Horizontal Scale,0.001\nSource,CH1\nSecond,Value\n" + rows("{t},{v}"),
         "Second",
         "Value",
     ),
@@ -134,8 +132,7 @@ EXPORTS = {
     ),
     "Avantes spectrometer": (
         "dye\nIntegration time [ms]:   5,000\nAveraging Nr. [scans]: 10\nWave   ;Sample\n"
-        "[nm]   ;[counts]\n\n"
-        + rows(" {t:.2f};  {v:.4f}").replace(".", ","),
+        "[nm]   ;[counts]\n\n" + rows(" {t:.2f};  {v:.4f}").replace(".", ","),
         "Wave",
         "Sample",
     ),
@@ -153,22 +150,19 @@ EXPORTS = {
     ),
     "CH potentiostat": (
         "Jan. 31, 2024   10:00:00\nCyclic Voltammetry\n\nInit E (V) = 0\nScan Rate (V/s) = 0.1\n"
-        "\nPotential/V, Current/A\n\n"
-        + rows("{t:.3f}, {v:.4e}"),
+        "\nPotential/V, Current/A\n\n" + rows("{t:.3f}, {v:.4e}"),
         "Potential/V",
         "Current/A",
     ),
     "Gamry potentiostat": (
         "EXPLAIN\nTAG\tCV\nVINIT\tPOTEN\t0.0E+000\tF\tInitial E (V)\nCURVE\tTABLE\n"
-        "\tPt\tT\tVf\tOver\n\t#\ts\tV vs. Ref.\tbits\n"
-        + rows("\t{i}\t{t}\t{v:.5E}\t..........."),
+        "\tPt\tT\tVf\tOver\n\t#\ts\tV vs. Ref.\tbits\n" + rows("\t{i}\t{t}\t{v:.5E}\t..........."),
         "T",
         "Vf",
     ),
     "Campbell logger": (
-        '"TOA5","Site","CR1000","1234"\n"TIMESTAMP","RECORD","t","v"\n"TS","RN","s","mV"\n"
-        ""","","Smp","Avg"\n'
-        + rows('"2024-01-31 10:0{i}:00",{i},{t:g},{v:g}'),
+        '"TOA5","Site","CR1000","1234"\n"TIMESTAMP","RECORD","t","v"\n"TS","RN","s","mV"\n'
+        '"","","Smp","Avg"\n' + rows('"2024-01-31 10:0{i}:00",{i},{t:g},{v:g}'),
         "t",
         "v",
     ),

@@ -153,6 +153,7 @@ def huge_files():
         "gzip": gzip.compress(zeros) * 4096,
         "gzip twice": gzip.compress(gzip.compress(zeros) * 4096),
         "text of gaps": gzip.compress((b"1," * 9999 + b"1\n") * 8 + b"1,2.5\n" * 50_000),
+        "text of empty lines": gzip.compress(b"\n" * 40_000_000, 1),
         "text of one line": gzip.compress(b"1," * 20_000_000, 1),
         "text of many rows": gzip.compress(b"1,1,1,1\n" * 4_000_000, 1),
         "xlsx, far cell": workbook(lambda book: book["Data"].cell(side, 16_384, 1), Data=[[1]]),

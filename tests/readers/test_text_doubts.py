@@ -55,6 +55,7 @@ def test_a_stray_word_is_reported_with_its_line(word, separator):
         ("t,v\n1s,2V\n3s,4V\n", "t", "without units"),
         ("t v w u\n1 2\n3 4\n", "t", "No header was found above line 2"),
         (" \n\n", "t", "empty"),
+        ("t [s],v\n1,2\n", "t", "write `t [s]` with its backticks"),
         ("Y,X\n1,2\n3,4\n", "x", "Did you mean 'X'"),
     ],
 )

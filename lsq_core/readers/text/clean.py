@@ -13,7 +13,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from lsq_core.limits import ARRAY_MB, MEBIBYTE
 from lsq_core.readers.document import Document
 from lsq_core.readers.table.body import SUMMARY
 from lsq_core.readers.table.cells import MISSING_LABELS
@@ -21,7 +20,7 @@ from lsq_core.readers.table.columns import Cells, SideBySide, Source
 from lsq_core.readers.table.layout import Layout
 from lsq_core.readers.table.numbers import Convention
 from lsq_core.readers.table.table import Table
-from lsq_core.readers.text.encoding import LINE_END
+from lsq_core.readers.text.encoding import LINE_END, count_lines
 from lsq_core.variables import Held, Value
 
 _FEWEST_BYTES = 1 << 14
@@ -36,19 +35,16 @@ def read_clean(document: Document, text: bytes, layout: Layout) -> Table | None:
     start, end = _extent(text, layout.first_line)
     if not _is_promising(text, start, end, layout):
         return None
-    what = f"The table in {document.filename}"
-    if 8 * (end - start) > ARRAY_MB.value * MEBIBYTE:  # a cell takes at least one byte of text
-        document.budget.arrays.check(8 * layout.width * _count_lines(text, start, end), what)
     try:
         table = _convert(memoryview(text)[start:end], layout)
     except pa.ArrowInvalid:
         return None
     has_quotes = text.find(b'"', start, end) >= 0
-    if has_quotes and len(table) != _count_lines(text, start, end):
+    if has_quotes and len(table) != count_lines(text, start, end):
         return None
     if _has_rows_without_numbers(table) or _has_comments(table):
         return None
-    document.budget.arrays.spend(8 * layout.width * len(table), what)
+    document.budget.arrays.spend(8 * layout.width * len(table), f"The table in {document.filename}")
 
     lines = range(layout.first_line, layout.first_line + len(table))
     source = Source(document, lines, Convention(layout.separator, layout.decimal_mark))
@@ -67,14 +63,6 @@ def _extent(text: bytes, first_line: int) -> tuple[int, int]:
     start = max((line_end.end() for line_end in line_ends), default=0)
     tail = text[-_TAIL_BYTES:]
     return start, len(text) - len(tail) + len(tail.rstrip(b"\r\n"))
-
-
-def _count_lines(text: bytes, start: int, end: int) -> int:
-    """Exact for one kind of line end, and too few for a mixture."""
-    codes = np.frombuffer(text, np.uint8, end - start, start)
-    blocks = np.array_split(codes, 1 + len(codes) // MEBIBYTE)
-    sign = ord("\n" if text.find(b"\n", start, end) >= 0 else "\r")
-    return 1 + sum(int(np.count_nonzero(block == sign)) for block in blocks)
 
 
 def _is_promising(text: bytes, start: int, end: int, layout: Layout) -> bool:

@@ -6,6 +6,7 @@ from itertools import islice
 
 import numpy as np
 
+from lsq_core.limits import MEBIBYTE
 from lsq_core.readers.document import Document
 
 # Python's csv module ends lines with \r\r\n on Windows unless it is told otherwise.
@@ -60,6 +61,14 @@ def with_newlines(text: bytes) -> bytes:
     if b"\r" not in text:
         return text
     return text.replace(b"\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def count_lines(text: bytes, start: int, end: int) -> int:
+    """Exact for one kind of line end, and too few for a mixture."""
+    codes = np.frombuffer(text, np.uint8, end - start, start)
+    blocks = np.array_split(codes, 1 + len(codes) // MEBIBYTE)
+    sign = ord("\n" if text.find(b"\n", start, end) >= 0 else "\r")
+    return 1 + sum(int(np.count_nonzero(block == sign)) for block in blocks)
 
 
 def _end_of_non_ascii(text: bytes) -> int:

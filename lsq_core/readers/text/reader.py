@@ -3,12 +3,13 @@
 import re
 from itertools import dropwhile
 
+from lsq_core.limits import ARRAY_MB, MEBIBYTE
 from lsq_core.readers.document import Contents, Document
 from lsq_core.readers.table.contents import contents_of
 from lsq_core.readers.table.layout import Layout
 from lsq_core.readers.table.table import Table, read_rows
 from lsq_core.readers.text.clean import read_clean
-from lsq_core.readers.text.encoding import LINE_END, to_utf8
+from lsq_core.readers.text.encoding import LINE_END, count_lines, to_utf8
 from lsq_core.readers.text.separator import find_layout
 from lsq_core.readers.text.splitting import Splitter
 
@@ -17,12 +18,14 @@ _PAIR = re.compile(r"(-?[0-9]{1,9}),([0-9]+)")
 
 def read(document: Document) -> Contents:
     text, encoding = to_utf8(document)
+    _require_room(document, text, 1)
     found = find_layout(document, text)
     if found is None:
         raise _no_numbers(document, text)
     splitter, layout = found
     if layout.heading.problem:
         raise document.ambiguous(layout.heading.problem)
+    _require_room(document, text, layout.width)
     table = read_clean(document, text, layout) or _read_any(document, text, splitter, layout)
     mark = table.source.convention.likely_mark
     facts = {"encoding": encoding, "separator": layout.separator, "decimal_mark": mark}
@@ -38,6 +41,13 @@ def read(document: Document) -> Contents:
             "decimal marks, give the one column a name in a header."
         )
     return contents
+
+
+def _require_room(document: Document, text: bytes, width: int) -> None:
+    """Lines are counted only in a text so large that its cells, of a byte each, might not fit."""
+    if 8 * len(text) > ARRAY_MB.value * MEBIBYTE:
+        size = 8 * width * count_lines(text, 0, len(text))
+        document.budget.arrays.check(size, f"The table in {document.filename}")
 
 
 def _may_be_one_column(layout: Layout) -> bool:
