@@ -145,8 +145,8 @@ class Convergence:
         if slope == 0:
             return _Measure(point, free, 0.0, part.gradient, slope)
         if point.is_reduced:
-            spectrum = part.spectrum(self._rcond)
-            return _Measure(point, free, norm(spectrum.reach), spectrum.step, slope)
+            step, decrement, _ = part.gauss_newton(self._rcond)
+            return _Measure(point, free, decrement, step, slope)
         if not thorough and slope > _FINE * point.size + point.noise:
             return _Measure(point, free, math.inf, part.gradient, slope)
         step, _, solved = self._solver.solve(part, part.units, _CG_TOLERANCE)

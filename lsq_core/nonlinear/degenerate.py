@@ -62,7 +62,7 @@ class Examiner:
             return plateau or (None if small_decrement else _stuck())
         # Symmetry can hold a parameter on a ridge, and then it has not moved.
         moved = np.abs(point.x - self._start.x)[index] * part.norms > _UNMOVED * point.size
-        if small_decrement and moved.all() and not len(part.spectrum(self._rcond).null):
+        if small_decrement and moved.all() and part.gauss_newton(self._rcond).full_rank:
             return None
         correction = self._system.correction(point)[np.ix_(index, index)]
         correction[~np.isfinite(correction)] = 0.0
@@ -76,9 +76,9 @@ class Examiner:
     def _plateau(self, point: Point, dead: Ints) -> Stop | None:
         """Parameters with no slope are harmless only if no other value of theirs matters either."""
         alone = dead if len(dead) <= _MOST_PROBED_ALONE else dead[:0]
-        flat = [j for j in alone if self._matters(point, np.array([j]))]
+        flat = [int(j) for j in alone if self._matters(point, np.array([j]))]
         if not flat and len(dead) > 1 and self._matters(point, dead):
-            flat = list(dead)
+            flat = dead.tolist()
         if not flat and (len(dead) < len(point.x) or not self._system.has_objective):
             return None
         message = (
@@ -101,18 +101,15 @@ class Examiner:
         self, point: Point, part: Quadratic, correction: Floats, index: Ints
     ) -> Stop | None:
         """Where J is nearly singular, Gauss–Newton may see a gain that Newton rules out."""
-        values, directions, _, reach, step = part.spectrum(self._rcond)
+        values, directions, _, reach = part.spectrum(self._rcond)
         if not len(values):
             return None
-        bend = directions @ correction @ directions.T
-        hessian = np.diag(values**2) + bend
+        hessian = np.diag(values**2) + directions @ correction @ directions.T
         _, solution, indefinite = lapack.dposv(hessian, values * reach)
-        resolved = np.diag(hessian) > _RESOLVED * (
-            np.abs(directions) @ np.abs(correction) * np.abs(directions)
-        ).sum(axis=1)
-        gain = float(reach.dot(reach))
-        if not indefinite and resolved.all():
-            step, gain = solution @ directions, float(solution.dot(values * reach))
+        terms = (np.abs(directions) @ np.abs(correction) * np.abs(directions)).sum(axis=1)
+        if indefinite or not (np.diag(hessian) > _RESOLVED * terms).all():
+            solution = reach / values
+        step, gain = solution @ directions, solution.dot(values * reach)
         distant = ~(np.abs(step) <= _NEWTON_STEP * self._largest[index])
         if gain <= _NEWTON_GAIN * point.objective and not distant.any():
             return None

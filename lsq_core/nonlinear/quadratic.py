@@ -9,7 +9,7 @@ from scipy import linalg
 from scipy.linalg import lapack
 
 from lsq_core.arrays import EPSILON, Bools, Floats, Sparse
-from lsq_core.nonlinear.triangle import triangle_of
+from lsq_core.nonlinear.triangle import full_step, triangle_of
 from lsq_core.spec.request import Options
 
 DEFAULT_RCOND = 1e-14
@@ -32,7 +32,12 @@ class Spectrum(NamedTuple):
     directions: Floats  # Vᵀ, in the parameters' own units
     null: Floats  # the rows of Vᵀ beyond the rank
     reach: Floats  # Uᵀr: what a step can remove of the residuals
-    step: Floats  # of Gauss and Newton
+
+
+class GaussNewtonStep(NamedTuple):
+    step: Floats
+    decrement: float  # ‖Mp‖
+    full_rank: bool
 
 
 class Quadratic:
@@ -44,8 +49,10 @@ class Quadratic:
         self.matrix, self.residuals, self.correction = matrix, residuals, correction
         self.gradient: Floats = residuals @ matrix  # of half the model
         self.norms: Floats = np.sqrt((matrix * matrix).sum(axis=0))
+        self.units: Floats = self.norms + (self.norms == 0)
         self._parts: dict[bytes, Quadratic] = {}
         self._spectra: dict[float, Spectrum] = {}
+        self._steps: dict[float, GaussNewtonStep] = {}
 
     def gain(self, step: Floats) -> float:
         """By how much the step lowers the model."""
@@ -67,9 +74,16 @@ class Quadratic:
     def triangle(self) -> Floats:
         return triangle_of(np.vstack([self.matrix.T, self.residuals]))
 
-    @cached_property
-    def units(self) -> Floats:
-        return np.where(self.norms > 0, self.norms, 1.0)
+    def gauss_newton(self, rcond: float) -> GaussNewtonStep:
+        """By back substitution, unless the rank is in doubt."""
+        if rcond not in self._steps:
+            step, condition = full_step(self.triangle, self.norms)
+            reach, full_rank = self.triangle[:-1, -1], True
+            if not (condition * rcond < 1 and self.norms.all()):
+                values, directions, null, reach = self.spectrum(rcond)
+                step, full_rank = (reach / -values) @ directions, not len(null)
+            self._steps[rcond] = GaussNewtonStep(step, norm(reach), full_rank)
+        return self._steps[rcond]
 
     def spectrum(self, rcond: float) -> Spectrum:
         if rcond not in self._spectra:
@@ -78,16 +92,16 @@ class Quadratic:
             right /= self.units
             if rank < len(values):
                 right[:rank, self.norms == 0] = 0.0  # rounding must not move what has no effect
-            values, reach = values[:rank], self.residuals @ left[:, :rank]
-            step = (reach / -values) @ right[:rank]
-            self._spectra[rcond] = Spectrum(values, right[:rank], right[rank:], reach, step)
+            reach = self.residuals @ left[:, :rank]
+            self._spectra[rcond] = Spectrum(values[:rank], right[:rank], right[rank:], reach)
         return self._spectra[rcond]
 
     def shortest_step(self, rcond: float, scales: Floats) -> Floats:
         """Among the p that minimise ‖Mp + r‖, the one of least ‖Dp‖."""
-        _, _, null, _, step = self.spectrum(rcond)
-        if not len(null):
+        step, _, full_rank = self.gauss_newton(rcond)
+        if full_rank:
             return step
+        null = self.spectrum(rcond).null
         null = np.where(np.abs(null * self.units) < DEFAULT_RCOND, 0.0, null) * (self.norms > 0)
         basis, target = (null * scales).T, step * scales
         if not (np.isfinite(basis).all() and np.isfinite(target).all()):
@@ -101,7 +115,7 @@ class Quadratic:
         """The minimum with S, if there is one, found without squaring M's condition number."""
         if not len(self.norms):
             return self.gradient
-        values, directions, null, reach, _ = self.spectrum(rcond)
+        values, directions, null, reach = self.spectrum(rcond)
         if len(null):
             return None
         basis = directions / values[:, None]

@@ -64,6 +64,21 @@ def _reflect(triangle: Floats, columns: Floats) -> None:
 
 
 @kernel()
+def full_step(triangle: Floats, norms: Floats) -> tuple[Floats, float]:
+    """−R⁻¹Qᵀr, and an upper bound on the condition number of R with columns of length one."""
+    n = len(norms)
+    step, column, squares = np.empty(n), np.empty(n), 0.0
+    for j in range(n - 1, -1, -1):
+        known = sum_of_products(triangle[j, j + 1 : n], step[j + 1 :])
+        step[j] = -(triangle[j, n] + known) / triangle[j, j]
+        for i in range(j, -1, -1):
+            known = sum_of_products(triangle[i, i + 1 : j + 1], column[i + 1 : j + 1])
+            column[i] = ((1.0 if i == j else 0.0) - known) / triangle[i, i]
+            squares += (column[i] * norms[i]) ** 2
+    return step, math.sqrt(n * squares)
+
+
+@kernel()
 def damped_step(triangle: Floats, scales: Floats, damping: float) -> tuple[Floats, float, float]:
     """The p that minimises ‖Rp + Qᵀr‖² + λ‖Dp‖², with ‖Dp‖ and −d ln‖Dp‖/dλ.
 
