@@ -11,7 +11,7 @@ from lsq_core.iteration.stopping import interrupted
 from lsq_core.nonlinear.box import Box
 from lsq_core.nonlinear.convergence import Convergence
 from lsq_core.nonlinear.methods.parts import HistoryCells, Method
-from lsq_core.nonlinear.quadratic import Point, norm
+from lsq_core.nonlinear.quadratic import Point, Quadratic, norm
 
 Leap: TypeAlias = Callable[[Point], Point | None]  # a first step found by other means, if any
 
@@ -35,6 +35,7 @@ class Descent:
         self._hessian, self._rule, _ = method
         self._convergence, self._control = convergence, control
         self._lowest = start.objective
+        self._model: Quadratic = start
 
     def iterates(self, leap: Leap | None = None) -> Iterates:
         self._restart()

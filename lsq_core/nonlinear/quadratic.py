@@ -113,6 +113,7 @@ class Quadratic:
 
     def newton(self, rcond: float) -> Floats | None:
         """The minimum with S, if there is one, found without squaring M's condition number."""
+        assert self.correction is not None
         if not len(self.norms):
             return self.gradient
         values, directions, null, reach = self.spectrum(rcond)

@@ -43,6 +43,5 @@ def updated(correction: Floats, step: Floats, change: Floats, sharp: Floats) -> 
     if not change.dot(step) > 0:
         return sized
     lack, dual = sharp - sized @ step, change / change.dot(step)
-    return (
-        sized + np.outer(lack, dual) + np.outer(dual, lack) - lack.dot(step) * np.outer(dual, dual)
-    )
+    half = np.outer(lack - lack.dot(step) / 2 * dual, dual)
+    return np.asarray(sized + half + half.T)

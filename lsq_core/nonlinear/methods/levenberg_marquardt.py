@@ -72,6 +72,7 @@ def _reach_edge(damped: _Damped, radius: float, guess: float, most: float) -> tu
 
 
 def _indefinite_step(model: Quadratic, scales: Floats, radius: float) -> tuple[Floats, float]:
+    assert model.correction is not None
     scaled = model.matrix / scales
     hessian = scaled.T @ scaled + model.correction / scales / scales[:, None]
     if not np.isfinite(hessian).all():

@@ -27,7 +27,7 @@ class WalledCounts(FitSystem):
         return self._behind(self.residuals(x) + self._observed, self._observed)
 
     def _behind(self, fitted: Floats, observed: Floats) -> Bools:
-        return (observed == 0) & (fitted < self._wall)
+        return np.asarray((observed == 0) & (fitted < self._wall))
 
     def _charge(self, fitted: Floats, observed: Floats) -> Charged:
         behind = self._behind(fitted, observed)
