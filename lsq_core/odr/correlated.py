@@ -65,6 +65,8 @@ class CorrelatedFeet:
             if moved is None:
                 break
             u, previous, at = moved, length, self._linearise(values, moved)
+        if at is not None and self._control.interruption() and self._implicit:
+            return self._feet(u, at, 1.0)  # to first order, which beats having no result
         if at is None or self._implicit:
             undefined = np.full((len(self._surface.free) + 1, u.shape[1]), np.nan)
             return Feet(u, undefined, undefined[0])

@@ -55,6 +55,14 @@ def test_a_diagonal_matrix_is_sigma_x_for_an_implicit_model():
     assert_allclose(dense.covariance, plain.covariance, rtol=1e-7)
 
 
+def test_an_implicit_fit_that_is_out_of_time_returns_its_start():
+    request = RandomProblem.draw("decay", 0).request(sigma=None, options={"time_limit": 1e-9})
+    errors = {"sigma_x": {"y": 0.1}, "covariance_x": {"x": np.eye(40) / 100}}
+    result = solve(request | errors | {"model": "0 = a*exp(-b*x) + c - y"})
+    assert (result.converged, result.stop_reason) == (False, "time_limit")
+    assert values_of(result).tolist() == list(request["params"].values())
+
+
 def test_a_common_error_of_x_widens_only_the_intercept():
     request = RandomProblem.draw("line", 0).request()
     own = np.diag(request["sigma_x"]["x"] ** 2)
