@@ -171,12 +171,12 @@ class Variables:
         """Sentences that list what there is, for an error about what there is not."""
         # A workspace may hold more than fits in a message, and its arrays matter most.
         ranked = sorted(self._by_name.items(), key=lambda item: _is_minor(item[1].value))
-        held = listing(f"{name} ({variable.value.summary()})" for name, variable in ranked)
+        held = listing(f"{name[:80]} ({variable.value.summary()})" for name, variable in ranked)
         others = listing(name for name in self._by_other_name if name not in self._by_name)
         awkward = [name for name in self if not all(map(str.isidentifier, name.split(".")))]
         sentences = [
             held and f"The variables are {held}.",
-            *(f"In a formula, write `{name}` with its backticks." for name in awkward[:1]),
+            *(f"In a formula, write `{name[:80]}` with its backticks." for name in awkward[:1]),
             others and f"Columns also answer to {others}.",
             *(
                 f"No header was found above line {file.first_line} of {file.name}."

@@ -169,6 +169,10 @@ def huge_files():
     }
 
 
+def test_a_gzip_bomb_is_refused_long_before_it_reaches_the_limit():
+    assert "At the rate of its start" in refusal(gzip.compress(bytes(1 << 20)) * 8192).detail
+
+
 READ_ALL = """
 import json, pathlib, resource, sys, time
 from lsq_core.sources import gather_variables, uploads_from
