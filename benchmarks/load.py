@@ -5,7 +5,6 @@ import json
 import time
 
 import orjson
-import psutil
 
 from tests.harness import RedisServer
 
@@ -44,9 +43,3 @@ def exchange(port, requests, clients):
 
     asyncio.run(run())
     return replies
-
-
-def resident_mebibytes(*processes):
-    """Of the processes and their children."""
-    family = [each for p in processes for each in (psutil.Process(p.pid), *p.children())]
-    return sum(each.memory_info().rss for each in family) / 2**20

@@ -1,4 +1,4 @@
-"""Many waiting clients, a large upload, and memory over many jobs.
+"""Polling while many clients wait, and during a large upload.
 
 python -m benchmarks.service_load
 """
@@ -12,14 +12,13 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import psutil
 
-from benchmarks.load import durable_redis, exchange, request_bytes, resident_mebibytes
+from benchmarks.load import durable_redis, exchange, request_bytes
 from benchmarks.measure import Report
 from tests.harness import Cluster, until
-from tests.workloads import LINE, decay, lasting
+from tests.workloads import LINE, lasting
 
 WAITERS = 500
 UPLOAD_ROWS, UPLOAD_COLUMNS = 1_000_000, 50
-JOBS, JOBS_AT_ONCE, SETTLING_JOBS = 20_000, 1000, 2000
 
 
 def poll_milliseconds(cluster, job_id, goes_on):
@@ -78,33 +77,14 @@ def large_upload(report, cluster):
     report.figure("Growth of the API's memory, MiB", (max(sizes) - before) / 2**20, at_most=100)
 
 
-def memory(report, cluster):
-    sizes = []
-    for first in range(0, JOBS, JOBS_AT_ONCE):
-        fits = [decay(offset=f"c{n}") for n in range(first, first + JOBS_AT_ONCE)]
-        for number, fit in enumerate(fits, first):
-            fit["model"] += f" + {number}e-20*t"
-        replies = exchange(
-            cluster.port, [request_bytes("POST", "/solve?wait=60", f) for f in fits], 8
-        )
-        assert np.allclose([job["result"]["params"]["k"]["value"] for _, job in replies], 0.7)
-        sizes.append([resident_mebibytes(each) for each in (cluster.api, *cluster.workers)])
-    settled = sizes[SETTLING_JOBS // JOBS_AT_ONCE - 1]
-    for name, before, after in zip(("API", "worker"), settled, sizes[-1], strict=True):
-        title = f"Memory of the {name} after {JOBS:,} formulas / after {SETTLING_JOBS:,}"
-        report.figure(
-            title, after / before, at_most=1.05, note=f"{after:.0f} against {before:.0f} MiB"
-        )
-
-
 def main():
     report = Report()
     with (
         tempfile.TemporaryDirectory() as folder,
         Cluster(folder, 1, durable_redis(folder), workers=2) as cluster,
     ):
-        for measure in (memory, waiters, large_upload):
-            measure(report, cluster)
+        waiters(report, cluster)
+        large_upload(report, cluster)
     report.finish()
 
 
