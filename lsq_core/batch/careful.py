@@ -84,4 +84,5 @@ def record_alone(outcomes: Outcomes, curve: int, solution: Solution | str) -> No
     if outcomes.history is not None:
         outcomes.history[curve] = result.history["residual_norm"]
     for warning in result.warnings:
-        outcomes.note(curve, warning.code, warning.detail)
+        if "r_squared" not in warning.detail:  # which a batch does not report
+            outcomes.note(curve, warning.code, warning.detail)

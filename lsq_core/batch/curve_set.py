@@ -64,7 +64,7 @@ class CurveSet:
         if self.edges is None:
             table = _mapped(self.table, lambda a: a[which] if a.shape[:-1] == (len(self),) else a)
             return replace(self, table=table, parameters=parameters)
-        rows, edges = rows_of_curves(self.edges, np.arange(len(self))[which])
+        rows, edges = rows_of_curves(self.edges, numbers(which))
         return replace(self, table=table_at(self.table, rows), parameters=parameters, edges=edges)
 
     def ordered(self) -> "CurveSet":
@@ -118,8 +118,15 @@ class CurveSet:
         return np.diff(np.append(0, np.cumsum(marked))[self.edges])
 
 
+def numbers(which: Selection) -> Ints:
+    """A slice must give both its ends."""
+    return np.arange(which.start, which.stop) if isinstance(which, slice) else which
+
+
 def table_at(table: Table, rows: Ints) -> Table:
     """Some rows of a table that is no matrix."""
+    if len(rows) == len(table.observed) and (rows[1:] > rows[:-1]).all():
+        return table
     return _mapped(table, lambda array: array[rows] if array.ndim else array)
 
 

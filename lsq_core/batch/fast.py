@@ -11,7 +11,7 @@ from lsq_core.batch.robust import dispersions, settle_scales
 from lsq_core.formula.linearity import linear_names
 from lsq_core.kernels import fit_state
 from lsq_core.kernels.many_fits import Fits, ManyFits
-from lsq_core.nonlinear.losses import ROBUST
+from lsq_core.nonlinear.losses import ROBUST, SCALE_TOLERANCE
 from lsq_core.spec.request import LossName, SolveRequest
 
 KERNEL_METHOD = "levenberg_marquardt"
@@ -48,10 +48,15 @@ class FastSolver:
         parameters, limit = curves.parameters, self.options.max_iter
         starts = np.clip(starts, parameters.lower, parameters.upper)
         scales = np.full(len(curves), (self.loss and self.loss.scale) or 1.0)
-        values = starts
+        steps, settled = _MOST_STEPS if limit is None else limit, None
         if self.loss is not None and self.is_robust and self.loss.scale is None:
-            values, scales = settle_scales(curves, starts, self._refit)
-        fits = self._fit(curves, values, scales, _MOST_STEPS if limit is None else limit)
+            settled, scales = settle_scales(curves, starts, self._refit)
+        fits = self._fit(curves, starts, scales, steps)
+        if settled is not None and limit is None:
+            # With the final scale, the start may lead to a worse minimum than its estimate did.
+            other = self._fit(curves, settled, scales, steps)
+            worse = ~(fits.cost <= other.cost * (1 + SCALE_TOLERANCE))
+            fits.table[worse], fits.history[worse] = other.table[worse], other.history[worse]
         if self.auto:
             self._restore_signs(curves, fits, starts, scales)
         if self.is_robust:

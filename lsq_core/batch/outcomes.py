@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lsq_core.arrays import AnyArray, Bools, Floats, Ints, NamedArrays
-from lsq_core.batch.curve_set import Selection
+from lsq_core.batch.curve_set import Selection, numbers
 from lsq_core.fitting.problem import Parameters
 from lsq_core.inference.derived import Derived
 from lsq_core.spec.codes import StopReason, WarningCode
@@ -80,7 +80,7 @@ class Outcomes:
             array[which] = np.nan if array.dtype.kind == "f" else 0
         self.reason[which] = REASONS.index(reason)
         if self.history is not None:
-            for curve in np.atleast_1d(np.arange(len(self.rss))[which]):
+            for curve in [which] if isinstance(which, int) else numbers(which):
                 self.history[curve] = np.empty(0)
 
     def stop(self, which: Selection | int, reason: StopReason) -> None:

@@ -97,8 +97,11 @@ def tanh(x: Pack) -> Pack:
 
 
 def log(x: Pack) -> Pack:
-    high, _ = _log_parts(x)
-    return _with_log_limits(x, high)
+    n, m = _split(x)
+    f = m - 1.0
+    s, half_square = f / (m + 1.0), 0.5 * f * f
+    series = (s * s).fma(polynomial(s * s, (_TWO_THIRDS[0], *_LOG)), half_square)
+    return _with_log_limits(x, n.fma(_LN2[0], f - (half_square - s.fma(series, n * _LN2[1]))))
 
 
 def log2(x: Pack) -> Pack:
@@ -156,17 +159,20 @@ def _power_of_two(rounded: Pack) -> Pack:
     return ((rounded.bits() + _EXPONENT_BIAS) << _MANTISSA_BITS).as_doubles()
 
 
-def _log_parts(x: Pack) -> tuple[Pack, Pack]:
-    """The logarithm of a positive, finite x as the sum of two doubles, which powers need."""
+def _split(x: Pack) -> tuple[Pack, Pack]:
+    """n and m, for which a positive, finite x is 2ⁿ·m with √½ ≤ m < √2."""
     subnormal = x < sys.float_info.min
     bits = (x * subnormal.choose(2.0**_MANTISSA_BITS, 1.0)).bits()
-    # x = 2ⁿ·m with √½ ≤ m < √2
     biased = (bits + ((_EXPONENT_BIAS << _MANTISSA_BITS) - _ROOT_HALF_BITS)) >> _MANTISSA_BITS
     m = (bits - ((biased - _EXPONENT_BIAS) << _MANTISSA_BITS)).as_doubles()
     offset = _ROUNDER + _EXPONENT_BIAS
     n = (biased + x.like(_ROUNDER).bits()).as_doubles()
-    n = n - subnormal.choose(offset + _MANTISSA_BITS, offset)
+    return n - subnormal.choose(offset + _MANTISSA_BITS, offset), m
 
+
+def _log_parts(x: Pack) -> tuple[Pack, Pack]:
+    """The logarithm of a positive, finite x as the sum of two doubles, which powers need."""
+    n, m = _split(x)
     # log m = 2·atanh s, with s = (m − 1)/(m + 1)
     f, reciprocal = m - 1.0, 1.0 / (m + 1.0)
     s = f * reciprocal

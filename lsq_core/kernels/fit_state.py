@@ -10,6 +10,7 @@ from lsq_core.kernels.instructions import Extra
 from lsq_core.kernels.pack import LANES
 from lsq_core.kernels.routine import routine
 from lsq_core.kernels.tape import Tape
+from lsq_core.limits import require_room
 from lsq_core.spec.codes import StopReason
 
 # The rows of `Lanes.summary`. Those before REPORTED are part of a fit's result.
@@ -90,6 +91,10 @@ def triangle(size: int) -> int:
 
 
 def new_lanes(tape: Tape, free: int, points: int) -> Lanes:
+    remedy = "Use fewer points a curve, as with 'where'."
+    require_room(
+        8 * LANES * tape.columns * points, f"Fitting curves of {points:,} points", None, remedy
+    )
     packs = block_packs(tape.rows)
     rows = aligned_zeros(tape.rows + tape.columns * -(-points // packs), packs * LANES)
     sums = (free + 1) * (free + 2) // 2 + EXTRA_SUMS

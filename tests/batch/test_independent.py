@@ -3,7 +3,13 @@ import pytest
 from scipy.optimize import curve_fit
 
 import lsq_core
+from lsq_core import dispatch
+from lsq_core.control import Control
+from lsq_core.inference.predict import predict
+from lsq_core.sources import gather_variables
+from lsq_core.spec.prediction import PredictRequest
 from lsq_core.spec.result_fields import to_json
+from lsq_core.spec.validation import parse_request
 from tests.batch.curves import (
     DECAY,
     DECAY_START,
@@ -20,6 +26,7 @@ from tests.batch.curves import (
     table,
     warned,
 )
+from tests.reference import digits, nist_nonlinear
 
 
 def single(model, y, params, x=X, **fields):
@@ -165,3 +172,31 @@ def test_a_cancelled_batch_keeps_the_curves_that_were_done(monkeypatch):
     done = result.curves.converged
     assert result.stop_reason == "cancelled" and 0 < done.sum() < 20_000
     assert np.isfinite(table(result)[done]).all() and np.isnan(table(result)[~done]).all()
+
+
+@pytest.mark.parametrize("name", ["Gauss2", "Hahn1", "Lanczos3", "MGH09", "Misra1a", "Rat43"])
+def test_certified_results_are_reached_from_both_starts(name):
+    problem = nist_nonlinear(name)
+    starts = {key: [start[key] for start in problem.starts] * 17 for key in problem.values}
+    result = fit_batch(
+        problem.model, np.tile(problem.data["y"], (34, 1)), starts, problem.data["x"]
+    )
+    assert result.converged
+    assert digits(table(result), list(problem.values.values())) > 6
+    assert digits(table(result, "stderr"), list(problem.stderr.values())) > 5
+
+
+def test_a_curve_predicts_as_its_single_fit_does():
+    def band(fields, curve=None):
+        request = parse_request(fields)
+        solution = dispatch.run(request, gather_variables(request), Control())
+        asked = PredictRequest(data={"x": [0.5, 12.0]}, curve=curve)
+        return predict(solution.result, solution.arrays, asked).pi95
+
+    y = measured(decay, near(DECAY_START, 3))
+    fields = {"model": DECAY, "params": DECAY_START}
+    expected = band(fields | {"data": {"x": X, "y": y[2]}})
+    np.testing.assert_allclose(band(batch_request(DECAY, y, DECAY_START), 2), expected, rtol=1e-7)
+    data = {"x": np.tile(X, 3), "y": y.ravel(), "run": np.repeat(list("pqr"), len(X))}
+    found = band(fields | {"data": data, "group_by": "run"}, "r")
+    np.testing.assert_allclose(found, expected, rtol=1e-7)
