@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lsq_core.arrays import Bools, Floats, Ints
+from lsq_core.arrays import AnyArray, Bools, Floats, Ints
 from lsq_core.kernels.fits import Fits
 
 # Beyond these, the normal equations leave too few digits of the standard errors, or underflow.
@@ -49,7 +49,7 @@ class Attempt:
         better = np.isfinite(other.fits.cost) & (better | np.isinf(mine.fits.cost))
         self.overwrite(which[better], other.rows(better))
 
-    def _arrays(self) -> list[Floats | Bools]:
+    def _arrays(self) -> list[AnyArray]:
         fits = self.fits
         return [fits.table, fits.history, self.start, self.dispersion, self.scale, self.sound]
 

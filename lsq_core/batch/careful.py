@@ -7,6 +7,8 @@ import numpy as np
 from lsq_core.arrays import Floats
 from lsq_core.batch.outcomes import METHOD_NAMES, REASONS, Outcomes
 from lsq_core.control import Control
+from lsq_core.fitting.minimum import unless_undefined
+from lsq_core.fitting.prepare import require_squares_in_range
 from lsq_core.fitting.problem import FitProblem
 from lsq_core.fitting.solve import fit_solution
 from lsq_core.fitting.strategy import find_minimum
@@ -27,6 +29,7 @@ def fit_alone(
     if why := why_unusable(problem):
         return why
     try:
+        require_squares_in_range(problem.points)
         return fit_solution(problem, derived, request, control.quiet())
     except LsqError as error:
         if error.code in _FAULTS_OF_THE_REQUEST:
@@ -51,12 +54,10 @@ def thorough_start(problem: FitProblem, request: SolveRequest, control: Control)
     parameters = problem.parameters
     if request.method == "auto":
         parameters = replace(parameters, start=np.where(parameters.fixed, parameters.start, np.nan))
-    try:
-        return find_minimum(replace(problem, parameters=parameters), request, control).values
-    except LsqError as error:
-        if error.code is not ErrorCode.INVALID_START:
-            raise
-        return np.full(len(parameters.names), np.nan)
+    minimum = unless_undefined(
+        find_minimum, replace(problem, parameters=parameters), request, control
+    )
+    return np.full(len(parameters.names), np.nan) if minimum is None else minimum.values
 
 
 def record_alone(outcomes: Outcomes, curve: int, solution: Solution | str) -> None:

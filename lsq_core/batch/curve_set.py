@@ -102,7 +102,8 @@ class CurveSet:
     def is_usable(self) -> Bools:
         """Whether each curve has a point, and none that is infinite."""
         observed = self.table.observed
-        return (self._count(np.isfinite(observed)) > 0) & (self._count(np.isinf(observed)) == 0)
+        finite, infinite = self._count(np.isfinite(observed)), self._count(np.isinf(observed))
+        return np.asarray((finite > 0) & (infinite == 0))
 
     def residuals(self, values: Floats) -> tuple[Floats, Ints]:
         """The weighted residuals, one curve after another, and how many each curve has."""

@@ -76,7 +76,7 @@ class Doubts:
             self.outcomes.stderr[curve] = self.outcomes.covariance[curve] = np.nan
 
     def _finished(self, problem: FitProblem, attempt: Attempt, guide: Guide) -> Solution | str:
-        """The careful solver takes over from the kernel's best start; a search is its last resort."""
+        """By the careful solver, from the kernel's best start. A search is the last resort."""
         request, fits = self.request, attempt.fits
         if request.method != "auto" or self.solver.has_one_minimum or np.isinf(fits.cost[0]):
             return self._alone(problem, request)

@@ -12,6 +12,7 @@ import numpy as np
 from lsq_core.arrays import Bools, Floats
 from lsq_core.inference.spread import Spread
 from lsq_core.kernels.fits import Fits
+from lsq_core.nonlinear.triangle import triangle_of
 
 # What is left of a diagonal entry below this share is the rounding of the normal equations.
 _LOST = 1e-13
@@ -58,8 +59,8 @@ class Elimination:
         rows = np.zeros((size + 1, size + 1))
         rows[: len(roots), :-1] = roots[:, None] * axes.T * (self.lengths * alive)
         rows[: len(roots), -1] = (total[-1, :-1] * reciprocals) @ axes / roots
-        rows[-1, -1] = np.sqrt(max(objective - rows[:, -1] @ rows[:, -1], 0.0))
-        return np.linalg.qr(rows, mode="r")
+        rows[-1, -1] = np.sqrt(np.maximum(objective - np.sum(rows[:, -1] ** 2), 0.0))
+        return triangle_of(np.ascontiguousarray(rows.T))
 
     def covariance(self, shared: Spread) -> Floats:
         """(JᵀJ)⁻¹ over each curve's parameters; NaN for those that the data do not determine."""
@@ -69,9 +70,11 @@ class Elimination:
         roots = slopes @ shared.root
         covariance: Floats = roots @ roots.transpose(0, 2, 1)
         covariance[:, :own, :own] -= self.swept[:own, :own].transpose(2, 0, 1)
-        unknown = np.zeros(slopes.shape[:2], bool)
+        unknown: Bools = np.zeros(slopes.shape[:2], bool)
         if shared.unseen.size:
-            unknown = np.isnan(shared.deviation(np.concatenate(slopes))).reshape(count, -1)
+            unknown = np.isnan(shared.deviation(slopes.reshape(-1, len(self.lengths)))).reshape(
+                count, -1
+            )
         unknown[~self.eliminated.all(axis=0), :own] = True
         covariance[unknown[:, :, None] | unknown[:, None, :]] = np.nan
         return covariance

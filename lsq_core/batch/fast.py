@@ -89,7 +89,7 @@ class FastSolver:
             max_iter=3 if counts else 1,
         )
         ranks = np.argsort(fits.cost.reshape(count, -1), axis=1, kind="stable")[:, :most]
-        return fits.values[ranks.T + len(pool) * np.arange(count)]
+        return np.take(fits.values, ranks.T + len(pool) * np.arange(count), axis=0)
 
     def _fit(self, curves: CurveSet, starts: Floats, scales: Floats, limit: int) -> Fits:
         return self.kernel.fit(

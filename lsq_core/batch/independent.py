@@ -150,13 +150,13 @@ class IndependentFits:
         solver, curves = self.solver, self._curves.select(which).ordered()
         attempt = first_attempt(solver, curves, guide or Guide.empty(curves))
         found = scores(attempt, guide.dispersion if guide else np.inf)
+        limits = np.ones(len(found)) if guide is None else guide.limits
+        if guide is not None and ((found > 1).any() or guide.strays(attempt).any()):
+            retry(solver, curves, attempt, guide)
+            found = scores(attempt, guide.dispersion)
+        suspect = (found > limits[:, None]).any(axis=0)
         if guide is None:
-            suspect = (found > 1).any(axis=0) | (attempt.fits.neighbours > _FAINT_CORRELATION)
-        else:
-            if (found > 1).any() or guide.strays(attempt).any():
-                retry(solver, curves, attempt, guide)
-                found = scores(attempt, guide.dispersion)
-            suspect = (found > guide.limits[:, None]).any(axis=0)
+            suspect |= attempt.fits.neighbours > _FAINT_CORRELATION
         convention, poor = self._request.error_convention, fits_poorly(found)
         poor &= not solver.has_one_minimum
         record_attempt(outcomes, which, attempt, curves.parameters, convention, poor)

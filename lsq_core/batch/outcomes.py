@@ -95,7 +95,7 @@ class Outcomes:
         self.notes[code] = min(self.notes.get(code, (curve, detail)), (curve, detail))
 
     def flagged(self, code: WarningCode) -> Bools:
-        return (self.flags & FLAGS[code]) != 0
+        return (self.flags & FLAGS[code]).astype(bool)
 
     def packed(self) -> tuple[dict[str, Any], NamedArrays]:
         """As JSON and plain arrays."""

@@ -92,4 +92,5 @@ def unpack_curves(packet: Packet, task: Task) -> tuple[CurveSet, Guide | None]:
     curves = CurveSet(model, table, task.parameters, task.request.loss, arrays.get("edges"))
     if not (guide := with_prefix(arrays, _GUIDE_PREFIX)):
         return curves, None
-    return curves, Guide(**guide | {"dispersion": float(guide["dispersion"])})
+    leads, pool, span, limits, dispersion = (guide[name] for name in Guide.__dataclass_fields__)
+    return curves, Guide(leads, pool, span, limits, float(dispersion))

@@ -43,7 +43,7 @@ def batch_solution(
         errors=request.error_convention,
         intervals=request.intervals or "linear",
         model=request.model,
-        loss=request.loss and request.loss.name,
+        loss=request.loss.name if request.loss else None,
         curves=_curves(outcomes, groups),
     )
     errors = {"covariance": outcomes.covariance, "unit_variance": outcomes.variance}

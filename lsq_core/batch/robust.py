@@ -44,7 +44,8 @@ def dispersions(curves: CurveSet, values: Floats, scales: Floats) -> Floats:
     for which, residuals in _by_length(curves, values):
         scaled = residuals / scales[which, None]
         found[which] = robust_dispersions(unit, scaled, len(curves.parameters.free))
-    return found * scales**2
+    found *= scales**2
+    return found
 
 
 def _scales(curves: CurveSet, name: LossName, values: Floats) -> Floats:

@@ -14,6 +14,7 @@ from lsq_core.batch.projection import GlobalMinimum, own_and_shared
 from lsq_core.batch.recording import ENTANGLED, record_derived, record_fits
 from lsq_core.batch.warnings import curves_text
 from lsq_core.control import Control
+from lsq_core.fitting.prepare import require_squares_in_range
 from lsq_core.fitting.problem import Parameters
 from lsq_core.inference.derived import Derived
 from lsq_core.inference.spread import Spread
@@ -52,6 +53,7 @@ def fit_together(
         outcomes.note(first, WarningCode.CURVES_FAILED, why)
     which = np.flatnonzero(usable)
     curves = (curves if usable.all() else curves.select(which)).ordered()
+    require_squares_in_range(curves.table)
     search = GlobalSearch(curves, request, control)
     if (found := search.minimum()) is None:
         if reason := control.interruption():

@@ -8,7 +8,7 @@ from lsq_core.arrays import AnyArray, Floats, Ints
 from lsq_core.fitting.model import read_model
 from lsq_core.fitting.names import is_single
 from lsq_core.fitting.parameters import read_parameters
-from lsq_core.fitting.problem import CurvesProblem, FitProblem, Model, Table
+from lsq_core.fitting.problem import CurvesProblem, FitProblem, Model, Points, Table
 from lsq_core.fitting.rows import Rows, is_blank
 from lsq_core.fitting.x_errors import check_x_errors, checked_sigma_x, read_covariance_x
 from lsq_core.phrases import shape_text
@@ -46,7 +46,9 @@ def prepare_curves(request: SolveRequest, variables: Variables) -> CurvesProblem
     return CurvesProblem(model, table, parameters, request.loss, groups, curve_of_row)
 
 
-def _read_data(request: SolveRequest, variables: Variables) -> tuple[Model, Table, AnyArray | None]:
+def _read_data(
+    request: SolveRequest, variables: Variables
+) -> tuple[Model, Points, Table, AnyArray | None]:
     model, response = read_model(request, variables)
     check_x_errors(request, model)
     rows = _rows_of(model, response, request, variables)
@@ -78,7 +80,8 @@ def _read_data(request: SolveRequest, variables: Variables) -> tuple[Model, Tabl
         sigma=None if stated is None else checked_sigma(stated, field, rows.mask),
         sigma_x={name: checked_sigma_x(name, each, rows.mask) for name, each in sigma_x.items()},
     )
-    _require_squares_in_range(table)
+    if not request.has_many_curves:  # which are judged one by one
+        require_squares_in_range(table)
     return model, table, labels
 
 
@@ -118,7 +121,7 @@ def _require_curves_in_rows(rows: Rows, columns: dict[str, Floats]) -> None:
         )
 
 
-def _require_squares_in_range(table: Table) -> None:
+def require_squares_in_range(table: Table | Points) -> None:
     """Judged on a sample: a response of such a size comes from its units."""
     every = slice(None, None, max(1, len(table.observed) // _SAMPLED_ROWS))
     sizes = abs(table.observed[every])

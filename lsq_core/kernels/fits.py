@@ -86,4 +86,4 @@ def symmetric(triangles: Floats, size: int) -> Floats:
     """The matrices whose lower triangles are the rows of `triangles`."""
     index = np.arange(size)
     larger, smaller = np.maximum.outer(index, index), np.minimum.outer(index, index)
-    return triangles.T[larger * (larger + 1) // 2 + smaller].T
+    return np.transpose(triangles.T[larger * (larger + 1) // 2 + smaller])

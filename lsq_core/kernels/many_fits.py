@@ -93,7 +93,7 @@ class ManyFits:
                 _mark_not_begun(Fits(table[start:stop], width, 0, history), starts[start:stop])
                 return
             own = (read_only(each[start:stop] if len(each) > 1 else each) for each in per_fit)
-            work = Work(*curves.layout(which[start:stop]), *own, self.free)  # type: ignore[call-arg]
+            work = Work._make([*curves.layout(which[start:stop]), *own, self.free])
             _run(tape, work, rules, results, history, start)
 
         points = int(curves.lengths(which).max(initial=0))
