@@ -160,6 +160,16 @@ def test_tall_matrices_are_reduced_in_blocks_on_any_number_of_threads(threads, s
         assert result.rss == pytest.approx(rss, rel=1e-13)
 
 
+def test_the_first_rows_alone_do_not_decide_the_method():
+    rng = np.random.default_rng(0)
+    A, b = rng.standard_normal((5000, 60)), rng.standard_normal(5000)
+    assert solve(A @ conditioned(rng, 60, 60, 1e9), b).method == "qr"
+    A[:200, 0], A[:200, 1] = 0, A[:200, 2]
+    result = solve(A, b)
+    assert result.method == "cholesky"
+    np.testing.assert_allclose(result.stderr, solve(A, b, "svd").stderr, rtol=1e-12)
+
+
 def test_condition_is_that_of_the_matrix_as_given():
     rng = np.random.default_rng(0)
     for columns in (10, 100):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from lsq_core.arrays import Bools, Floats
+from lsq_core.arrays import Bools, Floats, Sparse
 from lsq_core.control import Control
 from lsq_core.limits import ARRAY_MB, MEBIBYTE, require_room
 from lsq_core.linear.algebra.householder import Triangle
@@ -16,7 +16,7 @@ from lsq_core.linear.objective import Objective
 from lsq_core.spec.codes import StopReason
 from lsq_core.variables import dense
 
-_WORK_BETWEEN_CHECKS = 2e9
+_WORK_BETWEEN_CHECKS = 5e9
 _LEAST_ROWS_A_BLOCK = 1024
 _USE_PRODUCTS = "Use auto, lsmr or lsqr, which need only products with A."
 
@@ -68,24 +68,32 @@ def require_square_room(count: int) -> None:
 
 def normal_equations(system: LeastSquares, control: Control) -> tuple[Floats, Floats]:
     """AᵀA + ridge·I, and Aᵀb."""
-    A, count = system.A, system.unknowns
+    return gram(system.A, system.ridge, control), system.moment
+
+
+def gram(A: Floats | Sparse, ridge: float, control: Control) -> Floats:
+    """AᵀA + ridge·I."""
+    count = A.shape[1]
     require_square_room(count)
 
     def share(rows: range) -> Floats:
         total = np.zeros((count, count))
-        for at in blocks(rows, max(int(_WORK_BETWEEN_CHECKS / count**2), 2 * count)):
+        suits_blas = A.itemsize in A.strides and min(A.strides) > 0
+        size = int(_WORK_BETWEEN_CHECKS / count**2) if suits_blas else CACHED_ENTRIES // count
+        for at in blocks(rows, max(size, 2 * count)):
             _check(control)
-            block = A[at] if A.flags.forc else np.ascontiguousarray(A[at])
+            block = A[at] if suits_blas else np.ascontiguousarray(A[at])
             total += block.T @ block
         return total
 
     if sparse.issparse(A):
-        gram = dense(A.T @ A, "A")
+        total = dense(A.T @ A, "A")
     else:
-        first, *others = in_shares(share, A, control, least_rows=4 * count)
-        gram = sum(others, first)
-    gram[np.diag_indices(count)] += system.ridge
-    return gram, system.moment
+        total, *others = in_shares(share, A, control, least_rows=4 * count)
+        for other in others:
+            total += other
+    total[np.diag_indices(count)] += ridge
+    return total
 
 
 def reduce(system: LeastSquares, control: Control) -> Reduced:

@@ -1,12 +1,17 @@
 """The cheapest factorisation that serves a matrix, and when one is worth its cost."""
 
+import math
 from dataclasses import dataclass
 
+import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 
+from lsq_core.arrays import EPSILON, Floats
 from lsq_core.control import Control
 from lsq_core.linear.algebra.factor import Factor
-from lsq_core.linear.algebra.reduction import Reduced, normal_equations, reduce
+from lsq_core.linear.algebra.norms import norm, positive
+from lsq_core.linear.algebra.reduction import Reduced, gram, reduce
 from lsq_core.linear.least_squares import LeastSquares
 from lsq_core.linear.methods.cholesky import factor_of, quadratic_cholesky
 from lsq_core.linear.methods.qr import back_substitution
@@ -19,6 +24,7 @@ SMALL_WORK = 2e9  # a factorisation of about a tenth of a second
 _CHOLESKY_UP_TO = 1e5
 _CHOLESKY_UP_TO_WHEN_QR_IS_FREE = 1e3
 _FREE_WORK = 1e7
+_INVERSE_ITERATIONS = 3
 _FEW_UNKNOWNS = 100  # these are factored, however many rows there are
 
 
@@ -70,10 +76,36 @@ def orthogonal_factor(reduced: Reduced, system: LeastSquares, rcond: float | Non
 def _by_cholesky(system: LeastSquares, control: Control) -> Choice | None:
     free = factorisation_work(system) < _FREE_WORK
     limit = _CHOLESKY_UP_TO_WHEN_QR_IS_FREE if free else _CHOLESKY_UP_TO
-    factor = factor_of(*normal_equations(system, control))
+    A, first = system.A, 2 * system.unknowns
+    if free or sparse.issparse(A) or len(A) <= first:
+        hessian = gram(A, system.ridge, control)
+    else:
+        # A matrix that will need QR mostly shows it in its first rows, which spares the rest.
+        hessian = gram(A[:first], system.ridge, control)
+        if _is_surely_beyond(limit, hessian, system):
+            return None
+        hessian += gram(A[first:], 0.0, control)
+    factor = factor_of(hessian, system.moment)
     if factor is None or not factor.scaled_condition <= limit:
         return None
     return Choice("cholesky", factor, f"A is well conditioned: {_conditioned(factor)} allows AᵀA.")
+
+
+def _is_surely_beyond(condition: float, sample: Floats, system: LeastSquares) -> bool:
+    """Whether the weakest direction of the Hessian of some rows is that weak in all of them."""
+    count, scale = len(sample), positive(np.sqrt(sample.diagonal()))
+    shifted = sample / scale / scale[:, None]
+    shifted[np.diag_indices(count)] += 8 * count * EPSILON
+    R, failed = lapack.dpotrf(shifted.T, overwrite_a=True)
+    weakest, growth = np.random.default_rng(0).standard_normal(count), 0.0
+    for _ in range(0 if failed else _INVERSE_ITERATIONS):
+        weakest, _ = lapack.dpotrs(R, weakest / norm(weakest))
+        growth = norm(weakest)
+    if not growth > condition**2:
+        return False
+    weakest /= scale
+    curvature = system.curvature(weakest, system.A @ weakest)
+    return norm(system.scale * weakest) > condition * math.sqrt(curvature)
 
 
 def _conditioned(factor: Factor) -> str:
