@@ -9,7 +9,7 @@ from lsq_core.control import Control
 from lsq_core.formula.derivatives import gradient
 from lsq_core.formula.evaluate import evaluate
 from lsq_core.kernels.program import Program
-from lsq_core.search.projection import Separable, descend
+from lsq_core.search.projection import descend, projection_of, table_of
 from lsq_core.search.sample import Sample
 from lsq_core.search.subject import Subject
 
@@ -17,7 +17,6 @@ SAME_COST = 1e-6
 
 _ROUNDING = 1e-22  # of the data's sum of squares; added to every cost, so that exact fits tie
 _NEGLIGIBLE = 1e-15  # of the data's variation
-_TOLERANCE = 1e-9
 _OPERATIONS_A_CALL = 5e7
 _ALIAS_CHI_SQUARE = 10.0
 
@@ -46,17 +45,19 @@ class Landscape:
         graph, names, columns = subject.graph, subject.names, tuple(sample.columns)
         slopes = gradient(graph, subject.root, names)
         self._basis = Program(graph, [*slopes[: subject.linear], subject.root], names, columns)
-        self._slopes = Program(graph, slopes[subject.linear :] or [graph.zero], names, columns)
+        self._slopes = Program(graph, slopes[subject.linear :], names, columns)
         self._operations = len(graph.needed_for([subject.root, *slopes])) + len(names) ** 2
         self.use(sample)
 
     def use(self, sample: Sample) -> None:
         subject, self.sample = self.subject, sample
-        columns = np.array(list(sample.columns.values())).reshape(-1, len(sample))
-        self._fit = Separable(
-            self._basis.tape, self._slopes.tape, columns, sample.observed.copy(),
-            sample.weight.copy(), subject.lower, subject.upper, subject.linear,
-        )  # fmt: skip
+        linear, weight = subject.linear, sample.weight
+        self._columns = np.array(list(sample.columns.values())).reshape(-1, len(sample))
+        self._parts = (
+            table_of(self._basis.tape, linear + 1, self._columns, weight),
+            table_of(self._slopes.tape, len(subject.names) - linear, self._columns, weight),
+            projection_of(linear, subject.lower, subject.upper, weight * sample.observed),
+        )
         self._floor = _ROUNDING * float(np.sum((sample.weight * sample.observed) ** 2))
         self.dof = max(len(sample) - len(subject.names), 1)
 
@@ -67,20 +68,20 @@ class Landscape:
 
     def descend(self, starts: Floats, steps: int = 0) -> Candidates:
         """With no steps, only the linear parameters move. An interruption leaves out some."""
-        values = np.clip(starts, self._fit.lower, self._fit.upper, order="C")
+        values = np.clip(starts, self.subject.lower, self.subject.upper, order="C")
         costs = np.full(len(values), np.inf)
         size = max(1, int(_OPERATIONS_A_CALL / (self.operations * (steps + 1))))
         for first in range(0, len(values), size):
             part = slice(first, first + size)
-            costs[part], spent = descend(self._fit, values[part], steps, _TOLERANCE)
-            self.evaluations += int(spent.sum())
+            costs[part], spent = descend(*self._parts, values[part], steps)
+            self.evaluations += spent
             if self.control.interruption():
                 break
         return Candidates(values, (costs + self._floor) * self._handicap(values))
 
     def curve(self, values: Floats) -> Floats:
         self.evaluations += 1
-        curve: Floats = self._basis.evaluate(values, self._fit.columns, count=len(self.sample))[-1]
+        curve: Floats = self._basis.evaluate(values, self._columns, count=len(self.sample))[-1]
         return curve
 
     def residuals(self, values: Floats) -> Floats:
@@ -90,7 +91,7 @@ class Landscape:
         """The highest cost that only rounding parts from the cost at `values`."""
         signal = self.sample.variation
         if not signal:  # equations have no response: take each parameter's part in them
-            slopes = self._slopes.evaluate(values, self._fit.columns, count=len(self.sample))
+            slopes = self._slopes.evaluate(values, self._columns, count=len(self.sample))
             signal = float(np.nansum((slopes.T * values[self.subject.linear :]) ** 2))
         return float(self.descend(values[None]).costs[0] * (1 + SAME_COST) + _NEGLIGIBLE * signal)
 
