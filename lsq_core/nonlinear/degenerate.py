@@ -15,7 +15,6 @@ from lsq_core.phrases import quoted
 from lsq_core.spec.codes import StopReason
 
 _VANISHED, _CANCELLED = 1e-18, 1e-6  # of the residuals at the start, and of their own terms
-_UNDERFLOW = 1e-290
 _SWAMPED = 1e-6  # of the data
 _UNMOVED = 1e-9  # of ‖r‖
 _DOWNWARD = 1e-7  # of the largest curvature
@@ -66,8 +65,11 @@ class Examiner:
             return None
         correction = self._system.correction(point)[np.ix_(index, index)]
         correction[~np.isfinite(correction)] = 0.0
+        # No slope is also how the bottom of a bowl looks, as in the residual p² + 1.
+        bends, sizes = np.diag(correction), self._largest[index]
+        bowl = np.where(sizes == 0, bends > 0, bends * sizes * sizes > point.blur)
         return (
-            self._plateau(point, index[(part.norms == 0) & (np.diag(correction) < _UNDERFLOW)])
+            self._plateau(point, index[(part.norms == 0) & ~bowl])
             or (None if small_decrement else self._unfinished(point, part, correction, index))
             or self._saddle(part, correction, index)
             or self._runaway(point, part, index)

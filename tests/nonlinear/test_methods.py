@@ -146,7 +146,8 @@ def test_a_step_on_an_indefinite_model_beats_every_other_in_the_region(seed):
     residuals = random.normal(size=3) * (seed > 1)  # with no gradient, it is the hard case
     half, scales = random.normal(size=(3, 3)), random.uniform(0.1, 10, 3)
     model = Quadratic(random.normal(size=(3, 3)), residuals, half + half.T - 4 * np.eye(3))
-    step, _ = step_within(model, scales, 1.0, 1e-14)
+    with np.errstate(all="ignore"):
+        step, _ = step_within(model, scales, 1.0, 1e-14)
     assert np.linalg.norm(scales * step) == pytest.approx(1, abs=0.1)
     rivals = random.normal(size=(300, 3))
     rivals *= 0.9 / np.linalg.norm(scales * rivals, axis=1, keepdims=True)
