@@ -20,11 +20,11 @@ from service.cli.failures import NOT_CONVERGED, explaining_failures
 from service.cli.outputs import PLOT, Output
 from service.cli.problem import Problem, problem_from, problem_options
 from service.cli.solving import solve_problem
-from service.cli.terminal import show, watching
+from service.cli.terminal import Watcher, show, watching
 from service.fields import value_of
 
 _TOLERANCES = ("ftol", "xtol", "gtol")
-_REPEATED_BELOW_SECONDS = 2.0
+_SHORT_SECONDS, _SHORT_SECONDS_AFTER_IMPORTS = 2.0, 60.0
 _SHOWN = (
     "method", "converged", "stop_reason", "iterations", "seconds", "rss", "objective", "warnings",
 )  # fmt: skip
@@ -106,22 +106,25 @@ def _run_all(
             value if field == "method" else f"{field.removeprefix('options.')}={value}"
             for field, value in fields.items()
         )
-        variant = problem.with_fields(fields)
+        outcome: Result | LsqError
         with watching(label) as watcher:
             try:
-                result, _ = solve_problem(variant, watcher)
-                # A method's first run in a process pays for loading its code.
-                if (
-                    not (problem.url or watcher.interrupted)
-                    and result.seconds < _REPEATED_BELOW_SECONDS
-                ):
-                    result, _ = solve_problem(variant, watcher)
-                outcome: Result | LsqError = result
+                outcome = _timed_fairly(problem.with_fields(fields), watcher)
             except LsqError as error:
                 outcome = error
         yield label, outcome
         if watcher.interrupted:
             return
+
+
+def _timed_fairly(problem: Problem, watcher: Watcher) -> Result:
+    """A method's first run in a process pays for loading its code, so a short run is repeated."""
+    modules = len(sys.modules)
+    result, _ = solve_problem(problem, watcher)
+    short = _SHORT_SECONDS_AFTER_IMPORTS if len(sys.modules) > modules else _SHORT_SECONDS
+    if problem.url or watcher.interrupted or result.seconds > short:
+        return result
+    return solve_problem(problem, watcher)[0]
 
 
 def _rank(result: Result) -> tuple[float, float]:

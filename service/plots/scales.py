@@ -27,10 +27,11 @@ def make_logarithmic(axes: Axes, which: Literal["x", "y"], values: Floats) -> No
         return
     if finite.min() > 0:
         set_scale("log")
-        return
-    least = max(sizes.min(), sizes.max() / 10.0**_MOST_DECADES, 1 / _LARGEST)
-    decades = np.log10(max(sizes.max() / least, 1))
-    set_scale("symlog", linthresh=10 ** np.floor(np.log10(least)), linscale=max(0.5, decades / 10))
+    else:
+        least = max(sizes.min(), sizes.max() / 10.0**_MOST_DECADES, 1 / _LARGEST)
+        stretch = max(0.5, np.log10(max(sizes.max() / least, 1)) / 10)
+        set_scale("symlog", linthresh=10 ** np.floor(np.log10(least)), linscale=stretch)
+    axes.autoscale(axis=which)  # the margins were those of a linear axis
 
 
 def is_geometric(values: Floats) -> bool:
