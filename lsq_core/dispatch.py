@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from functools import cache
 from importlib import import_module
 from importlib.metadata import version
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.results import Result
 from lsq_core.spec.validation import parse_request
 from lsq_core.variables import Variables
+
+_Solver: TypeAlias = Callable[[SolveRequest, Variables, Control], Solution]
 
 _SOLVERS = {
     "linear": ("lsq_core.linear.solve", "solve_linear"),
@@ -34,8 +36,7 @@ def solve(fields: Mapping[str, Any], files: Files | None, monitor: Monitor | Non
 
 def run(request: SolveRequest, variables: Variables, control: Control) -> Solution:
     module, name = _SOLVERS["batch" if request.has_many_curves else request.problem_kind]
-    solver: Callable[[SolveRequest, Variables, Control], Solution]
-    solver = getattr(import_module(module), name)
+    solver: _Solver = getattr(import_module(module), name)
     started = time.perf_counter()
     # Solvers meet overflow and NaN at trial points, and test for them.
     with np.errstate(all="ignore"):
