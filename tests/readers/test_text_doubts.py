@@ -27,6 +27,7 @@ def test_a_stray_word_is_reported_with_its_line(word, separator):
         ("g,v\nwet,<0.1\ndry,2\ndry,3\n", "v", "'<0.1' in line 2"),
         ("v\n1\n2\noops\n", "v", "'oops' in line 4"),
         ("v\n<0.1\n2\n3\n", "v", "'<0.1' in line 2"),
+        ("about 1,2\n2,3\n4,5\n", "x", "'about 1' in line 1"),
         ("1,oops\n2,3\n4,5\n", "y", "'oops' in line 1"),
         ("1,oops\n2,3\n4,5\n", "data", "'oops' in column 2 of line 1"),
         ("t,v\n1,2\nsensor reset\n3,4\n", "t", "'sensor reset' in line 3"),

@@ -96,7 +96,8 @@ def _are_settings(rows: Sequence[Row], first: Row, fits_below: Sequence[Fit]) ->
 def _is_heading(row: Row, fit: Fit, pattern: Pattern) -> bool:
     if fit == Fit.MIXED:
         first = row.cells[pattern.numeric[0]].strip()
-        return first[:1].isalpha() or row.kinds[0] == EMPTY or len(row.cells) < pattern.width
+        is_name = first[:1].isalpha() and kind_of(first.split()[-1]) != NUMBER  # not 'about 5'
+        return is_name or row.kinds[0] == EMPTY or len(row.cells) < pattern.width
     if fit == Fit.NUMBERS and row.kinds[0] == EMPTY != pattern.kinds[0]:
         return _count_from_zero(row.cells[1:])
     is_short = len(row.cells) < pattern.width
