@@ -10,7 +10,7 @@ from lsq_core.batch.curve_set import CurveSet
 from lsq_core.batch.fast import KERNEL_METHOD, FastSolver
 from lsq_core.batch.outcomes import Outcomes
 from lsq_core.batch.recording import record_attempt
-from lsq_core.batch.signs import NOISY, RUNS, UNSOUND, fits_poorly, scores
+from lsq_core.batch.signs import UNSOUND, fits_poorly, scores, stands_out
 from lsq_core.batch.survey import Guide, may_move, search_briefly
 from lsq_core.control import Control
 from lsq_core.fitting.problem import FitProblem
@@ -56,12 +56,12 @@ class Doubts:
         unusual = scores(attempt, guide.dispersion)[:, 0] > guide.limits
         if unusual.any() and may_move(solver, one)[0] and one.is_usable()[0]:
             attempt.improve(_ONLY, search_briefly(solver, one, control))
-            unusual = scores(attempt, guide.dispersion)[:, 0] > guide.limits
-            if unusual[RUNS] and unusual[NOISY]:
+            if stands_out(attempt, scores(attempt, guide.dispersion) > guide.limits[:, None])[0]:
                 start = thorough_start(one.problem(0), self.request, control)
                 attempt.improve(_ONLY, solver.attempt(one, start[None]))
         if attempt.sound[0]:
-            poor, convention = fits_poorly(scores(attempt)), self.request.error_convention
+            poor = fits_poorly(attempt, scores(attempt, guide.dispersion))
+            convention = self.request.error_convention
             record_attempt(self.outcomes, _ONLY + curve, attempt, one.parameters, convention, poor)
         else:
             self._record(curve, self._finished(self.curves.problem(curve), attempt, guide))
@@ -107,7 +107,8 @@ class Doubts:
         record_alone(outcomes, curve, solution)
         if outcomes.converged[curve] and not self.solver.has_one_minimum:
             values = outcomes.value[curve : curve + 1, : outcomes.start.shape[1]]
-            if fits_poorly(scores(self.solver.attempt(self._one(curve), values)))[0]:
+            attempt = self.solver.attempt(self._one(curve), values)
+            if fits_poorly(attempt, scores(attempt))[0]:
                 outcomes.flag(curve, WarningCode.POOR_FIT)
 
     def _alone(self, problem: FitProblem, request: SolveRequest) -> Solution | str:

@@ -16,6 +16,7 @@ from lsq_core.nonlinear.triangle import triangle_of
 
 # What is left of a diagonal entry below this share is the rounding of the normal equations.
 _LOST = 1e-13
+_NEAR_UNDERFLOW = 1e-290
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Elimination:
         swept[-1, :-1] = swept[:-1, -1] = fits.gradient.T
         eliminated = ~held
         for j in range(own):
-            eliminated[j] &= swept[j, j] > _LOST * diagonal[j]
+            eliminated[j] &= swept[j, j] > _LOST * diagonal[j] + _NEAR_UNDERFLOW
             reciprocal = np.where(eliminated[j], 1 / swept[j, j], 0.0)
             row = swept[j] * reciprocal
             swept -= swept[j, :, None] * row

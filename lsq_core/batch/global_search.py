@@ -12,7 +12,7 @@ from lsq_core.batch.fast import FastSolver
 from lsq_core.batch.independent import IndependentFits
 from lsq_core.batch.projection import GlobalMinimum, Projection
 from lsq_core.batch.robust import dispersions
-from lsq_core.batch.signs import fits_poorly, scores
+from lsq_core.batch.signs import NOISY, UNEXPLAINED, fits_poorly, scores
 from lsq_core.batch.survey import first_attempt, may_move, retry, sample_of, survey
 from lsq_core.control import Control
 from lsq_core.fitting.problem import FitProblem
@@ -98,10 +98,11 @@ class GlobalSearch:
             values, loss = self._settle_scale(start)
             curves = replace(curves, loss=loss)
         projection = Projection(curves, values, self._control)
-        self.failures = min(self.failures, failures := projection.failures(), key=len)
-        if len(failures):
-            return None
-        return replace(projection.minimise(self._request.options, self._control), start=start)
+        if found := projection.minimise(self._request.options, self._control):
+            return replace(found, start=start)
+        if len(failures := projection.failures()):
+            self.failures = min(self.failures, failures, key=len)
+        return None
 
     def _settle_scale(self, values: Floats) -> tuple[Floats, Loss]:
         """One scale for all the curves, by the alternation that a single fit uses."""
@@ -113,9 +114,9 @@ class GlobalSearch:
             for _ in range(MOST_SCALE_ROUNDS):
                 loss = curves.loss.model_copy(update={"name": name, "scale": scale})
                 projection = Projection(replace(curves, loss=loss), values, self._control)
-                if len(projection.failures()) or self._control.interruption():
+                if not (found := projection.minimise(pilot, self._control.quiet())):
                     break
-                values = projection.minimise(pilot, self._control.quiet()).curves.own.values
+                values = found.curves.own.values
                 before, scale = scale, self._scale(name, values)
                 if abs(scale / before - 1) < SCALE_TOLERANCE:
                     break
@@ -164,4 +165,9 @@ def poor_curves(curves: CurveSet, found: GlobalMinimum) -> Bools:
     scales, dispersion = np.full(len(curves), scale or 1.0), fits.rss / fits.points
     if scale:
         dispersion = dispersions(curves, fits.values, scales)
-    return fits_poorly(scores(Attempt(fits, found.start, dispersion, scales, fits.converged)))
+    attempt = Attempt(fits, found.start, dispersion, scales, fits.converged)
+    signs = scores(attempt, float(np.median(dispersion)))
+    # Some curves may well be flat, and are then fitted as closely as the others.
+    if fits.rss.sum() < fits.variation.sum() / 2:
+        signs[UNEXPLAINED] = np.minimum(signs[UNEXPLAINED], signs[NOISY])
+    return fits_poorly(attempt, signs)

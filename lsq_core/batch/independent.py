@@ -16,7 +16,7 @@ from lsq_core.batch.doubts import Doubts
 from lsq_core.batch.fast import KERNEL_METHOD, FastSolver
 from lsq_core.batch.outcomes import Outcomes
 from lsq_core.batch.recording import record_attempt, record_derived
-from lsq_core.batch.signs import fits_poorly, scores
+from lsq_core.batch.signs import NOISY, fits_poorly, scores
 from lsq_core.batch.survey import Guide, first_attempt, may_move, retry, survey
 from lsq_core.control import Control
 from lsq_core.inference.derived import Derived
@@ -157,7 +157,8 @@ class IndependentFits:
         suspect = (found > limits[:, None]).any(axis=0)
         if guide is None:
             suspect |= attempt.fits.neighbours > _FAINT_CORRELATION
-        convention, poor = self._request.error_convention, fits_poorly(found)
+        found[NOISY] /= limits[NOISY]  # the noise may differ from curve to curve
+        convention, poor = self._request.error_convention, fits_poorly(attempt, found)
         poor &= not solver.has_one_minimum
         record_attempt(outcomes, which, attempt, curves.parameters, convention, poor)
         doubts = np.flatnonzero(~attempt.sound | (suspect & may_move(solver, curves)))

@@ -15,7 +15,8 @@ from lsq_core.batch.curve_set import CurveSet
 from lsq_core.batch.elimination import Elimination
 from lsq_core.batch.fast import KERNEL_METHOD
 from lsq_core.control import Control
-from lsq_core.fitting.minimum import Minimum
+from lsq_core.fitting.minimum import Minimum, unless_undefined
+from lsq_core.kernels.fit_state import FAILED
 from lsq_core.kernels.many_fits import Fits, ManyFits
 from lsq_core.nonlinear.descend import descend
 from lsq_core.nonlinear.quadratic import Point
@@ -61,15 +62,18 @@ class Projection(System):
 
     def failures(self) -> Ints:
         """The curves whose model is not finite at the start."""
-        return np.flatnonzero(np.isinf(self._fit(self._whole_fitter, self._start, 0).cost))
+        return np.flatnonzero(self._fit(self._whole_fitter, self._start, 0).status == FAILED)
 
-    def minimise(self, options: Options, control: Control) -> GlobalMinimum:
+    def minimise(self, options: Options, control: Control) -> GlobalMinimum | None:
+        """None if the model or a derivative is not finite at the start."""
         parameters, start = self._curves.parameters.of_curve(0), self._start[0]
         parameters = replace(parameters, fixed=parameters.fixed | ~parameters.shared)
         self._norms = [] if "residual_norm" in options.record else None
-        minimum = descend(self, parameters, start, KERNEL_METHOD, options, control)
-        found = self._project(minimum.values[self.shared])
-        assert found is not None
+        minimum = unless_undefined(
+            descend, self, parameters, start, KERNEL_METHOD, options, control
+        )
+        if minimum is None or (found := self._project(minimum.values[self.shared])) is None:
+            return None
         return GlobalMinimum(minimum, self._start, found, self._curves.loss, self._norms or [])
 
     def point(self, x: Floats) -> Point:
@@ -100,6 +104,8 @@ class Projection(System):
         parameters = self._curves.parameters
         held = (own.values == parameters.lower) | (own.values == parameters.upper)
         found = Projected(x, objective, own, whole, Elimination.of(whole, held[:, self.own].T))
+        if not np.isfinite(found.elimination.swept).all():
+            return None
         if best is None or objective <= best.objective * (1 + _SAME_OBJECTIVE):
             self._best = found
             if self._norms is not None:

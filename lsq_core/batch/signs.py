@@ -7,10 +7,12 @@ from lsq_core.batch.attempt import Attempt
 
 UNSOUND, RUNS, UNEXPLAINED, NOISY = SIGNS = range(4)
 
+# A correlation of neighbouring residuals that sound fits of few points may show too.
+SUGGESTIVE = 0.4
+
 _EXACT = 1e-14  # of the data's variation
 # Sound fits pass these limits but for about one in a million.
-_MOST_CORRELATION = 0.55
-_DEVIATIONS = 5.0
+_DEVIATIONS = 5.3
 _UNEVEN_NOISE = 2.0
 
 
@@ -18,7 +20,7 @@ def scores(attempt: Attempt, usual_dispersion: float = np.inf) -> Floats:
     """signs × curves"""
     fits = attempt.fits
     found = np.empty((len(SIGNS), len(attempt)))
-    limit = np.minimum(_DEVIATIONS / np.sqrt(fits.points), _MOST_CORRELATION)
+    limit = np.tanh(_DEVIATIONS / np.sqrt(fits.points))  # by Fisher's transformation
     found[RUNS] = fits.neighbours * (1 - limit) / ((1 - fits.neighbours) * limit)
     # A robust loss sets its outliers aside, which the rss does not.
     left = np.fmin(fits.rss, attempt.dispersion * fits.points)
@@ -33,7 +35,11 @@ def scores(attempt: Attempt, usual_dispersion: float = np.inf) -> Floats:
     return found
 
 
-def fits_poorly(found: Floats) -> Bools:
-    """By the signs that need no other curve for comparison."""
-    poor: Bools = (found[RUNS] > 1) | (found[UNEXPLAINED] > 1)
-    return poor
+def fits_poorly(attempt: Attempt, found: Floats) -> Bools:
+    """`found` are the attempt's scores. A curve may be noisier than the others, and fit well."""
+    return np.asarray((found[RUNS] > 1) | (found[UNEXPLAINED] > 1) | stands_out(attempt, found > 1))
+
+
+def stands_out(attempt: Attempt, shown: Bools) -> Bools:
+    """Whether the residuals are unusually large and also hint at a pattern."""
+    return np.asarray(shown[NOISY] & (attempt.fits.neighbours > SUGGESTIVE))

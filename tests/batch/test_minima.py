@@ -49,3 +49,10 @@ def test_a_misfit_that_no_start_cures_is_reported_and_not_searched_for_ever():
     y = measured(peak, near(PEAK_START, 5000)) + 0.3 * np.sin(2 * X)
     result = fit_batch(PEAK, y, PEAK_START, options={"time_limit": 60})
     assert result.converged and "5,000 of 5,000" in warned(result)["poor_fit"]
+
+
+@pytest.mark.parametrize("points", [6, 12, 20])
+def test_short_curves_raise_no_false_alarm(points):
+    x, start = np.linspace(0, 3, points), {"a": 5, "k": 0.6}
+    y = measured(lambda x, a, k: a * np.exp(-k * x), near(start, 20_000), x=x)
+    assert not fit_batch("y = a*exp(-k*x)", y, start, x).warnings
