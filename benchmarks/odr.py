@@ -1,12 +1,25 @@
-"""Orthogonal distance regression: speed against odrpack, and growth with the number of points."""
+"""Orthogonal distance regression: agreement and speed against odrpack, and growth with size."""
 
 import numpy as np
 
 from benchmarks.measure import Report, fastest, peak_bytes
 from lsq_core import solve
-from tests.odr.problems import RandomProblem, values_of
+from tests.odr.problems import FAMILIES, TIGHT, RandomProblem, values_of
 
-FAMILIES = ("line", "decay", "peak", "surface")
+TIMED = ("line", "decay", "peak", "surface")
+
+
+def agreement(report):
+    problems = [RandomProblem.draw(family, seed) for family in FAMILIES for seed in range(100, 125)]
+    pairs = [(solve(each.request(errors="scaled")), each.by_odrpack(**TIGHT)) for each in problems]
+    same = [(a, b) for a, b in pairs if abs(a.rss / b.sum_square - 1) < 1e-9 and a.converged]
+    higher = sum(a.rss > b.sum_square * (1 + 1e-9) or not a.converged for a, b in pairs)
+    report.figure(f"of {len(pairs)} random problems, with odrpack's rss", len(same))
+    report.figure("with a higher one", higher, at_most=0)
+    apart = max((abs(values_of(a) - b.beta) / b.sd_beta).max() for a, b in same)
+    report.figure("values apart by at most, in standard errors", apart, at_most=1e-3)
+    apart = max(abs(values_of(a, "stderr") / b.sd_beta - 1).max() for a, b in same)
+    report.figure("standard errors apart by at most, relatively", apart, at_most=1e-3)
 
 
 def against_odrpack(report, family):
@@ -44,8 +57,8 @@ def correlated(report):
 
 def main():
     report = Report()
-    solve(RandomProblem.draw("decay", 0).request())
-    for family in FAMILIES:
+    agreement(report)
+    for family in TIMED:
         against_odrpack(report, family)
     growth(report)
     correlated(report)

@@ -8,6 +8,7 @@ import odrpack
 from tests.reference import reference_path
 
 ELLIPSE = "0 = b3*(v-b1)^2 + 2*b4*(v-b1)*(h-b2) + b5*(h-b2)^2 - 1"
+TIGHT = {"sstol": 1e-15, "maxit": 200, "diff_scheme": "central"}  # odrpack's settings
 
 # The formula, the same for NumPy, typical parameters, and the range of every variable.
 FAMILIES = {

@@ -6,9 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lsq_core import solve
-from tests.odr.problems import ELLIPSE, FAMILIES, RandomProblem, published, values_of
-
-TIGHT = {"sstol": 1e-15, "maxit": 200, "diff_scheme": "central"}
+from tests.odr.problems import ELLIPSE, FAMILIES, TIGHT, RandomProblem, published, values_of
 
 
 @pytest.mark.parametrize("method", ["auto", "odr"])
