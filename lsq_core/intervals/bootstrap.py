@@ -108,8 +108,6 @@ def _one_by_one(fit: Fitted, replicates: Replicates) -> tuple[Floats, Bools]:
     count, start = len(replicates.observed), fit.minimum.values
     values, converged = np.full((count, len(start)), np.nan), np.zeros(count, bool)
     for row in range(count):
-        if fit.control.interruption():
-            break
         if found := fit.refit(problem_of(fit.problem, replicates, row), start):
             values[row], converged[row] = found.values, found.run.stop.converged
     return values, converged

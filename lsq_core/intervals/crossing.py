@@ -74,6 +74,8 @@ def find_end(refit: Refit, best: Fit, step: float, drift: Floats, limit: float) 
             drift = (fit.values - inside.values) / (distance - near)
             inside, near, far = fit, distance, math.inf if distance == far else far
         elif distance == far:
+            if far == room:  # a bound that the model itself cannot reach, as 0 in x/tau
+                return End(Outcome.FOUND, limit)
             trusted = fit is not None and fit.converged
             return End(Outcome.FOUND if trusted else Outcome.FAILED, inside.quantity)
         else:

@@ -69,6 +69,9 @@ class Fitted:
         return system_of(problem, values, control)
 
     def refit(self, problem: Problem, start: Floats) -> Minimum | None:
+        """None if the model is not finite at `start`, or the solve must stop."""
+        if self.control.interruption():
+            return None
         return unless_undefined(self.local, problem, start, self.control.quiet())
 
 

@@ -24,7 +24,9 @@ _OPTIONS = Options(max_iter=500)
 def pulled_minimum(
     fit: Fitted, quantity: int, target: float, stiffness: float, start: Floats
 ) -> Minimum | None:
-    """Its `rss` is the problem's own objective. None if that is not finite at `start`."""
+    """Its `rss` is the problem's own objective. None as from `Fitted.refit`."""
+    if fit.control.interruption():
+        return None
     system, parameters = _Pulled(fit, quantity, target, stiffness), fit.problem.parameters
     return unless_undefined(
         descend, system, parameters, start, "levenberg_marquardt", _OPTIONS, fit.control.quiet()

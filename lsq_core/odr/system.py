@@ -16,7 +16,7 @@ from lsq_core.nonlinear.triangle import merged, sum_of_products, triangle_of
 from lsq_core.odr.correlated import CorrelatedFeet
 from lsq_core.odr.feet import Feet, nearest_feet
 from lsq_core.odr.surface import surface_of
-from lsq_core.threads import map_ranges
+from lsq_core.threads import Watch, map_ranges
 
 _POINTS_IN_A_BLOCK = 16_384
 
@@ -70,7 +70,12 @@ class DistanceSystem(System):
         values = self._values.copy()
         values[self._surface.free] = x
 
+        # A wild trial can take long, so one that an interruption overtakes is left undefined.
+        watch = Watch(self._control if self._best and not self._control.interruption() else None)
+
         def reduce(index: int, _: int) -> tuple[Floats, Floats, list[float]]:
+            if watch.interruption():
+                return starts[index], np.zeros((len(x) + 1, len(x) + 1)), [math.nan, math.nan]
             u, rows, sizes = self._finders[index](values, starts[index])
             sums = [sum_of_products(each, each) for each in (rows[-1], sizes)]
             return u, triangle_of(rows), sums

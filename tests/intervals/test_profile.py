@@ -115,6 +115,12 @@ def test_an_interval_ends_at_a_bound(bound):
     assert_allclose(result.derived["life"].ci95, [1 / high, 1 / bound], rtol=1e-5)
 
 
+def test_a_bound_at_which_the_model_is_undefined_ends_an_interval_too():
+    params = {"a": 5, "tau": {"start": 2, "min": 0}, "c": 1}
+    result = profile(decay(model="y = a*exp(-x/tau) + c", params=params, sigma=3))
+    assert result.params["tau"].ci95[0] == 0
+
+
 def test_what_is_fixed_has_no_width():
     request = decay(derived={"twice": "2*c"})
     request["params"]["c"] = {"start": 1, "fixed": True}

@@ -4,26 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from lsq_core import dispatch, solve
-from lsq_core.control import Control
-from lsq_core.sources import gather_variables
-from lsq_core.spec.codes import StopReason
-from lsq_core.spec.validation import parse_request
+from lsq_core import solve
 from tests.intervals.requests import decay, details, ends_of, line
+from tests.odr.problems import Countdown, solved_under
 
 pytestmark = pytest.mark.parametrize("intervals", ["profile", "bootstrap"])
-
-
-class Countdown(Control):
-    """Cancels after so many questions."""
-
-    def __init__(self, questions):
-        super().__init__()
-        self.left = questions
-
-    def interruption(self, **progress):
-        self.left -= 1
-        return StopReason.CANCELLED if self.left < 0 else None
 
 
 def test_an_unconverged_fit_has_none(intervals):
@@ -45,13 +30,9 @@ def test_a_perfect_fit_has_no_width(intervals):
 
 
 def test_a_cancelled_search_keeps_the_fit_and_says_what_is_missing(intervals):
-    def solved(control, **fields):
-        request = parse_request(decay(method="levenberg_marquardt", **fields))
-        return dispatch.run(request, gather_variables(request), control).result
-
-    counter = Countdown(10**6)
-    plain = solved(counter)
-    result = solved(Countdown(10**6 - counter.left + 1), intervals=intervals)
+    request, counter = decay(method="levenberg_marquardt"), Countdown(10**6)
+    plain = solved_under(counter, request)
+    result = solved_under(Countdown(10**6 - counter.left + 1), request | {"intervals": intervals})
     assert (result.converged, result.rss) == (True, plain.rss)
     assert np.isnan(ends_of(result)).all()
     assert "cancelled" in details(result)

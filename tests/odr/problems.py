@@ -5,6 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import odrpack
 
+from lsq_core import dispatch
+from lsq_core.control import Control
+from lsq_core.sources import gather_variables
+from lsq_core.spec.codes import StopReason
+from lsq_core.spec.validation import parse_request
 from tests.reference import reference_path
 
 ELLIPSE = "0 = b3*(v-b1)^2 + 2*b4*(v-b1)*(h-b2) + b5*(h-b2)^2 - 1"
@@ -29,6 +34,23 @@ FAMILIES = {
         (6, 0.7, 0.4), (0, 4),
     ),
 }  # fmt: skip
+
+
+class Countdown(Control):
+    """Cancels after so many questions."""
+
+    def __init__(self, questions):
+        super().__init__(threads=lambda: 1)
+        self.left = questions
+
+    def interruption(self, **progress):
+        self.left -= 1
+        return StopReason.CANCELLED if self.left < 0 else None
+
+
+def solved_under(control, fields):
+    request = parse_request(fields)
+    return dispatch.run(request, gather_variables(request), control).result
 
 
 def published(name):

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from benchmarks.measure import peak_bytes
 from lsq_core import LsqError, solve
-from tests.odr.problems import RandomProblem, values_of
+from tests.odr.problems import Countdown, RandomProblem, solved_under, values_of
 
 CIRCLE = {
     "model": "0 = x^2 + y^2 - s",
@@ -15,12 +15,16 @@ CIRCLE = {
 }
 
 
+def rss_at_the_shifts(problem, result):
+    (a, b), x = values_of(result), problem.x[0] + result.delta["x"]
+    parts = ((a * x / (b + x) - problem.y) / problem.sigma, result.delta["x"] / problem.sigma_x[0])
+    return np.square(parts).sum()
+
+
 def test_rss_covers_both_errors_at_the_reported_shifts():
     problem = RandomProblem.draw("saturation", 0)
     result = solve(problem.request())
-    (a, b), x = values_of(result), problem.x[0] + result.delta["x"]
-    parts = ((a * x / (b + x) - problem.y) / problem.sigma, result.delta["x"] / problem.sigma_x[0])
-    assert result.rss == pytest.approx(np.square(parts).sum(), rel=1e-12)
+    assert result.rss == pytest.approx(rss_at_the_shifts(problem, result), rel=1e-12)
 
 
 @pytest.mark.parametrize("max_iter", [0, 1, 3])
@@ -69,6 +73,14 @@ def test_the_answer_does_not_depend_on_the_threads(monkeypatch):
         results.append(solve(request))
     assert_array_equal(*map(values_of, results))
     assert_array_equal(*(result.delta["x"] for result in results))
+
+
+def test_a_fit_cancelled_at_any_moment_keeps_a_consistent_point():
+    problem = RandomProblem.draw("saturation", 0, points=20_000)
+    for questions in range(0, 16, 2):
+        result = solved_under(Countdown(questions), problem.request(method="odr"))
+        assert result.stop_reason == "cancelled"
+        assert result.rss == pytest.approx(rss_at_the_shifts(problem, result), rel=1e-9)
 
 
 def test_memory_is_a_few_numbers_a_point():
