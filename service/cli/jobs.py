@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import click
 
-from lsq_client import Client
 from lsq_core.spec.job import Job, Progress, Status
 from lsq_core.spec.result_fields import to_json
 from lsq_core.spec.rounding import duration
 from lsq_core.spec.text_layout import table
 from service.cli.failures import explaining_failures
 from service.cli.outputs import Output, deliver, output_options
+from service.cli.solving import connect
 from service.cli.terminal import progress_text, show, watching
 
 _URL = click.option("--url", help="By default LSQ_URL, or else port 8000 of this machine.")
@@ -42,7 +42,7 @@ def jobs() -> None:
 @explaining_failures
 def list_jobs(url: str | None, status: str | None, limit: int, as_json: bool) -> None:
     """List the newest jobs."""
-    found = Client(url).jobs(status=status, limit=limit)
+    found = connect(url).jobs(status=status, limit=limit)
     if as_json:
         click.echo(to_json(found))
         return
@@ -71,7 +71,7 @@ def show_job(
     job_id: str, url: str | None, plots: Sequence[Output], exports: Sequence[Output], as_json: bool
 ) -> None:
     """Wait for a job, then report as `lsq solve` does. Ctrl-C leaves the job running."""
-    job = Client(url).job(job_id)
+    job = connect(url).job(job_id)
     with watching("Waiting") as watcher:
         for state in job.follow():
             if watcher(state.progress or Progress()):
@@ -85,7 +85,7 @@ def show_job(
 @explaining_failures
 def cancel(job_ids: Sequence[str], url: str | None) -> None:
     """Stop jobs. A running one keeps its best point."""
-    for job in map(Client(url).job, job_ids):
+    for job in map(connect(url).job, job_ids):
         job.cancel()
         *_, last = job.follow()
         show(f"{job.id}  {last.status}")
@@ -97,6 +97,6 @@ def cancel(job_ids: Sequence[str], url: str | None) -> None:
 @explaining_failures
 def delete(job_ids: Sequence[str], url: str | None) -> None:
     """Stop jobs and remove all their data."""
-    for job in map(Client(url).job, job_ids):
+    for job in map(connect(url).job, job_ids):
         job.delete()
         show(f"{job.id}  deleted")

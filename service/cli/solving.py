@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
+import click
+
 from lsq_client import Client
 from lsq_core import dispatch
 from lsq_core.control import Control, Monitor
@@ -21,9 +23,14 @@ class Artifacts(Protocol):
     def plot(self, path: Path, /, **options: Any) -> None: ...
 
 
+def connect(url: str | None) -> Client:
+    """A client that is closed when the command ends."""
+    return click.get_current_context().with_resource(Client(url))
+
+
 def solve_problem(problem: Problem, monitor: Monitor) -> tuple[Result, Artifacts]:
     if problem.url is not None:
-        job = Client(problem.url).submit(problem.request, files=problem.uploads)
+        job = connect(problem.url).submit(problem.request, files=problem.uploads)
         return job.result(monitor=monitor), job
     request = parse_request(problem.request)
     variables = gather_variables(request, problem.uploads)

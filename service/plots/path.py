@@ -22,8 +22,10 @@ from service.plots.scales import drawable
 _Surface: TypeAlias = Callable[[Floats, Floats], Floats]
 
 _GRID = 160
-_LEAST_NODES, _MOST_NODES = 10, 70
-_POINT_EVALUATIONS = 5e7
+_LEAST_NODES, _MOST_NODES = 10, 55
+_BUDGET = 5e8  # about a second
+_OVERHEAD_IN_POINTS = 3000
+_COST_OF_DISTANCES = 8
 _LEVELS = 14
 _MOST_MARKED = 200
 
@@ -92,8 +94,7 @@ def _surface(solution: Solution, pair: list[int]) -> _Surface:
 
 def _formula_surface(fit: StoredFit, pair: list[int]) -> _Surface:
     """Each node costs a pass over the data, so a spline fills in between fewer nodes."""
-    affordable = np.sqrt(_POINT_EVALUATIONS / fit.result.n_points)
-    count = int(np.clip(affordable, _LEAST_NODES, _MOST_NODES))
+    count = _affordable_nodes(fit)
     places = [fit.free[index] for index in pair]
 
     def objective(*point: float) -> float:
@@ -118,6 +119,16 @@ def _formula_surface(fit: StoredFit, pair: list[int]) -> _Surface:
         return np.where(inside, smooth, np.nan)
 
     return surface
+
+
+def _affordable_nodes(fit: StoredFit) -> int:
+    """Along one side. A pass costs about the formula's length times the points."""
+    result = fit.result
+    characters = len(result.model or "".join(fit.arrays["residuals"]))
+    cost = characters * (result.n_points + _OVERHEAD_IN_POINTS)
+    if result.method == "odr":
+        cost *= _COST_OF_DISTANCES
+    return int(np.clip(np.sqrt(_BUDGET / cost), _LEAST_NODES, _MOST_NODES))
 
 
 def _error_reach(result: Result, names: list[str]) -> Floats:

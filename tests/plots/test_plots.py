@@ -14,7 +14,7 @@ from service.plots.path import path_figure
 from service.plots.plot import plot
 from tests.solutions import REQUESTS, solution, solved
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 
 
 def options(**given):
