@@ -20,10 +20,11 @@ _SLACK = 1e4
 _LARGE_ERROR = 1e-3
 _SQUARING = ("normal", "cholesky")
 _TOLERANCES = (StopReason.FTOL, StopReason.XTOL, StopReason.GTOL)
+_SHORTEST = "This is the solution of least norm."
 _WHICH_SOLUTION = {
     "qr": "This is a basic solution, with zeros for those not needed; svd gives the shortest.",
-    "svd": "This is the solution of least norm.",
-    "tls": "This is the solution of least norm.",
+    "svd": _SHORTEST,
+    "tls": _SHORTEST,
     "bvls": "Unless the bounds prevent it, other solutions fit as well as this one.",
 }
 
@@ -68,7 +69,8 @@ def _dependence(outcome: Outcome, names: Sequence[str] | None) -> Iterator[tuple
             remedy = "Remove a term, fix a parameter, or add points."
         if evidence.rank is not None and evidence.rank < count:
             finding += f" (rank {evidence.rank:,} of {count:,})"
-        which = _WHICH_SOLUTION.get(outcome.method, "This is the solution nearest to the start.")
+        default = _SHORTEST if outcome.choice else "This is the solution nearest to the start."
+        which = _WHICH_SOLUTION.get(outcome.method, default)
         yield (
             WarningCode.RANK_DEFICIENT,
             f"{finding}, so the data do not determine "

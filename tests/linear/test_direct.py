@@ -170,6 +170,14 @@ def test_the_first_rows_alone_do_not_decide_the_method():
     np.testing.assert_allclose(result.stderr, solve(A, b, "svd").stderr, rtol=1e-12)
 
 
+def test_many_sides_of_a_large_problem_are_as_accurate_as_by_qr():
+    rng = np.random.default_rng(0)
+    A, x = conditioned(rng, 2000, 50, 80), rng.standard_normal((50, 250))
+    result = solve(A, A @ x)
+    assert (result.method, result.warnings) == ("cholesky", [])
+    assert distance(result.x, x) < 80 * EPSILON < distance(solve(A, A @ x, "cholesky").x, x)
+
+
 def test_condition_is_that_of_the_matrix_as_given():
     rng = np.random.default_rng(0)
     for columns in (10, 100):

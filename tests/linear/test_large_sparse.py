@@ -44,6 +44,20 @@ def test_dependent_columns_are_found_and_get_the_least_norm_in_the_callers_units
     assert distance(result.x, [*x[:5], 0.1, *x[6:], 0.3, 0]) < 1e-11
 
 
+@pytest.mark.parametrize("method", ["cg", "lsqr", "lsmr"])
+def test_an_iteration_ends_soon_after_rounding_takes_over(method):
+    """Indicators of two factors depend on each other, and long columns leave a noisy gradient."""
+    rng, rows = np.random.default_rng(0), np.arange(30_000)
+    factors = [
+        sparse.csr_array((np.ones(len(rows)), (rows, rng.integers(0, levels, len(rows)))))
+        for levels in (2000, 20, 1)
+    ]
+    A, b = sparse.hstack(factors), rng.standard_normal(len(rows))
+    result = solve(A, b, method)
+    assert result.converged and result.iterations < 500
+    assert distance(result.x, solve(A, b).x) < 1e-10
+
+
 def test_a_wide_matrix_gets_the_least_norm():
     A = scattered(2000, 10_000) * np.linspace(1, 3, 10_000)
     x = A.T @ np.ones(2000)

@@ -23,6 +23,7 @@ from lsq_core.linear.objective import Objective, Point
 MOST_STEPS = 40
 _LEAST_SHARE = 1e-10  # of x, below which an entry need not be right to its own last digit
 _LEAST_GAIN = 0.8
+_FEW_SIDES, _LITTLE_WORK, _MILD_CONDITION = 4, 2e7, 100
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,20 @@ def refinements(
     objective: Objective, factor: Factor, x: Floats, control: Control
 ) -> Iterator[Refined]:
     """x, and then each better point."""
+    sides = x.size // len(x)
+    many = sides > _FEW_SIDES and sides * objective.A.size > _LITTLE_WORK
+    if many and factor.scaled_condition <= _MILD_CONDITION:
+        return _in_working_precision(objective, factor, x)
     return islice(_refinements(objective, factor, doubled.widened(x), control), MOST_STEPS)
+
+
+def _in_working_precision(objective: Objective, factor: Factor, x: Floats) -> Iterator[Refined]:
+    """One step, as accurate as QR. BLAS does many sides at once, and doubled precision cannot."""
+    for settled in (False, True):
+        point = objective.at(x)
+        step = factor.newton_step(point.gradient)
+        yield Refined(point, step, settled)
+        x = x + step
 
 
 def _refinements(

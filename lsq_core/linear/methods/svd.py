@@ -19,6 +19,7 @@ from lsq_core.linear.algebra.row_space import RowSpace
 from lsq_core.linear.least_squares import LeastSquares
 
 _MOST_COLUMNS_TO_STACK = 1000
+_CLEARLY_INDEPENDENT = 1e3
 
 
 def svd(system: LeastSquares, control: Control, rcond: float | None = None) -> Factor:
@@ -30,6 +31,11 @@ def minimum_norm(reduced: Reduced, ridge: float, noise: float, rcond: float | No
         return _filtered(reduced, ridge, rcond)
     if ridge and is_wide(reduced.R.shape, ridge):
         return _filtered(reduced, ridge, noise)
+    if not ridge and is_wide(reduced.R.shape, ridge):
+        # With clearly independent rows, no choice of units could change the rank.
+        factor = _filtered(reduced, ridge, noise)
+        if factor.rank == len(reduced.R) and factor.condition < _CLEARLY_INDEPENDENT:
+            return factor
     factor = _in_unit_columns(reduced.with_ridge(ridge), noise)
     return replace(factor, singular_values=singular_values(reduced.R))
 

@@ -15,7 +15,7 @@ from lsq_core.linear.running.task import Evidence, Outcome, Task
 from lsq_core.spec.codes import StopReason
 
 SOLVED = Stop(StopReason.DIRECT, True, "Solved directly.")
-_REFINED = Stop(StopReason.DIRECT, True, "Solved directly, and refined in doubled precision.")
+_REFINED = Stop(StopReason.DIRECT, True, "Solved directly, and refined.")
 
 
 def as_it_stands(task: Task[Objective], method: str, factor: Factor) -> Outcome:

@@ -14,6 +14,7 @@ from lsq_core.spec.codes import StopReason
 Steps: TypeAlias = Generator[tuple[Iterate, float], None, Stop]
 
 _LEAST_PATIENCE = 100
+_PATIENCE_NEAR_NOISE = 20
 _LEAP = 1e-8
 _NEAR_NOISE = 1000 * EPSILON
 _ZERO = Stop(StopReason.ZERO_GRADIENT, True, "The gradient is zero.")
@@ -43,9 +44,13 @@ def until_settled(steps: Steps, noise: float, noise_of_a_leap: float = 0.0) -> I
             return _ZERO if error == 0 else stalled(error)
         yield iterate
         count += 1
-        if error < least_error:
+        if error < (least_error / 2 if least_error <= _NEAR_NOISE else least_error):
             least_error, last_gain = error, count
-        if (cost := iterate.cost) < least_cost:
+        if least_error <= _NEAR_NOISE:
+            # Here a slight gain is only rounding, and more steps may do harm.
+            if count > 1.25 * last_gain + _PATIENCE_NEAR_NOISE:
+                return stalled(error)
+        elif (cost := iterate.cost) < least_cost:
             least_cost, last_gain = cost, count
         if count > 2 * last_gain + _LEAST_PATIENCE:
             return stalled(error)
