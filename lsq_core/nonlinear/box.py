@@ -26,6 +26,9 @@ class Box:
         held = self._blocked(point.x, -point.gradient)
         return ~held if held.any() else None
 
+    def clipped(self, x: Floats) -> Floats:
+        return np.clip(x, self.lower, self.upper)
+
     def gap(self, point: Point) -> Floats:
         """How far downhill each parameter's bound is."""
         return np.where(point.gradient > 0, point.x - self.lower, self.upper - point.x)
@@ -62,7 +65,7 @@ class Box:
         ahead = np.where(step < 0, self.lower, self.upper)
         crossing = np.abs(step) > np.abs(ahead - x)
         if not crossing.any():
-            return np.clip(x + step, self.lower, self.upper)
+            return self.clipped(x + step)
         limit = np.where(self._approached | ~crossing, ahead, x + _FIRST_APPROACH * (ahead - x))
         self._approached |= crossing
         low, high = np.minimum(x, limit), np.maximum(x, limit)

@@ -15,6 +15,7 @@ from lsq_core.iteration.iterate import Stop
 from lsq_core.nonlinear.box import Box
 from lsq_core.nonlinear.conjugate_gradients import ConjugateGradients
 from lsq_core.nonlinear.degenerate import Examiner
+from lsq_core.nonlinear.kink import follow_kink
 from lsq_core.nonlinear.quadratic import Point, norm
 from lsq_core.nonlinear.systems.system import System
 from lsq_core.spec.codes import StopReason
@@ -115,6 +116,12 @@ class Convergence:
             return Stop(StopReason.ZERO_GRADIENT, True, f"The gradient is zero{where}.")
         message = "The objective is at a minimum, and rounding lets no step lower it further."
         return Stop(StopReason.NO_PROGRESS, True, message)
+
+    def along_kink(self, point: Point) -> Point | Stop | None:
+        if not (self.system.may_have_kinks() and (point.is_reduced or len(point.x) <= MOST_DENSE)):
+            return None
+        reduced = point if point.is_reduced else self.system.point(point.x)
+        return follow_kink(self.system, reduced, self._examiner.largest, self._box, self._rcond)
 
     def _objection(self, measure: _Measure, noise: float) -> Stop | None:
         point, free = measure.point, measure.free

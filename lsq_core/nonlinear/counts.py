@@ -27,6 +27,8 @@ def along_the_edge(
     if not walls[-1].against_wall(values[parameters.free]).any():
         return halted
     for wall in walls:
+        if not wall.point(values[parameters.free]).finite:
+            return halted
         values = descend(wall, parameters, values, halted.method, _STAGE, control.quiet()).values
     landed = wall.point(values[parameters.free])
     minimum = descend(wall, parameters, start, halted.method, options, control, lambda _: landed)

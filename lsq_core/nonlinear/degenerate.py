@@ -33,10 +33,10 @@ class Examiner:
     ) -> None:
         self._system, self._start, self._names = system, start, names
         self._box, self._rcond = box, rcond
-        self._largest = np.abs(start.x)
+        self.largest = np.abs(start.x)
 
     def visit(self, point: Point) -> None:
-        self._largest = np.maximum(self._largest, np.abs(point.x))
+        self.largest = np.maximum(self.largest, np.abs(point.x))
 
     def swamped(self, point: Point, noise: float) -> Stop | None:
         """Parameters can grow until rounding hides the residuals, and any point seems a minimum."""
@@ -66,7 +66,7 @@ class Examiner:
         correction = self._system.correction(point)[np.ix_(index, index)]
         correction[~np.isfinite(correction)] = 0.0
         # No slope is also how the bottom of a bowl looks, as in the residual p² + 1.
-        bends, sizes = np.diag(correction), self._largest[index]
+        bends, sizes = np.diag(correction), self.largest[index]
         bowl = np.where(sizes == 0, bends > 0, bends * sizes * sizes > point.blur)
         return (
             self._plateau(point, index[(part.norms == 0) & ~bowl])
@@ -76,7 +76,7 @@ class Examiner:
         )
 
     def _plateau(self, point: Point, dead: Ints) -> Stop | None:
-        """Parameters with no slope are harmless only if no other value of theirs matters either."""
+        """A parameter with no slope is harmless only if no other value of it matters either."""
         alone = dead if len(dead) <= _MOST_PROBED_ALONE else dead[:0]
         flat = [int(j) for j in alone if self._matters(point, np.array([j]))]
         if not flat and len(dead) > 1 and self._matters(point, dead):
@@ -94,8 +94,10 @@ class Examiner:
         for probe in (self._start.x[group], *(factor * size for factor in _PROBES)):
             x = point.x.copy()
             x[group] = probe
-            x = np.clip(x, self._box.lower, self._box.upper)
-            if abs(self._system.objective(x) - point.objective) > 1e3 * point.blur:
+            if (
+                abs(self._system.objective(self._box.clipped(x)) - point.objective)
+                > 1e3 * point.blur
+            ):
                 return True
         return False
 
@@ -112,7 +114,7 @@ class Examiner:
         if indefinite or not (np.diag(hessian) > _RESOLVED * terms).all():
             solution = reach / values
         step, gain = solution @ directions, solution.dot(values * reach)
-        distant = ~(np.abs(step) <= _NEWTON_STEP * self._largest[index])
+        distant = ~(np.abs(step) <= _NEWTON_STEP * self.largest[index])
         if gain <= _NEWTON_GAIN * point.objective and not distant.any():
             return None
         drifting = np.abs(step) > 1e-3 * np.abs(point.x[index])

@@ -39,7 +39,7 @@ def descend(
     if parts.whole_jacobian:
         assert isinstance(system, RowSystem)
         evaluate = system.whole
-    first = evaluate(np.clip(start[free], box.lower, box.upper))
+    first = evaluate(box.clipped(start[free]))
     if not first.finite:
         raise _invalid_start(system, first, names)
     convergence = Convergence(system, first, names, box, rcond_of(options), control)

@@ -16,6 +16,7 @@ from lsq_core.nonlinear.quadratic import Point, Quadratic, norm
 Leap: TypeAlias = Callable[[Point], Point | None]  # a first step found by other means, if any
 
 _MOST_IDLE_TRIALS = 12
+_HOPE = 1000  # times the objective's rounding: a gain that makes a fresh attempt worth while
 
 
 class Descent:
@@ -41,17 +42,26 @@ class Descent:
         self._restart()
         yield self._iterate(self._cells(), math.nan, accepted=True)
         if leap is not None and (landed := leap(self.point)):
-            length, self.point = norm(landed.x - self.point.x), landed
-            self._restart()
-            yield self._iterate(self._cells(), length, accepted=True)
+            yield self._move_to(landed)
         while True:
             before = self.point
             stop = (yield from self._descend()) or self._convergence.when_stuck(self.point)
-            # What the rule and the model have learnt far away may be what holds them back.
-            hopeless = before.objective - self.point.objective <= 1e3 * self.point.blur
-            if stop.converged or hopeless or self._control.interruption():
+            if stop.converged or self._control.interruption():
                 return stop
-            self._restart()
+            match self._convergence.along_kink(self.point):
+                case Stop() as on_kink:
+                    return on_kink
+                case Point() as lower:
+                    yield self._move_to(self._evaluate(lower.x))
+                case None if before.objective - self.point.objective > _HOPE * self.point.blur:
+                    self._restart()  # what was learnt far away may be what holds the method back
+                case _:
+                    return stop
+
+    def _move_to(self, point: Point) -> Iterate:
+        length, self.point = norm(point.x - self.point.x), point
+        self._restart()
+        return self._iterate(self._cells(), length, accepted=True)
 
     def _descend(self) -> Generator[Iterate, None, Stop | None]:
         """Step until nothing more is gained."""

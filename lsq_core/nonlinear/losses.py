@@ -22,6 +22,7 @@ MOST_SCALE_ROUNDS = 25
 _MEDIAN_OF_NORMAL = 0.6744897501960817  # of |r| / σ
 _SMALLEST_SCALE = 1e-9  # of the largest residual, for when most points are fitted exactly
 _FEWEST_EXPECTED = 1e-3  # counts; the weight of an empty bin grows no further below this
+_NO_COUNTS = 1e-30  # so that a fit to nothing but empty bins ends
 _SERIES_BELOW = 0.01
 
 
@@ -162,7 +163,7 @@ def _deviances(fitted: Floats, observed: Floats | float) -> Floats:
     for power in range(9, 1, -1):
         series = 1 / power - u * series
     per_count = np.where(np.abs(u) < _SERIES_BELOW, u * u * series, u - np.log(fitted / observed))
-    of_empty = np.where(fitted >= 0, fitted, np.nan)
+    of_empty = np.where(fitted >= 0, fitted * (fitted > _NO_COUNTS), np.nan)
     return 2 * np.where(observed == 0, of_empty, observed * per_count)
 
 

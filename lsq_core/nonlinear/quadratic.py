@@ -13,7 +13,7 @@ from lsq_core.nonlinear.triangle import full_step, triangle_of
 from lsq_core.spec.request import Options
 
 DEFAULT_RCOND = 1e-14
-_WORST_DETOUR = 1e6
+_WORST_DETOUR, _KEPT_GAIN = 1e6, 0.999
 _BLURS = 16  # a margin, since a formula may round more than its result shows
 
 
@@ -109,7 +109,8 @@ class Quadratic:
         shortest: Floats = step - np.linalg.lstsq(basis, target)[0] @ null
         # When D is far from the columns' lengths, a long way along the null space is all rounding.
         sound = norm(shortest * self.norms) <= _WORST_DETOUR * norm(step * self.norms)
-        return shortest if sound else step
+        # Nor is the null space of a coarse `rcond` free of cost.
+        return shortest if sound and self.gain(shortest) >= _KEPT_GAIN * self.gain(step) else step
 
     def newton(self, rcond: float) -> Floats | None:
         """The minimum with S, if there is one, found without squaring M's condition number."""

@@ -96,9 +96,10 @@ def damped_step(triangle: Floats, scales: Floats, damping: float) -> tuple[Float
             if row[j] != 0:
                 length = math.hypot(work[j, j], row[j])
                 cos, sin = work[j, j] / length, row[j] / length
-                for k in range(j, n + 1):
-                    above, below = work[j, k], row[k]
-                    work[j, k], row[k] = cos * above + sin * below, cos * below - sin * above
+                upper, lower = work[j, j:], row[j:]
+                for k in range(len(upper)):
+                    above, below = upper[k], lower[k]
+                    upper[k], lower[k] = cos * above + sin * below, cos * below - sin * above
     for j in range(n - 1, -1, -1):
         known = sum_of_products(work[j, j + 1 : n], step[j + 1 :])
         step[j] = -(work[j, n] + known) / work[j, j]

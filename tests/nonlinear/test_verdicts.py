@@ -29,7 +29,7 @@ NO_MINIMUM = {
     "ridge_of_symmetry": (equations("p", "q^2 - 1", "0.1*q", p=1, q=0), "saddle"),
     "levels_off": (equations("1 + 1/p^2", p=1), None),
     "limit_of_the_model": (fit("a*(1 - exp(-k*x))", X, a=1, k=1), None),
-    "kink": (equations("1 + abs(p - 0.1) + q^2", "q - 3", p=1, q=0.5), None),
+    "jump": (equations("where(p > 1, p, 9)", "q - 3", p=4, q=0.5), "not a smooth minimum"),
 }
 MINIMA = {
     "tiny_start": (equations("p - 3", p=1e-9), 0),
@@ -79,6 +79,21 @@ def test_a_minimum_where_the_jacobian_is_singular_is_recognised(name):
 def test_parameters_that_have_run_to_infinity_are_not_an_answer(method):
     minimum = descend(PROBLEMS["bard"].request(10), method)
     assert minimum.cost == pytest.approx(17.4287, rel=1e-4) and not minimum.run.stop.converged
+
+
+@pytest.mark.parametrize("method", ["auto", *NAMED])
+def test_a_broken_line_may_have_its_corner_on_a_data_point(method):
+    y = 1 + X - 2 * np.maximum(X - X[18], 0) + WIGGLE
+    y[18] += 0.5
+    minimum = descend(fit("a + b*x + c*max(x - m, 0)", y, a=0, b=0.5, c=-1, m=0.1), method)
+    linear = np.linalg.lstsq(np.column_stack([X**0, X, np.maximum(X - X[18], 0)]), y)[0]
+    assert minimum.run.stop.converged and "kink" in minimum.run.stop.message
+    assert minimum.values == pytest.approx([*linear, X[18]], rel=1e-5)
+
+
+def test_counts_that_are_all_zero_are_fitted_by_nothing():
+    minimum = descend(fit("a*exp(k*x)", 0 * X, a=1, k=1) | {"loss": "poisson"})
+    assert minimum.run.stop.converged and minimum.cost < 1e-6
 
 
 def test_a_position_far_from_the_origin_is_found():

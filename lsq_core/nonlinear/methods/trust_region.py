@@ -11,6 +11,7 @@ from lsq_core.nonlinear.methods.parts import HistoryCells, Rule, Scaling
 from lsq_core.nonlinear.quadratic import Point, Quadratic, norm
 
 _ACCEPTABLE, _POOR, _GOOD = 1e-4, 0.25, 0.75  # shares of the predicted gain
+_LEAST_RADIUS = 1e-300
 
 
 class TrustRegion(Rule):
@@ -35,7 +36,8 @@ class TrustRegion(Rule):
     def accepts(self, trial: Point, step: Floats, ratio: float) -> bool:
         length = norm(self._scaling.values * step)
         if ratio < _POOR:
-            self._radius = (0.5 if ratio > -1 else 0.25) * min(self._radius, length)
+            shrunk = (0.5 if ratio > -1 else 0.25) * min(self._radius, length)
+            self._radius = max(shrunk, _LEAST_RADIUS)
         elif ratio > _GOOD:
             self._radius = max(self._radius, 2 * length)
         if ratio < _ACCEPTABLE:

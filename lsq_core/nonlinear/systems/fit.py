@@ -9,7 +9,13 @@ from lsq_core.control import Control
 from lsq_core.fitting.problem import FitProblem
 from lsq_core.kernels.program import Program
 from lsq_core.nonlinear.quadratic import Point
-from lsq_core.nonlinear.systems.programs import Expression, first_order, rounding, second_order
+from lsq_core.nonlinear.systems.programs import (
+    Expression,
+    first_order,
+    has_branches,
+    rounding,
+    second_order,
+)
 from lsq_core.nonlinear.systems.system import (
     Charged,
     RowSystem,
@@ -39,6 +45,9 @@ class FitSystem(RowSystem):
         self._count = len(points)
         correlated = points.covariance is not None
         self._block = self._count if correlated else block_rows(len(unknowns) + 1)
+
+    def may_have_kinks(self) -> bool:
+        return has_branches(self._graph, self._expression)
 
     def point(self, x: Floats) -> Point:
         def reduce(start: int, stop: int) -> tuple[Floats, tuple[float, ...]]:

@@ -13,6 +13,7 @@ from lsq_core.formula.partials import partial_factors
 from lsq_core.kernels.program import Program
 
 _MOST_KEPT = 64
+_BRANCHES = {Op.ABS, Op.SIGN, Op.MIN, Op.MAX, Op.LESS, Op.LESS_EQUAL}
 
 
 class Expression(NamedTuple):
@@ -44,6 +45,12 @@ def second_order(graph: Graph, expression: Expression) -> SecondOrder:
 def rounding(graph: Graph, expression: Expression) -> Program:
     """Gives a first-order bound on the rounding error of the value, in units of EPSILON."""
     return _rounding(_source(graph, expression))
+
+
+def has_branches(graph: Graph, expression: Expression) -> bool:
+    """Whether an unknown can move the expression from one branch to another."""
+    branches = (at for at in graph.needed_for([expression.root]) if graph.nodes[at].op in _BRANCHES)
+    return not set(graph.names_in(*branches)).isdisjoint(expression.unknowns)
 
 
 def _source(graph: Graph, expression: Expression) -> _Source:

@@ -15,6 +15,7 @@ from lsq_core.nonlinear.systems.programs import (
     Expression,
     SecondOrder,
     first_order,
+    has_branches,
     rounding,
     second_order,
 )
@@ -66,6 +67,7 @@ class ResidualsSystem(RowSystem):
     def __init__(self, problem: ResidualsProblem, values: Floats) -> None:
         """`values` holds the fixed parameters."""
         self.loss, self.has_objective = problem.loss, problem.loss is not None
+        self._graph = problem.graph
         self._values, self._free = values, problem.parameters.free
         self._shape = count, unknowns = problem.count, len(self._free)
         column_of = np.full(len(values), -1)
@@ -84,6 +86,9 @@ class ResidualsSystem(RowSystem):
         )
         self._row_starts = np.searchsorted(self._row, np.arange(count + 1))
         self._zeros = np.zeros(count)
+
+    def may_have_kinks(self) -> bool:
+        return any(has_branches(self._graph, rows.expression) for rows in self._terms)
 
     def point(self, x: Floats) -> Point:
         entries, charged = self._charged(x)

@@ -21,6 +21,9 @@ class System(ABC):
 
     has_objective = False  # other than the sum of squares
 
+    def may_have_kinks(self) -> bool:
+        return False
+
     @abstractmethod
     def point(self, x: Floats) -> Point:
         """`Point.reduced` at x. Where the problem is undefined, its objective is NaN."""
