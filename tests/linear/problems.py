@@ -83,3 +83,11 @@ def course():
 def harwell_boeing(name):
     A, b = (scipy.io.mmread(reference_path("sparse", f"{name}{end}.mtx")) for end in ("", "_rhs1"))
     return A.tocsr(), b.ravel()
+
+
+def design(certified):
+    """The coefficient Bk goes with xk, or with the k-th power of the only x."""
+    data, orders = certified.data, [int(name[1:]) for name in certified.values]
+    if "x" in data:
+        return np.column_stack([data["x"] ** order for order in orders])
+    return np.column_stack([data.get(f"x{order}", np.ones_like(data["y"])) for order in orders])

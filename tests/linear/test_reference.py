@@ -5,16 +5,8 @@ import pytest
 import scipy.io
 
 import lsq_core
-from tests.linear.problems import COURSE_RSS, codes, course, distance, harwell_boeing, solve
+from tests.linear.problems import COURSE_RSS, codes, course, design, distance, harwell_boeing, solve
 from tests.reference import NIST_LINEAR, digits, nist_linear, reference_path
-
-
-def design(certified):
-    """The coefficient Bk goes with xk, or with the k-th power of the only x."""
-    data, orders = certified.data, [int(name[1:]) for name in certified.values]
-    if "x" in data:
-        return np.column_stack([data["x"] ** order for order in orders])
-    return np.column_stack([data.get(f"x{order}", np.ones_like(data["y"])) for order in orders])
 
 
 @pytest.mark.parametrize("name", NIST_LINEAR)
