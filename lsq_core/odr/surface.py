@@ -59,8 +59,7 @@ class Surface:
 
     def table(self, problem: FitProblem) -> Floats:
         model, points = problem.model, problem.points
-        errors = points.sigma_x | {name: each.sigma for name, each in points.covariance_x.items()}
-        sigma = points.sigma if points.covariance is None else points.covariance.sigma
+        errors, sigma = points.deviations_of_x, points.deviations
         if sigma is None:
             sigma = np.full(len(points), 0.0 if model.implicit else 1.0)
         sigma_x = [errors[name] for name in self.moving]
@@ -105,7 +104,7 @@ _SURFACES: WeakKeyDictionary[Graph, dict[Hashable, Surface]] = WeakKeyDictionary
 
 def surface_of(problem: FitProblem, per_point: bool = False) -> Surface:
     model, points, free = problem.model, problem.points, problem.parameters.free
-    moving = [name for name in model.variables if name in points.sigma_x | points.covariance_x]
+    moving = [name for name in model.variables if name in points.deviations_of_x]
     known = _SURFACES.setdefault(model.graph, {})
     key = (model.root, tuple(moving), free.tobytes(), per_point)
     if key not in known:
@@ -116,7 +115,7 @@ def surface_of(problem: FitProblem, per_point: bool = False) -> Surface:
 def with_unit_errors(problem: FitProblem) -> FitProblem:
     """Where no variable is given an error, each has an error of one."""
     points = problem.points
-    if points.sigma_x or points.covariance_x:
+    if points.deviations_of_x:
         return problem
     sigma_x = dict.fromkeys(problem.model.variables, np.ones(len(points)))
     return replace(problem, points=replace(points, sigma_x=sigma_x))
