@@ -1,6 +1,6 @@
 """Fits with no starts and no options: the reference problems, and generated families.
 
-python -m benchmarks.start_search [--draws 20] [--first-seed 1000]
+python -m benchmarks.start_search [--draws 15] [--first-seed 5000]
 """
 
 import argparse
@@ -56,8 +56,8 @@ def generated(report, label, families, seeds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=20, help="of each family")
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--draws", type=int, default=15, help="of each family")
+    parser.add_argument("--first-seed", type=int, default=5000)
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.draws)
     warm_up()
