@@ -56,11 +56,11 @@ class Doubts:
         unusual = scores(attempt, guide.dispersion)[:, 0] > guide.limits
         if unusual.any() and may_move(solver, one)[0] and one.is_usable()[0]:
             attempt.improve(_ONLY, search_briefly(solver, one, control))
-            if stands_out(attempt, scores(attempt, guide.dispersion) > guide.limits[:, None])[0]:
+            if stands_out(scores(attempt, guide.dispersion) > guide.limits[:, None])[0]:
                 start = thorough_start(one.problem(0), self.request, control)
                 attempt.improve(_ONLY, solver.attempt(one, start[None]))
         if attempt.sound[0]:
-            poor = fits_poorly(attempt, scores(attempt, guide.dispersion))
+            poor = fits_poorly(scores(attempt, guide.dispersion))
             convention = self.request.error_convention
             record_attempt(self.outcomes, _ONLY + curve, attempt, one.parameters, convention, poor)
         else:
@@ -107,8 +107,7 @@ class Doubts:
         record_alone(outcomes, curve, solution)
         if outcomes.converged[curve] and not self.solver.has_one_minimum:
             values = outcomes.value[curve : curve + 1, : outcomes.start.shape[1]]
-            attempt = self.solver.attempt(self._one(curve), values)
-            if fits_poorly(attempt, scores(attempt))[0]:
+            if fits_poorly(scores(self.solver.attempt(self._one(curve), values)))[0]:
                 outcomes.flag(curve, WarningCode.POOR_FIT)
 
     def _alone(self, problem: FitProblem, request: SolveRequest) -> Solution | str:

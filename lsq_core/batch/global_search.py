@@ -170,4 +170,4 @@ def poor_curves(curves: CurveSet, found: GlobalMinimum) -> Bools:
     # Some curves may well be flat, and are then fitted as closely as the others.
     if fits.rss.sum() < fits.variation.sum() / 2:
         signs[UNEXPLAINED] = np.minimum(signs[UNEXPLAINED], signs[NOISY])
-    return fits_poorly(attempt, signs)
+    return fits_poorly(signs)

@@ -149,16 +149,15 @@ class IndependentFits:
         """Returns the curves that are still in doubt."""
         solver, curves = self.solver, self._curves.select(which).ordered()
         attempt = first_attempt(solver, curves, guide or Guide.empty(curves))
-        found = scores(attempt, guide.dispersion if guide else np.inf)
-        limits = np.ones(len(found)) if guide is None else guide.limits
-        if guide is not None and ((found > 1).any() or guide.strays(attempt).any()):
+        if guide is not None:
             retry(solver, curves, attempt, guide)
-            found = scores(attempt, guide.dispersion)
+        found = scores(attempt, guide.dispersion if guide else np.inf)
+        limits = guide.limits if guide else np.ones(len(found))
         suspect = (found > limits[:, None]).any(axis=0)
         if guide is None:
             suspect |= attempt.fits.neighbours > _FAINT_CORRELATION
         found[NOISY] /= limits[NOISY]  # the noise may differ from curve to curve
-        convention, poor = self._request.error_convention, fits_poorly(attempt, found)
+        convention, poor = self._request.error_convention, fits_poorly(found)
         poor &= not solver.has_one_minimum
         record_attempt(outcomes, which, attempt, curves.parameters, convention, poor)
         doubts = np.flatnonzero(~attempt.sound | (suspect & may_move(solver, curves)))

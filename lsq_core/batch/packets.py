@@ -92,5 +92,7 @@ def unpack_curves(packet: Packet, task: Task) -> tuple[CurveSet, Guide | None]:
     curves = CurveSet(model, table, task.parameters, task.request.loss, arrays.get("edges"))
     if not (guide := with_prefix(arrays, _GUIDE_PREFIX)):
         return curves, None
-    leads, pool, span, limits, dispersion = (guide[name] for name in Guide.__dataclass_fields__)
-    return curves, Guide(leads, pool, span, limits, float(dispersion))
+    leads, pool, span, signs, limits, dispersion = map(
+        guide.__getitem__, Guide.__dataclass_fields__
+    )
+    return curves, Guide(leads, pool, span, signs, limits, float(dispersion))

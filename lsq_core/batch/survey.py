@@ -22,7 +22,7 @@ from lsq_core.spec.request import SolveRequest
 _SMALLEST_SAMPLE, _CURVES_A_SAMPLED_ONE = 128, 64
 _POOL_FROM_SAMPLE = 32
 _FEWEST_FOR_A_SPAN = 20
-_RETRIES = 3
+_RETRIES = 2
 _MOST_SEARCHES = 24
 _FRUITLESS_SEARCHES = 2  # for one sign, after which it is taken as usual
 _AFFORDABLE_SEARCHES = 32  # in the whole batch; so few are made even if they seem fruitless
@@ -35,6 +35,7 @@ class Guide:
     leads: Floats  # minima that searches found: the first starts, where none are given
     pool: Floats  # minima to try for a curve that fits badly
     span: Floats  # the least and the greatest usual value of each parameter
+    signs: Floats  # of the linear parameters that stay well clear of zero; 0 for the others
     limits: Floats  # of the scores, above which a curve gets a search of its own
     dispersion: float = np.inf  # the usual one
 
@@ -42,10 +43,17 @@ class Guide:
     def empty(cls, curves: CurveSet) -> "Guide":
         width = len(curves.parameters.names)
         nothing, span = np.empty((0, width)), np.outer([-np.inf, np.inf], np.ones(width))
-        return cls(nothing, nothing, span, np.ones(len(SIGNS)))
+        return cls(nothing, nothing, span, np.zeros(width), np.ones(len(SIGNS)))
 
     def suspects(self, attempt: Attempt) -> Bools:
         return np.asarray((scores(attempt, self.dispersion) > 1).any(axis=0))
+
+    def doubts(self, attempt: Attempt) -> Bools:
+        """Suspects, and fits with a sign that other curves lack: a missed peak may be a dip."""
+        doubted = self.suspects(attempt)
+        for index in np.flatnonzero(self.signs):
+            doubted |= attempt.fits.values[:, index] * self.signs[index] < 0
+        return doubted
 
     def strays(self, attempt: Attempt) -> Bools:
         """Far from the other curves, a fit may be an alias: as good, and meaningless."""
@@ -68,19 +76,32 @@ def first_attempt(solver: FastSolver, curves: CurveSet, guide: Guide) -> Attempt
 
 
 def retry(solver: FastSolver, curves: CurveSet, attempt: Attempt, guide: Guide) -> None:
-    """Fits the suspect curves again, from the minima of the pool that suit them best."""
-    doubted = guide.suspects(attempt) | guide.strays(attempt)
+    """Fits the doubtful curves again, from the minima of the pool that suit them best.
+
+    Then one parameter at a time takes the pool's values, which finds a second peak, say.
+    """
+    doubted = guide.doubts(attempt) | guide.strays(attempt)
     which = np.flatnonzero(doubted & may_move(solver, curves))
-    if len(which) and len(guide.pool):
+    if not len(guide.pool):
+        return
+    for borrowed in [None, *solver.nonlinear] if solver.auto else [None]:
+        if not len(which):
+            break
         some = curves.select(which)
+        kept = _binding(solver, some)
+        if borrowed is not None:
+            kept = attempt.fits.values[which]
+            kept[:, borrowed] = np.nan
         left = np.arange(len(which))
-        for starts in solver.best_starts(some, guide.pool, _binding(solver, some), _RETRIES):
+        for starts in solver.best_starts(
+            some, guide.pool, kept, _RETRIES if borrowed is None else 1
+        ):
             again = solver.attempt(some.select(left), starts[left])
             tamer = guide.strays(attempt.rows(which[left])) & ~guide.strays(again)
             attempt.improve(which[left], again, tamer)
-            left = left[guide.suspects(attempt.rows(which[left]))]
-            if not len(left):
+            if not len(left := left[guide.doubts(attempt.rows(which[left]))]):
                 break
+        which = which[left]
 
 
 def may_move(solver: FastSolver, curves: CurveSet) -> Bools:
@@ -183,10 +204,15 @@ class _Survey:
         guide = replace(self._guide, dispersion=usual)
         good = ~guide.suspects(attempt)
         if good.sum() >= _FEWEST_FOR_A_SPAN:
-            span, nonlinear = guide.span.copy(), self._solver.nonlinear
-            low, high = np.quantile(attempt.fits.values[good][:, nonlinear], [0.1, 0.9], axis=0)
-            span[:, nonlinear] = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
-            guide = replace(guide, span=span)
+            low, high = np.quantile(attempt.fits.values[good], [0.1, 0.9], axis=0)
+            nonlinear = np.isin(np.arange(len(low)), self._solver.nonlinear)
+            reach = np.where(nonlinear, _MARGIN * (high - low), np.inf)
+            clear = (
+                ~nonlinear & (np.minimum(abs(low), abs(high)) > (high - low) / 2) & (low * high > 0)
+            )
+            guide = replace(
+                guide, span=np.array([low - reach, high + reach]), signs=np.sign(low) * clear
+            )
         minima = attempt.fits.values[good & ~guide.strays(attempt)]
         spaced = minima[:: -(-len(minima) // _POOL_FROM_SAMPLE) or 1]
         self._guide = replace(guide, pool=np.vstack([guide.leads, spaced]))

@@ -89,19 +89,21 @@ def _accept(lanes: Lanes, free: Ints, fresh: Pack, accepted: Pack) -> None:
     summary, normal, extras = lanes.summary, lanes.normal, triangle(len(free) + 1)
     for entry in range(len(normal)):
         store(normal, entry, where(accepted, load(lanes.sums, entry), load(normal, entry)))
+    size = load(summary, at.SIZE)
     for i in range(len(free)):
-        store(lanes.x, i, where(accepted, load(lanes.uniforms, free[i]), load(lanes.x, i)))
-        largest = where(fresh, 0.0, load(lanes.scales, i))
-        store(lanes.scales, i, larger(largest, load(normal, triangle(i) + i)))
+        x = where(accepted, load(lanes.uniforms, free[i]), load(lanes.x, i))
+        diagonal = load(normal, triangle(i) + i)
+        store(lanes.x, i, x)
+        store(lanes.scales, i, larger(where(fresh, 0.0, load(lanes.scales, i)), diagonal))
+        size = fma(x * diagonal, x, size)
     cost, rss = load(normal, extras + at.SUM_OF_CHARGES), load(normal, extras + at.SUM_OF_SQUARES)
     cost = where(cost < math.inf, cost, math.inf)
     store(summary, at.COST, cost)
     store(summary, at.RSS, rss)
     store(summary, at.START_COST, where(fresh, cost, load(summary, at.START_COST)))
     store(summary, at.START_RSS, where(fresh, rss, load(summary, at.START_RSS)))
-    # What it does to the objective if each fitted value is off by a few of its last digits.
-    rounding = fma(sqrt(cost), sqrt(load(summary, at.SIZE)), cost)
-    store(summary, at.ROUNDING, _ROUNDING * rounding)
+    # What it does to the objective if the data and the parameters are off in their last digits.
+    store(summary, at.ROUNDING, _ROUNDING * fma(sqrt(cost), sqrt(size), cost))
 
 
 @routine(inline=True)

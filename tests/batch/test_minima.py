@@ -56,3 +56,12 @@ def test_short_curves_raise_no_false_alarm(points):
     x, start = np.linspace(0, 3, points), {"a": 5, "k": 0.6}
     y = measured(lambda x, a, k: a * np.exp(-k * x), near(start, 20_000), x=x)
     assert not fit_batch("y = a*exp(-k*x)", y, start, x).warnings
+
+
+def test_a_weak_second_peak_is_found():
+    truth = np.random.default_rng(0).uniform([1, 5.5], [4, 9.5], (600, 2))
+    y = measured(lambda x, m, n: peak(x, 5, m, 0.4, 0) + peak(x, 0.5, n, 0.4, 0), truth)
+    model = "y = a*exp(-(x - m)^2/(2*s^2)) + b*exp(-(x - n)^2/(2*s^2))"
+    result = fit_batch(model, y, {"a": 5, "m": 3, "s": 0.4, "b": 1, "n": 7})
+    found = np.sort([result.params["m"].value, result.params["n"].value], axis=0)
+    np.testing.assert_allclose(found.T, truth, atol=0.25)
