@@ -66,7 +66,8 @@ def source_hash(file: Path) -> str:
         files += [imported for imported in _imports_of(each) if imported not in files]
     digest = hashlib.sha256(numba.__version__.encode())
     for each in files:
-        digest.update(each.read_bytes())
+        # With its place, since a cached kernel names its module.
+        digest.update(os.path.relpath(each, _PACKAGES).encode() + each.read_bytes())
     return digest.hexdigest()[:20]
 
 
