@@ -8,9 +8,9 @@ estimable), and all else has none.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 from lsq_core.arrays import EPSILON, Floats
+from lsq_core.decompose import svd_of
 
 # Rounding leaves about this much of a quantity's gradient in a null space that it is normal to.
 _LEAK = 1e-7
@@ -32,7 +32,7 @@ class Spread:
         scales = np.where(lengths > 0, lengths, 1.0)
         if not lengths.any():
             return cls(np.empty((len(scales), 0)), np.eye(len(scales)), scales)
-        _, singular, right = linalg.svd(factor / scales, check_finite=False, lapack_driver="gesvd")
+        _, singular, right = svd_of(factor / scales)
         if rcond is None:
             rcond = 8 * EPSILON * max(len(scales), np.sqrt(points))
         rank = min(int((singular > rcond * singular[0]).sum()), points)

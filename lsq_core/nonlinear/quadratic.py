@@ -5,10 +5,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 from scipy.linalg import lapack
 
 from lsq_core.arrays import EPSILON, Bools, Floats, Sparse
+from lsq_core.decompose import svd_of
 from lsq_core.nonlinear.triangle import full_step, triangle_of
 from lsq_core.spec.request import Options
 
@@ -87,7 +87,7 @@ class Quadratic:
 
     def spectrum(self, rcond: float) -> Spectrum:
         if rcond not in self._spectra:
-            left, values, right = _svd(self.matrix / self.units)
+            left, values, right = svd_of(self.matrix / self.units)
             rank = np.count_nonzero(values > rcond * values[0])
             right /= self.units
             if rank < len(values):
@@ -168,10 +168,3 @@ class Point(Quadratic):
             if abs(integral) <= 2 * _BLURS * self.blur:
                 return integral
         return gain
-
-
-def _svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:
-    left, values, right, failed = lapack.dgesdd(matrix)
-    if failed:
-        left, values, right = linalg.svd(matrix, lapack_driver="gesvd")
-    return left, values, right

@@ -12,6 +12,7 @@ from scipy import linalg
 
 from lsq_core.arrays import EPSILON, Floats
 from lsq_core.control import Control
+from lsq_core.decompose import svd_of
 from lsq_core.linear.algebra.factor import Factor
 from lsq_core.linear.algebra.norms import by_row, column_norms, positive, spectral_norm
 from lsq_core.linear.algebra.reduction import Reduced, reduce
@@ -53,10 +54,7 @@ def singular_values(matrix: Floats) -> Floats:
 
 def decomposition(matrix: Floats) -> tuple[Floats, Floats, Floats]:
     """U, σ and V, thin."""
-    try:
-        V, values, Ut = linalg.svd(matrix.T, full_matrices=False)
-    except linalg.LinAlgError:  # divide and conquer fails on rare matrices
-        V, values, Ut = linalg.svd(matrix.T, full_matrices=False, lapack_driver="gesvd")
+    V, values, Ut = svd_of(matrix.T, thin=True)
     return Ut.T, values, V
 
 
