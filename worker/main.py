@@ -73,7 +73,7 @@ def _on_stop_signal(action: Callable[[], None]) -> None:
 
 def _warm_kernels() -> None:
     """Before the fork, so that the work is done once and the children share its memory."""
-    note = "After an install they are compiled, which takes a minute or two. Jobs wait meanwhile."
+    note = "After an install they are compiled, which can take a minute. Jobs wait meanwhile."
     notice = threading.Timer(_SLOW_START_SECONDS, log, ["preparing kernels"], {"note": note})
     notice.daemon = True
     notice.start()

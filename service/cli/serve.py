@@ -21,8 +21,8 @@ def serve(host: str, port: int, data_dir: Path | None, workers: int | None) -> N
     """Run the whole service: Redis, a worker and the API."""
     with running_as("serve", data_dir=data_dir, workers=workers) as settings:
         click.echo(
-            "Starting. The first start after an install compiles the kernels, which takes a "
-            "minute or two. Jobs sent meanwhile are accepted, and wait.",
+            "Starting. The first start after an install compiles the kernels, which can take "
+            "a minute. Jobs sent meanwhile are accepted, and wait.",
             err=True,
         )
         supervise(settings, host, port, lambda url: click.echo(f"lsq is ready at {url}"))

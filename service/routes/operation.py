@@ -39,8 +39,8 @@ async def readiness(request: Request) -> Readiness:
     if not workers:
         raise LsqError(
             ErrorCode.UNAVAILABLE,
-            "No worker is ready. After an install the first one compiles its kernels, which takes "
-            "a minute or two. Jobs are accepted meanwhile, and wait.",
+            "No worker is ready. After an install the first one compiles its kernels, which can "
+            "take a minute. Jobs are accepted meanwhile, and wait.",
         )
     return Readiness(workers=len(workers))
 
