@@ -3,20 +3,20 @@
 import asyncio
 import contextlib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
-import orjson
 from redis import RedisError
 
 from lsq_core.limits import MEBIBYTE
+from lsq_core.solution import Solution
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from service.changes import Changes, Watcher
-from worker.packing import HISTORY, RESULT, Stored
+from worker.packing import unpack_solution
 from worker.settings import Settings
-from worker.store.bundles import Buffer, Bundle, BundleGoneError, read_bundle
+from worker.store.bundles import Bundle, BundleGoneError, BundleReader
 from worker.store.connection import Connection
 from worker.store.jobs import JobStore
 from worker.store.records import JobRecord
@@ -32,6 +32,15 @@ _RETRY_SECONDS = 0.25
 def no_such_job() -> LsqError:
     detail = "There is no job with this id. It may have expired, or been deleted."
     return LsqError(ErrorCode.NOT_FOUND, detail)
+
+
+@contextlib.contextmanager
+def while_stored() -> Iterator[None]:
+    """A job may be deleted while its result is being read."""
+    try:
+        yield
+    except BundleGoneError:
+        raise no_such_job() from None
 
 
 class Backend:
@@ -67,29 +76,9 @@ class Backend:
             seconds = deadline - time.monotonic()
         return record
 
-    def blobs(self, output: Bundle, names: list[str] | None = None) -> Stored:
-        try:
-            return read_bundle(self.store.connection, output, names)
-        except BundleGoneError:
-            raise no_such_job() from None
-
-    async def job_json(self, record: JobRecord, *, result: bool, history: bool) -> bytes:
-        if not result:
-            return orjson.dumps(record.shown())
-        if record.output is None:
-            return orjson.dumps({**record.shown(), RESULT: None})
-        return await self.call(
-            self._spliced, record, record.output, history, size=record.output.size
-        )
-
-    def _spliced(self, record: JobRecord, output: Bundle, history: bool) -> bytes:
-        """The stored JSON goes into the reply as it is: parsing it would cost more than solving."""
-        stored = self.blobs(output, [RESULT, HISTORY] if history else [RESULT])
-        pieces: list[Buffer] = [orjson.dumps(record.shown())[:-1], b',"result":']
-        pieces.append(memoryview(stored[RESULT])[:-1])
-        if history:
-            pieces += [b',"history":', stored[HISTORY]]
-        return b"".join([*pieces, b"}}"])
+    def solution(self, output: Bundle) -> Solution:
+        with while_stored():
+            return unpack_solution(BundleReader(self.store.connection, output).blobs())
 
     def close(self) -> None:
         for threads in (self._small, self._large):

@@ -12,7 +12,6 @@ from lsq_core.spec.errors import LsqError
 from service.backend import Backend
 from service.bodies.stream import read_json_bytes
 from service.fields import parse_json
-from worker.packing import unpack_solution
 
 _ANYONE = ""  # the owner of every job while there are no keys
 
@@ -54,7 +53,7 @@ async def _stored_solution(request: Request, job_id: JobId, owner: Owner) -> Sol
         remedy = "" if record.status.has_ended else " Wait for its end: GET /jobs/{id}?wait=30."
         detail = f"The job has no result: its status is '{record.status}'.{remedy}"
         raise LsqError(ErrorCode.NO_RESULT, detail)
-    return await backend.call(lambda: unpack_solution(backend.blobs(output)), size=output.size)
+    return await backend.call(backend.solution, output, size=output.size)
 
 
 async def _json_body(request: Request) -> Any:

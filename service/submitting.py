@@ -10,7 +10,7 @@ from service.bodies.form import Submission
 from worker.celery_app import Queue
 from worker.packing import fingerprint, pack_request
 from worker.settings import Settings
-from worker.store.bundles import size_of
+from worker.store.blobs import size_of
 from worker.store.jobs import NewJob
 
 _MOST_SHORT_BYTES = MEBIBYTE

@@ -21,8 +21,8 @@ def lasting(seconds):
     return {"A": [[1, 0], [0, 1e-5]], "b": [1, 1], "method": "gradient_descent", "options": options}
 
 
-def uninterruptible(size=6000, **options):
-    """One LAPACK call of minutes, on a few hundred megabytes."""
+def uninterruptible(size=9000, **options):
+    """One LAPACK call of minutes, on a matrix of 650 MB."""
     random = np.random.default_rng(0)
     row, col = random.integers(size, size=(2, 10 * size)).tolist()
     matrix = {

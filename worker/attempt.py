@@ -21,7 +21,9 @@ from worker.cores import Cores
 from worker.logs import log
 from worker.packing import Stored, pack_packet, pack_solution, unpack_packet, unpack_request
 from worker.slots import Slot
-from worker.store.bundles import Blobs, Bundle, BundleGoneError, read_bundle
+from worker.store.blobs import Blobs
+from worker.store.bundles import Bundle, BundleGoneError, BundleReader
+from worker.store.loans import borrowed_bytes, borrowing
 from worker.store.tasks import Assignment, Claim, Division, TaskStore
 
 _Answer = TypeVar("_Answer")
@@ -73,24 +75,32 @@ class _Attempt:
         self._cores.limit_blas(self._slot)
         return self._slot.must_stop
 
-    def _read(self, bundle: Bundle) -> Stored:
-        return _patiently(lambda: read_bundle(self._store.connection, bundle))
+    def _read(self, bundle: Bundle, *, is_input: bool = False) -> Stored:
+        connection = self._store.connection
+        return _patiently(lambda: BundleReader(connection, bundle).blobs(is_input=is_input))
 
     def _solve(self) -> Blobs | Division:
         if self._assignment.part_input is not None:
             return self._solve_part(self._assignment.part_input)
         if self._assignment.outcomes is not None:
             return self._join(self._assignment.outcomes)
-        request, uploads = unpack_request(self._read(self._assignment.job_input))
+        request, uploads = unpack_request(self._read(self._assignment.job_input, is_input=True))
         variables = gather_variables(request, uploads)
         del uploads
         if not request.has_many_curves:
-            return pack_solution(dispatch.run(request, variables, self._control))
+            return self._packed(dispatch.run(request, variables, self._control))
         outcome = split(request, variables, self._control, self._most_parts())
         if isinstance(outcome, Solution):
-            return pack_solution(outcome)
-        parts = [pack_packet(part.meta, part.arrays) for part in outcome.parts]
-        return Division(pack_packet(outcome.plan.meta, outcome.plan.arrays), parts, outcome.sizes)
+            return self._packed(outcome)
+        packets = (outcome.plan, *outcome.parts)
+        plan, *parts = (borrowing(pack_packet(each.meta, each.arrays)) for each in packets)
+        return Division(plan, parts, outcome.sizes)
+
+    def _packed(self, solution: Solution) -> Blobs:
+        whole = pack_solution(solution)
+        lean = borrowing(whole)
+        # All of the input stays stored for as long as any of it is lent.
+        return lean if 2 * borrowed_bytes(lean) >= self._assignment.source_bytes else whole
 
     def _most_parts(self) -> int:
         workers = _patiently(self._store.workers)
@@ -109,7 +119,7 @@ class _Attempt:
         solved = [Packet(*unpack_packet(self._read(each))) if each else None for each in outcomes]
         solution = join_parts(plan, solved, None if all(outcomes) else StopReason.CANCELLED)
         solution.result.seconds = self._assignment.elapsed
-        return pack_solution(solution)
+        return self._packed(solution)
 
     def _store_outcome(self, outcome: Blobs | Division) -> None:
         self._slot.begin_storing()

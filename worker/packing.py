@@ -25,7 +25,7 @@ from lsq_core.spec.result_fields import to_json
 from lsq_core.spec.results import Result
 from lsq_core.spec.validation import parse_request
 from lsq_core.uploads import Upload
-from worker.store.bundles import Blob, Blobs, Buffer
+from worker.store.blobs import Blob, Blobs, Buffer
 
 RESULT, HISTORY = "result", "history"
 
@@ -68,7 +68,7 @@ def pack_request(request: SolveRequest, files: Sequence[ReceivedFile] = ()) -> B
 
 
 def unpack_request(blobs: Stored) -> tuple[SolveRequest, list[Upload]]:
-    stored, arrays = orjson.loads(blobs["request"]), _unpack_arrays(blobs)
+    stored, arrays = orjson.loads(memoryview(blobs["request"])), _unpack_arrays(blobs)
     for number, place in enumerate(stored["arrays"]):
         holder = stored["fields"]
         for key in place["path"][:-1]:

@@ -46,9 +46,7 @@ def prepare_curves(request: SolveRequest, variables: Variables) -> CurvesProblem
     return CurvesProblem(model, table, parameters, request.loss, groups, curve_of_row)
 
 
-def _read_data(
-    request: SolveRequest, variables: Variables
-) -> tuple[Model, Points, Table, AnyArray | None]:
+def _read_data(request: SolveRequest, variables: Variables) -> tuple[Model, Table, AnyArray | None]:
     model, response = read_model(request, variables)
     check_x_errors(request, model)
     rows = _rows_of(model, response, request, variables)

@@ -12,7 +12,7 @@ from service.bodies.stream import require_size
 from service.fields import assign, parse_json, value_of
 from worker.packing import ReceivedFile
 from worker.settings import Settings
-from worker.store.bundles import Blob
+from worker.store.blobs import Blob
 
 _JSON_PARTS = ("spec", "params", "options")
 _LONGEST_PATH = 1024

@@ -9,7 +9,7 @@ from python_multipart.multipart import MultipartParser, parse_options_header
 
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
-from worker.store.bundles import CHUNK_BYTES
+from worker.store.blobs import CHUNK_BYTES
 
 _MOST_PARTS = 2000
 

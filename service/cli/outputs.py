@@ -26,7 +26,7 @@ class Output:
     options: dict[str, str]
 
 
-class OutputType(click.ParamType):
+class OutputType(click.ParamType[Output]):
     """`FILE[:NAME=VALUE]...`, checked before the solve so that a slip costs no time."""
 
     name = "FILE"

@@ -10,17 +10,10 @@ from lsq_core.spec.job import Job, JobList, Status
 from lsq_core.spec.request_fields import RequestPart
 from service.backend import no_such_job
 from service.dependencies import JobId, Owner, backend_of
+from service.job_reply import JSON_TYPE, JobView, job_reply
 from service.openapi import problems
 
-JSON_TYPE = "application/json"
-
 router = APIRouter(tags=["jobs"])
-
-
-class JobView(RequestPart):
-    wait: float = Field(0, ge=0, le=120, description="Seconds to wait for the job's end.")
-    result: bool = Field(True, description="`false` leaves the result out.")
-    history: bool = Field(True, description="`false` leaves the result's history out.")
 
 
 class PageChoice(RequestPart):
@@ -39,8 +32,7 @@ async def get_job(
     backend = backend_of(request)
     with backend.changes.watch(job_id, only_end=True) as watcher:
         record = await backend.ended(await backend.record(job_id, owner), watcher, view.wait)
-    body = await backend.job_json(record, result=view.result, history=view.history)
-    return Response(body, media_type=JSON_TYPE)
+    return await job_reply(backend, record, view)
 
 
 @router.get("/jobs", response_model=JobList, responses=problems())
@@ -67,8 +59,7 @@ async def cancel_job(
         if record is None:
             raise no_such_job()
         record = await backend.ended(record, watcher, view.wait)
-    body = await backend.job_json(record, result=view.result, history=view.history)
-    return Response(body, media_type=JSON_TYPE)
+    return await job_reply(backend, record, view)
 
 
 @router.delete("/jobs/{id}", status_code=204, responses=problems(403, 404))

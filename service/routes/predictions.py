@@ -8,8 +8,8 @@ from lsq_core.spec.prediction import Prediction, PredictRequest
 from lsq_core.spec.result_fields import to_json
 from lsq_core.spec.validation import explain
 from service.dependencies import JsonBody, StoredSolution
+from service.job_reply import JSON_TYPE
 from service.openapi import json_body, problems
-from service.routes.jobs import JSON_TYPE
 
 router = APIRouter(tags=["results"])
 

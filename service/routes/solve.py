@@ -23,8 +23,8 @@ from service.bodies.stream import limited_stream, read_json_bytes
 from service.changes import Watcher
 from service.dependencies import Owner, backend_of
 from service.fields import parse_json
+from service.job_reply import JobView, job_reply
 from service.openapi import json_body, problems
-from service.routes.jobs import JSON_TYPE, JobView
 from service.submitting import new_job
 from worker.logs import log
 from worker.settings import Settings
@@ -147,16 +147,16 @@ async def _reply(
     backend: Backend, accepted: JobRecord, watcher: Watcher, view: JobView
 ) -> Response:
     record = await backend.ended(accepted, watcher, view.wait)
+    status = 200 if view.wait and record.status.has_ended else 202
+    location = {"Location": f"/jobs/{record.id}"}
     try:
-        body = await backend.job_json(record, result=view.result, history=view.history)
+        return await job_reply(backend, record, view, status, location)
     except RedisError:
         if accepted.status.has_ended:
             raise
         # The job is stored. A 503 would make the client send it again.
-        record = accepted
-        body = await backend.job_json(record, result=False, history=False)
-    status = 200 if view.wait and record.status.has_ended else 202
-    return Response(body, status, {"Location": f"/jobs/{record.id}"}, JSON_TYPE)
+        bare = view.model_copy(update={"result": False})
+        return await job_reply(backend, accepted, bare, 202, location)
 
 
 class MethodList(Record):

@@ -2,7 +2,7 @@
 
 from worker.celery_app import Queue
 from worker.settings import Settings
-from worker.store.bundles import Blob
+from worker.store.blobs import Blob
 from worker.store.connection import Connection
 from worker.store.jobs import JobStore, NewJob
 from worker.store.tasks import TaskStore

@@ -8,7 +8,8 @@ import pytest
 from lsq_core.spec.errors import LsqError
 from tests.harness import until
 from tests.worker.stores import blobs, empty_stores, new_job
-from worker.store.bundles import CHUNK_BYTES, Blob, Bundle, read_bundle, write_bundle
+from worker.store.blobs import CHUNK_BYTES, Blob
+from worker.store.bundles import Bundle, BundleReader, write_bundle
 from worker.store.tasks import Claim
 
 THIRD = bytes(340_000)  # of a store of 1 MiB
@@ -77,7 +78,7 @@ def test_blobs_go_in_chunks_and_expire_unless_they_are_committed(redis_server):
     given = {"large": Blob.of(large[:7], large[7:]), "empty": Blob.of(), "small": Blob.of(b"s")}
     bundle, last_write = write_bundle(connection, given)
     last_write.execute()
-    assert read_bundle(connection, Bundle(bundle["id"], bundle["bytes"])) == {
+    assert BundleReader(connection, Bundle(bundle["id"], bundle["bytes"])).blobs() == {
         "large": large,
         "empty": b"",
         "small": b"s",

@@ -19,7 +19,8 @@ from lsq_core.spec.errors import LsqError
 from lsq_core.spec.job import Progress, Status
 from tests.worker.stores import blobs, empty_stores, new_job
 from worker.celery_app import Queue
-from worker.store.bundles import read_bundle
+from worker.store.blobs import Blob, Extent
+from worker.store.bundles import BundleReader
 from worker.store.tasks import Claim, Division
 
 OWNERS = ("ana", "ben")
@@ -42,6 +43,7 @@ class ModelJob:
     key: str | None
     status: str = "queued"
     cancelled: bool = False
+    source: Extent | None = None  # its content, while that can be borrowed
     whole: ModelTask = field(default_factory=ModelTask)
     parts: dict = field(default_factory=dict)
 
@@ -135,7 +137,12 @@ class StoreMachine(RuleBasedStateMachine):
         task.waiting, task.holder, job.status = False, claim, "running"
         self.claims.append(claim)
         assert self.content(assignment.job_input) == (b"plan" if job.parts else job.content)
-        if task is job.whole and job.parts:
+        if not job.parts:
+            job.source = Extent(assignment.job_input.id, "only", 0, len(job.content))
+        elif task is not job.whole:
+            borrowed = job.content if job.source else b""
+            assert self.content(assignment.part_input) == b"part" + borrowed
+        else:
             stored = [bundle and self.content(bundle) for bundle in assignment.outcomes]
             assert stored == [part.output for part in job.parts.values()]
 
@@ -145,12 +152,14 @@ class StoreMachine(RuleBasedStateMachine):
         expected = "lost" if job is None else "cancelled" if job.cancelled else "held"
         assert self.tasks.renew(claim, Progress(done=done, total=12)) == expected
 
-    @rule(pick=picks)
-    def finish(self, pick):
+    @rule(pick=picks, borrows=st.booleans())
+    def finish(self, pick, borrows):
         claim, job, task = self.a_claim(pick)
-        assert self.tasks.finish(claim, blobs(claim.token.encode())) == (job is not None)
+        loan = job.source if borrows and job and task is job.whole else None
+        output = {"only": Blob.of(claim.token.encode(), borrowed=loan)}
+        assert self.tasks.finish(claim, output) == (job is not None)
         if job is not None:
-            task.output = claim.token.encode()
+            task.output = claim.token.encode() + (job.content if loan else b"")
             if task is job.whole:
                 job.end("cancelled" if job.cancelled else "succeeded")
             else:
@@ -163,14 +172,17 @@ class StoreMachine(RuleBasedStateMachine):
         if job is not None:
             job.end("failed")
 
-    @rule(pick=picks, count=st.integers(1, 3))
-    def divide(self, pick, count):
+    @rule(pick=picks, count=st.integers(1, 3), borrows=st.booleans())
+    def divide(self, pick, count, borrows):
         claim, job, _ = self.a_claim(pick)
         if job is not None and job.parts:
             return  # Only a whole job is ever divided.
-        division = Division(blobs(b"plan"), [blobs()] * count, [10] * count)
+        loan = job.source if borrows and job else None
+        part = {"only": Blob.of(b"part", borrowed=loan)}
+        division = Division(blobs(b"plan"), [part] * count, [10] * count)
         assert self.tasks.divide(claim, division) == (job is not None)
         if job is not None:
+            job.source = loan
             job.parts = {f"{job.id}.{n + 1}": ModelTask(not job.cancelled) for n in range(count)}
             job.whole.holder, job.whole.waiting = None, job.cancelled
             self.messages += job.parts
@@ -217,7 +229,7 @@ class StoreMachine(RuleBasedStateMachine):
             del self.model[job.id]
 
     def content(self, bundle):
-        return read_bundle(self.jobs.connection, bundle)["only"]
+        return BundleReader(self.jobs.connection, bundle).blobs()["only"]
 
     @invariant()
     def jobs_are_as_the_model_says(self):
@@ -253,9 +265,11 @@ class StoreMachine(RuleBasedStateMachine):
         held = [
             (r[role], int(r[role + b"_bytes"]))
             for r in records
-            for role in (b"input", b"output")
+            for role in (b"input", b"output", b"source")
             if role in r
         ]
+        ended = [r for r in records if b"finished" in r]
+        assert all(b"input" not in r and (b"source" not in r or b"output" in r) for r in ended)
         assert set(self.redis.keys("lsq:blobs:*")) == {b"lsq:blobs:" + name for name, _ in held}
         counted = int(self.redis.hget("lsq:totals", "bytes"))
         assert counted == sum(size for _, size in held) + 1024 * len(self.model)

@@ -5,54 +5,20 @@ A bundle expires unless a script attaches it to a record, so a writer that dies 
 """
 
 import secrets
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import orjson
 from redis.client import Pipeline
 
 from lsq_core.limits import MEBIBYTE
+from worker.store.blobs import CHUNK_BYTES, Blobs, Buffer, Extent, size_of
 from worker.store.connection import Connection
+from worker.store.loans import LEAST_LOAN_BYTES, Lendable
 
-CHUNK_BYTES = 4 * MEBIBYTE
-
-_INDEX = "index"  # JSON: the size of each blob, by name
+_INDEX = "index"  # JSON: the `sizes` of the blobs' own bytes, and the extents `borrowed`
 _UNATTACHED_SECONDS = 600
 _READ_WHOLE_BYTES = 1 << 16
-
-Buffer: TypeAlias = bytes | bytearray | memoryview
-
-
-@dataclass(frozen=True)
-class Blob:
-    """`size` bytes, in pieces of any length. They can be gone through more than once."""
-
-    size: int
-    pieces: Iterable[Buffer]
-
-    @classmethod
-    def of(cls, *pieces: Buffer) -> "Blob":
-        return cls(sum(map(len, pieces)), pieces)
-
-    def chunks(self) -> Iterator[Buffer]:
-        held = bytearray()
-        for piece in self.pieces:
-            rest = memoryview(piece)
-            while len(held) + len(rest) >= CHUNK_BYTES:
-                taken = CHUNK_BYTES - len(held)
-                yield held + rest[:taken] if held else rest[:taken]
-                held, rest = bytearray(), rest[taken:]
-            held += rest
-        if held:
-            yield held
-
-
-Blobs: TypeAlias = Mapping[str, Blob]
-
-
-def size_of(blobs: Blobs) -> int:
-    return sum(blob.size for blob in blobs.values())
 
 
 class Bundle(NamedTuple):
@@ -79,7 +45,9 @@ def write_bundle(connection: Connection, blobs: Blobs) -> tuple[dict[str, object
         pipeline.expire(_key(bundle), _UNATTACHED_SECONDS)
         return pipeline
 
-    pending: dict[str, Buffer] = {_INDEX: orjson.dumps({n: b.size for n, b in blobs.items()})}
+    borrowed = {name: list(blob.borrowed) for name, blob in blobs.items() if blob.borrowed}
+    index = {"sizes": {name: blob.size for name, blob in blobs.items()}, "borrowed": borrowed}
+    pending: dict[str, Buffer] = {_INDEX: orjson.dumps(index)}
     pending_bytes, count = 0, 1
     for name, blob in blobs.items():
         for number, chunk in enumerate(blob.chunks()):
@@ -89,47 +57,53 @@ def write_bundle(connection: Connection, blobs: Blobs) -> tuple[dict[str, object
             pending[f"{name}#{number}"] = chunk
             pending_bytes += len(chunk)
             count += 1
-    return {"id": bundle, "bytes": size, "chunks": count}, writing(pending)
+    described = {"id": bundle, "bytes": size, "chunks": count, "borrows": bool(borrowed)}
+    return described, writing(pending)
 
 
-def read_bundle(
-    connection: Connection, bundle: Bundle, names: Iterable[str] | None = None
-) -> dict[str, bytearray]:
-    """The blobs of these names, or all of them."""
-    whole: Any = None
-    if bundle.size <= _READ_WHOLE_BYTES:
-        whole = connection.redis.hgetall(_key(bundle.id))
+class BundleReader:
+    """Raises `BundleGoneError` at any point at which the bundle is no longer there."""
 
-    def fetch(fields: list[str]) -> list[bytes]:
-        chunks: Any = (
-            connection.patient_redis.hmget(_key(bundle.id), fields)
-            if whole is None
-            else [whole.get(field.encode()) for field in fields]
-        )
-        if None in chunks:
-            raise BundleGoneError(bundle.id)
-        return list(chunks)
+    def __init__(self, connection: Connection, bundle: Bundle) -> None:
+        self._connection, self._id = connection, bundle.id
+        self._at_hand: Any = {}
+        if bundle.size <= _READ_WHOLE_BYTES:
+            self._at_hand = connection.redis.hgetall(_key(bundle.id))
+        index = orjson.loads(self._field(bundle.id, _INDEX))
+        self.sizes: dict[str, int] = index["sizes"]
+        self._borrowed = {name: Extent(*each) for name, each in index["borrowed"].items()}
 
-    sizes: dict[str, int] = orjson.loads(fetch([_INDEX])[0])
-    blobs = {name: bytearray() for name in (sizes if names is None else names)}
-    for group in _groups_of_chunks({name: sizes[name] for name in blobs}):
-        chunks = fetch([f"{name}#{number}" for name, number in group])
-        for (name, _), chunk in zip(group, chunks, strict=True):
-            blobs[name] += chunk
-    return blobs
+    def pieces(self, name: str) -> Iterator[memoryview]:
+        """Fetches each as it is asked for."""
+        yield from self._pieces_of(self._own(name))
+        if name in self._borrowed:
+            yield from self._pieces_of(self._borrowed[name])
 
+    def blobs(self, *, is_input: bool = False) -> dict[str, bytearray]:
+        return {name: self._blob(name, is_input) for name in self.sizes}
 
-def _groups_of_chunks(sizes: dict[str, int]) -> Iterator[list[tuple[str, int]]]:
-    """As many chunks as one reply may hold."""
-    group: list[tuple[str, int]] = []
-    group_bytes = 0
-    for name, size in sizes.items():
-        for number, start in enumerate(range(0, size, CHUNK_BYTES)):
-            length = min(CHUNK_BYTES, size - start)
-            if group_bytes + length > CHUNK_BYTES:
-                yield group
-                group, group_bytes = [], 0
-            group.append((name, number))
-            group_bytes += length
-    if group:
-        yield group
+    def _blob(self, name: str, is_input: bool) -> bytearray:
+        blob = bytearray()
+        extent = self._own(name) if is_input else self._borrowed.get(name)
+        if extent is not None and extent.size >= LEAST_LOAN_BYTES:
+            blob = Lendable()
+            blob.extent = extent
+        for piece in self.pieces(name):
+            blob += piece
+        return blob
+
+    def _own(self, name: str) -> Extent:
+        return Extent(self._id, name, 0, self.sizes[name])
+
+    def _pieces_of(self, extent: Extent) -> Iterator[memoryview]:
+        end = extent.start + extent.size
+        for first in range(extent.start - extent.start % CHUNK_BYTES, end, CHUNK_BYTES):
+            chunk = self._field(extent.bundle, f"{extent.blob}#{first // CHUNK_BYTES}")
+            yield memoryview(chunk)[max(extent.start - first, 0) : end - first]
+
+    def _field(self, bundle: str, field: str) -> bytes:
+        found: Any = self._at_hand.get(field.encode()) if bundle == self._id else None
+        found = found or self._connection.patient_redis.hget(_key(bundle), field)
+        if found is None:
+            raise BundleGoneError(bundle)
+        return bytes(found)

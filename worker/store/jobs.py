@@ -12,7 +12,8 @@ from lsq_core.spec.errors import LsqError
 from lsq_core.spec.job import Status
 from worker.celery_app import Queue
 from worker.settings import Settings
-from worker.store.bundles import CHUNK_BYTES, Blobs, size_of, write_bundle
+from worker.store.blobs import CHUNK_BYTES, Blobs, size_of
+from worker.store.bundles import write_bundle
 from worker.store.connection import Connection
 from worker.store.records import JobRecord, WorkerEntry
 

@@ -11,7 +11,8 @@ from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.job import JobError, Progress
 from worker.celery_app import BROKER_PREFIX, Queue
-from worker.store.bundles import Blobs, Bundle, write_bundle
+from worker.store.blobs import Blobs
+from worker.store.bundles import Bundle, write_bundle
 from worker.store.connection import Connection, task_labels
 from worker.store.jobs import JobStore, room_limits
 from worker.store.records import WorkerEntry
@@ -47,6 +48,7 @@ class Assignment:
     time_limit: float
     elapsed: float  # seconds since the job started
     job_input: Bundle
+    source_bytes: int  # of the input as it was submitted, while that is stored
     part_input: Bundle | None
     outcomes: list[Bundle | None] | None  # for the join; None for a part that did not run
 
@@ -79,6 +81,7 @@ class TaskStore:
             reply["time_limit"],
             reply["elapsed"] / 1000,
             Bundle(*reply["job_input"]),
+            reply["source_bytes"],
             _bundle(reply.get("part_input")),
             list(map(_bundle, reply["outcomes"])) if "outcomes" in reply else None,
         )

@@ -24,6 +24,7 @@ end
 for _, part in ipairs(parts_of(task)) do report('outcomes', bundle(part, 'output') or cjson.null) end
 reply.queue = task.queue
 reply.job_input = bundle(job, 'input')
+reply.source_bytes = tonumber(job.source_bytes or job.input_bytes)
 reply.part_input = task.job and bundle(task, 'input')
 reply.time_limit = tonumber(job.time_limit)
 reply.elapsed = now - job.started

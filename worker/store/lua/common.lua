@@ -112,6 +112,12 @@ local function attach(record, role, bundle)
   save(record, { [role] = bundle.id, [role .. '_bytes'] = bundle.bytes })
 end
 
+-- A job's input becomes its `source` when other bundles borrow from it, and then outlives them.
+local function lend_input(job)
+  if job.source then return end
+  save(job, { source = job.input, source_bytes = job.input_bytes, input = false, input_bytes = false })
+end
+
 -- A task is waiting, or leased, or neither
 
 local function withdraw(task)
@@ -131,6 +137,7 @@ local function remove_task(task)
   withdraw(task)
   detach(task, 'input')
   detach(task, 'output')
+  detach(task, 'source')
   redis.call('DEL', record_key(task.id))
 end
 
@@ -162,10 +169,11 @@ local function observe(histogram, duration)
   redis.call('HINCRBY', TOTALS, histogram .. ':sum', math.max(duration, 0))
 end
 
-local function end_job(job, status, error)
+local function end_job(job, status, error, keeps_source)
   for _, part in ipairs(parts_of(job)) do remove_task(part) end
   withdraw(job)
   detach(job, 'input')
+  if not keeps_source then detach(job, 'source') end
   save(job, { finished = now, expires = now + job.ttl, error = error or false, parts = false })
   redis.call('ZADD', ENDED, job.expires, job.id)
   redis.call('HINCRBY', TOTALS, status, 1)
@@ -233,7 +241,7 @@ local function make_room(bytes, unwritten)
       return over_store >= over_redis and 'store_full' or 'redis_full'
     end
     table.insert(victims, job)
-    lacking = lacking - RECORD_BYTES - (job.output_bytes or 0)
+    lacking = lacking - RECORD_BYTES - (job.output_bytes or 0) - (job.source_bytes or 0)
   end
   for _, job in ipairs(victims) do remove_job(job) end
   if #victims > 0 then redis.call('HINCRBY', TOTALS, 'evicted', #victims) end

@@ -1,8 +1,10 @@
 -- Turns a claimed batch into parts that any worker may claim. The job waits for them, unleased.
 
 local job = claimed_task()
-local whole = is_whole(args.plan)
-for _, part in ipairs(args.parts) do whole = whole and is_whole(part.input) end
+local whole, borrows = is_whole(args.plan), args.plan.borrows
+for _, part in ipairs(args.parts) do
+  whole, borrows = whole and is_whole(part.input), borrows or part.input.borrows
+end
 if not (job and whole) then
   discard(args.plan)
   for _, part in ipairs(args.parts) do discard(part.input) end
@@ -10,6 +12,7 @@ if not (job and whole) then
 end
 
 withdraw(job)
+if borrows then lend_input(job) end
 attach(job, 'input', args.plan)
 save(job, { parts = #args.parts, open_parts = #args.parts, done = 0, total = 0 })
 for number, given in ipairs(args.parts) do

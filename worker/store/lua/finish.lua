@@ -13,6 +13,8 @@ elseif task.job then
   if args.output and not job.cancel then count_curves(task, job, task.size) end
   close_part(task, job)
 else
-  end_job(job, job.cancel and 'cancelled' or 'succeeded')
+  local borrows = args.output and args.output.borrows
+  if borrows then lend_input(job) end
+  end_job(job, job.cancel and 'cancelled' or 'succeeded', nil, borrows)
 end
 return answer('stored')

@@ -1,0 +1,58 @@
+"""Large data are stored once, and large results are sent in pieces."""
+
+import io
+import json
+
+import numpy as np
+import pytest
+
+import lsq_core
+from tests.harness import Cluster
+from tests.workloads import npy
+
+X = np.linspace(0, 5, 200)
+REQUEST = {"model": "y = a*exp(-k*x)", "batch": True, "params": {"a": 3, "k": 1}, "loss": "cauchy"}
+
+
+@pytest.fixture(scope="module", params=[1, 2], ids=["whole", "divided"])
+def cluster(request, tmp_path_factory):
+    with Cluster(tmp_path_factory.mktemp("large"), request.param, threads=1) as cluster:
+        yield cluster
+
+
+def curves(count=8000):
+    rng = np.random.default_rng(0)
+    rates = rng.uniform(0.5, 2, count)
+    return 4 * np.exp(-np.outer(rates, X)) + rng.normal(0, 0.05, (count, len(X)))
+
+
+def solve_and_export(cluster, files):
+    job = cluster.solve(files=files, data={"spec": json.dumps(REQUEST)})
+    exported = cluster.http.get(f"/jobs/{job['id']}/result.npz").raise_for_status()
+    stored = cluster.metric("lsq_store_bytes")
+    cluster.http.delete(f"/jobs/{job['id']}")
+    assert cluster.metric("lsq_store_bytes") == 0 and not cluster.redis.client.keys("lsq:blobs:*")
+    return job, np.load(io.BytesIO(exported.content)), stored
+
+
+@pytest.mark.parametrize("form", ["as it is", "with a gap", "in Fortran order", "big-endian"])
+def test_the_result_holds_the_data_and_a_plain_array_is_written_once(cluster, form):
+    y = curves().astype(">f8" if form == "big-endian" else float, "F" if "Fortran" in form else "C")
+    y[5, 7] = np.nan if form == "with a gap" else 1
+    written = cluster.redis.client.info()["total_net_input_bytes"]
+    job, exported, _ = solve_and_export(cluster, {"x": ("x", npy(X)), "y": ("y", npy(y))})
+    written = cluster.redis.client.info()["total_net_input_bytes"] - written
+    assert written < 1.6 * y.nbytes or form != "as it is"
+    assert (len(cluster.starts(job["id"])) > 1) == (cluster.worker_count > 1)
+    expected = lsq_core.solve(REQUEST | {"data": {"x": X, "y": y}})
+    assert job["result"]["params"]["k"]["value"] == expected.params["k"].value.tolist()
+    assert job["result"]["history"]["rss"][-1] == expected.rss
+    np.testing.assert_array_equal(exported["observed"], y)
+
+
+def test_an_upload_that_is_mostly_unused_is_not_kept(cluster):
+    y = curves(2000)
+    files = {"x": ("x", npy(X)), "y": ("y", npy(y)), "other": ("z", npy(np.tile(y, 3)))}
+    _, exported, stored = solve_and_export(cluster, files)
+    assert stored < 1.5 * y.nbytes
+    np.testing.assert_array_equal(exported["observed"], y)

@@ -1,0 +1,52 @@
+"""Bytes on their way into the store."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+from lsq_core.limits import MEBIBYTE
+
+CHUNK_BYTES = 4 * MEBIBYTE
+
+Buffer: TypeAlias = bytes | bytearray | memoryview
+
+
+class Extent(NamedTuple):
+    """A run of bytes in a stored blob."""
+
+    bundle: str
+    blob: str
+    start: int
+    size: int
+
+
+@dataclass(frozen=True)
+class Blob:
+    """`size` bytes, in pieces of any length. They can be gone through more than once."""
+
+    size: int
+    pieces: Iterable[Buffer]
+    borrowed: Extent | None = None  # further bytes, which stay where they are
+
+    @classmethod
+    def of(cls, *pieces: Buffer, borrowed: Extent | None = None) -> "Blob":
+        return cls(sum(map(len, pieces)), pieces, borrowed)
+
+    def chunks(self) -> Iterator[Buffer]:
+        held = bytearray()
+        for piece in self.pieces:
+            rest = memoryview(piece)
+            while len(held) + len(rest) >= CHUNK_BYTES:
+                taken = CHUNK_BYTES - len(held)
+                yield held + rest[:taken] if held else rest[:taken]
+                held, rest = bytearray(), rest[taken:]
+            held += rest
+        if held:
+            yield held
+
+
+Blobs: TypeAlias = Mapping[str, Blob]
+
+
+def size_of(blobs: Blobs) -> int:
+    return sum(blob.size for blob in blobs.values())
