@@ -7,8 +7,8 @@ from lsq_core.spec.errors import LsqError
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.validation import parse_request
 from service.bodies.form import Submission
-from worker.celery_app import Queue
 from worker.packing import fingerprint, pack_request
+from worker.queues import Queue
 from worker.settings import Settings
 from worker.store.blobs import size_of
 from worker.store.jobs import NewJob

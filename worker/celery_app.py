@@ -1,29 +1,16 @@
 """The Celery app: three queues of messages that each carry a task's id and nothing else."""
 
-import logging
 import ssl
-from enum import StrEnum
 from urllib.parse import parse_qs, urlsplit
 
 from celery import Celery
-from kombu.exceptions import OperationalError
-from redis import RedisError
 
-from worker.logs import log
+from worker.queues import BROKER_PREFIX
 
-RUN_TASK = "lsq.run"
-BROKER_PREFIX = "lsq:celery:"
+_TIMEOUT_SECONDS = 30
 
 
-class Queue(StrEnum):
-    """A worker serves them in this order. Short jobs also have a slot of their own."""
-
-    BATCH = "batch"
-    LONG = "long"
-    SHORT = "short"
-
-
-def create_celery(redis_url: str, timeout: float = 30) -> Celery:
+def create_celery(redis_url: str) -> Celery:
     app = Celery("lsq", fixups=[], set_as_current=False)
     app.conf.update(
         broker_url=_broker_url(redis_url),
@@ -34,11 +21,10 @@ def create_celery(redis_url: str, timeout: float = 30) -> Celery:
             "ack_emulation": False,
             "global_keyprefix": BROKER_PREFIX,
             "priority_steps": [0],
-            "socket_timeout": timeout,
-            "socket_connect_timeout": timeout,
+            "socket_timeout": _TIMEOUT_SECONDS,
+            "socket_connect_timeout": _TIMEOUT_SECONDS,
             "max_retries": 0,
         },
-        task_publish_retry=False,
         task_ignore_result=True,
         task_acks_late=True,
         worker_prefetch_multiplier=0,  # `worker.intake` takes a message only for a free child.
@@ -50,14 +36,6 @@ def create_celery(redis_url: str, timeout: float = 30) -> Celery:
         worker_cancel_long_running_tasks_on_connection_loss=False,
     )
     return app
-
-
-def send_task(app: Celery, task: str, queue: str) -> None:
-    """The task is on record already, so the sweep makes up for a message that is not sent."""
-    try:
-        app.send_task(RUN_TASK, (task,), queue=queue, ignore_result=True)
-    except (OperationalError, RedisError) as error:
-        log("message not sent", level=logging.WARNING, task=task, reason=str(error))
 
 
 def _broker_url(redis_url: str) -> str:

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import psutil
 from celery.worker.state import reserved_requests
 
-from worker.celery_app import Queue
+from worker.queues import Queue
 
 SHORT_SECONDS = 2.0
 

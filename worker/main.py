@@ -21,11 +21,12 @@ from celery.worker.consumer import Consumer
 from lsq_core.control import available_threads
 from lsq_core.warmup import warm_up
 from worker.attempt import attempt
-from worker.celery_app import RUN_TASK, Queue, create_celery
+from worker.celery_app import create_celery
 from worker.cores import Cores
 from worker.intake import Intake
 from worker.keeper import Keeper
 from worker.logs import log
+from worker.queues import RUN_TASK, Queue
 from worker.settings import Settings
 from worker.slots import shared_slots
 from worker.store.connection import Connection

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from multiprocessing.sharedctypes import RawArray
 
 from lsq_core.spec.job import Progress
-from worker.celery_app import Queue
+from worker.queues import Queue
 from worker.store.tasks import Claim
 
 _TOKEN = ctypes.c_char * 32

@@ -1,6 +1,6 @@
 """Both sides of the store on one real Redis, with no API and no worker around them."""
 
-from worker.celery_app import Queue
+from worker.queues import Queue
 from worker.settings import Settings
 from worker.store.blobs import Blob
 from worker.store.connection import Connection

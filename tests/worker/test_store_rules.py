@@ -18,7 +18,7 @@ from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.job import Progress, Status
 from tests.worker.stores import blobs, empty_stores, new_job
-from worker.celery_app import Queue
+from worker.queues import Queue
 from worker.store.blobs import Blob, Extent
 from worker.store.bundles import BundleReader
 from worker.store.tasks import Claim, Division

@@ -5,7 +5,7 @@ A bundle expires unless a script attaches it to a record, so a writer that dies 
 """
 
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import orjson
@@ -24,6 +24,7 @@ _READ_WHOLE_BYTES = 1 << 16
 class Bundle(NamedTuple):
     id: str
     size: int
+    at_hand: Mapping[bytes, bytes] | None = None  # its fields, if a script has brought them
 
 
 class BundleGoneError(Exception):
@@ -66,8 +67,8 @@ class BundleReader:
 
     def __init__(self, connection: Connection, bundle: Bundle) -> None:
         self._connection, self._id = connection, bundle.id
-        self._at_hand: Any = {}
-        if bundle.size <= _READ_WHOLE_BYTES:
+        self._at_hand: Any = bundle.at_hand or {}
+        if not self._at_hand and bundle.size <= _READ_WHOLE_BYTES:
             self._at_hand = connection.redis.hgetall(_key(bundle.id))
         index = orjson.loads(self._field(bundle.id, _INDEX))
         self.sizes: dict[str, int] = index["sizes"]

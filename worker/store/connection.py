@@ -1,4 +1,4 @@
-"""Runs the store's scripts on Redis, and sends the messages that they ask for."""
+"""Runs the store's scripts on Redis."""
 
 import hashlib
 import logging
@@ -13,8 +13,8 @@ from redis.client import Pipeline
 from redis.exceptions import NoScriptError
 from redis.retry import Retry
 
-from worker.celery_app import create_celery, send_task
 from worker.logs import log
+from worker.queues import BROKER_PREFIX, RUN_TASK
 from worker.settings import Settings
 
 EVENTS_CHANNEL = "lsq:events"
@@ -46,7 +46,8 @@ def _script(name: str) -> tuple[str, str]:
     flags = "no-writes" if name in _READING_SCRIPTS else "allow-oom"
     folder = files(__package__) / "lua"
     sources = [(folder / f"{each}.lua").read_text("utf-8") for each in ("common", name)]
-    source = "\n".join([f"#!lua flags={flags}", *sources])
+    names = f"local BROKER, RUN_TASK = '{BROKER_PREFIX}', '{RUN_TASK}'"
+    source = "\n".join([f"#!lua flags={flags}", names, *sources])
     return source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest()
 
 
@@ -57,7 +58,6 @@ class Connection:
         self.settings = settings
         self.redis = connect(settings.redis, timeout)
         self.patient_redis = connect(settings.redis, PATIENT_SECONDS)
-        self.celery = create_celery(settings.redis, timeout)
 
     def run(self, script: str, after: Pipeline | None = None, **args: object) -> dict[str, Any]:
         """With `after`, the script goes in the same transaction as those commands."""
@@ -71,9 +71,9 @@ class Connection:
                 answer = after.execute()[-1]
         except NoScriptError:
             answer = self.redis.eval(source, 0, given)
-        reply: dict[str, Any] = orjson.loads(answer)
-        for task, queue in reply.get("send", ()):
-            send_task(self.celery, task, queue)
+        text, *fields = answer
+        reply: dict[str, Any] = orjson.loads(text)
+        reply["at_hand"] = dict(zip(fields[::2], fields[1::2], strict=True))
         for task in reply.get("lost", ()):
             log("attempt lost", level=logging.WARNING, **task_labels(task))
         for job, status in reply.get("ended", ()):
@@ -81,6 +81,5 @@ class Connection:
         return reply
 
     def close(self) -> None:
-        self.celery.close()
         self.redis.close()
         self.patient_redis.close()

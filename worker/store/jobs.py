@@ -10,7 +10,7 @@ from lsq_core.limits import MEBIBYTE
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.job import Status
-from worker.celery_app import Queue
+from worker.queues import Queue
 from worker.settings import Settings
 from worker.store.blobs import CHUNK_BYTES, Blobs, size_of
 from worker.store.bundles import write_bundle

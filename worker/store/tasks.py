@@ -10,7 +10,7 @@ from redis import RedisError
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.job import JobError, Progress
-from worker.celery_app import BROKER_PREFIX, Queue
+from worker.queues import Queue
 from worker.store.blobs import Blobs
 from worker.store.bundles import Bundle, write_bundle
 from worker.store.connection import Connection, task_labels
@@ -80,7 +80,7 @@ class TaskStore:
             Queue(reply["queue"]),
             reply["time_limit"],
             reply["elapsed"] / 1000,
-            Bundle(*reply["job_input"]),
+            Bundle(*reply["job_input"])._replace(at_hand=reply["at_hand"]),
             reply["source_bytes"],
             _bundle(reply.get("part_input")),
             list(map(_bundle, reply["outcomes"])) if "outcomes" in reply else None,
@@ -127,7 +127,6 @@ class TaskStore:
             "sweep",
             lease=self._lease,
             queues=list(Queue),
-            broker=BROKER_PREFIX,
             error=_json(_WORKER_LOST),
             **room_limits(self.connection.settings),
         )

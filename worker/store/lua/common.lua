@@ -3,6 +3,7 @@
 
 local FORMAT = 1
 local MOST_ATTEMPTS = 3
+local SMALL_BYTES = 65536
 local RECORD_BYTES = 1024 -- what a record and its index entries count for
 local TOTALS, LEASES, ENDED = 'lsq:totals', 'lsq:leases', 'lsq:ended'
 
@@ -11,9 +12,10 @@ local reply = {}
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 
-local function answer(outcome)
+-- `at_hand` are the fields of a small bundle, which save the caller a round trip.
+local function answer(outcome, at_hand)
   reply.outcome = outcome
-  return cjson.encode(reply)
+  return { cjson.encode(reply), unpack(at_hand or {}) }
 end
 
 local function report(list, entry)
@@ -94,6 +96,11 @@ local function count_bytes(change) redis.call('HINCRBY', TOTALS, 'bytes', change
 
 local function is_whole(bundle) return redis.call('HLEN', bundle_key(bundle.id)) == bundle.chunks end
 
+local function fields_if_small(record, role)
+  local is_small = record[role] and tonumber(record[role .. '_bytes']) <= SMALL_BYTES
+  return is_small and redis.call('HGETALL', bundle_key(record[role]))
+end
+
 local function discard(bundle)
   if bundle then redis.call('UNLINK', bundle_key(bundle.id)) end
 end
@@ -126,11 +133,23 @@ local function withdraw(task)
   save(task, { claim = false })
 end
 
+-- Celery's message protocol 2, in Kombu's envelope. Sent here, it is committed with the record.
+local function send(task, queue)
+  local id = task.id .. ':' .. redis.call('HINCRBY', TOTALS, 'sent', 1)
+  redis.call('LPUSH', BROKER .. queue, cjson.encode({
+    headers = { lang = 'py', task = RUN_TASK, id = id },
+    body = '[["' .. task.id .. '"], {}, {}]',
+    ['content-type'] = 'application/json',
+    ['content-encoding'] = 'utf-8',
+    properties = { delivery_tag = id, delivery_info = { exchange = '', routing_key = queue } },
+  }))
+end
+
 local function enqueue(task, queue)
   withdraw(task)
   save(task, { queue = queue })
   redis.call('ZADD', waiting_key(queue), now, task.id)
-  report('send', { task.id, queue })
+  send(task, queue)
 end
 
 local function remove_task(task)

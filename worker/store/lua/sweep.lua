@@ -16,7 +16,7 @@ redis.call('HSET', TOTALS, 'swept', now)
 -- With fewer messages than waiting tasks some were lost, and those tasks become the oldest.
 -- A wrong guess costs one duplicate message.
 for _, queue in ipairs(args.queues) do
-  local missing = redis.call('ZCARD', waiting_key(queue)) - redis.call('LLEN', args.broker .. queue)
+  local missing = redis.call('ZCARD', waiting_key(queue)) - redis.call('LLEN', BROKER .. queue)
   if missing > 0 then
     for _, id in ipairs(due(waiting_key(queue), now - grace, math.min(missing, MOST_AT_ONCE))) do
       enqueue(load(id), queue)

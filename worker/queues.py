@@ -1,0 +1,14 @@
+"""The names that the store's scripts, which send Celery's messages, share with the Celery app."""
+
+from enum import StrEnum
+
+RUN_TASK = "lsq.run"
+BROKER_PREFIX = "lsq:celery:"
+
+
+class Queue(StrEnum):
+    """A worker serves them in this order. Short jobs also have a slot of their own."""
+
+    BATCH = "batch"
+    LONG = "long"
+    SHORT = "short"
