@@ -16,7 +16,8 @@ from tests.harness import Cluster
 from tests.workloads import decay
 from worker.store.connection import EVENTS_CHANNEL
 
-SLOTS, CLIENTS, JOBS, ROUND_TRIPS = 2, 16, 1000, 100
+SLOTS, CLIENTS, JOBS, ROUND_TRIPS = 2, 16, 400, 50
+ROUNDS = 8
 
 _names = (f"c{number}" for number in itertools.count())
 
@@ -45,7 +46,7 @@ def bare_tasks(cluster, count):
 
 def round_trips(report, cluster, peer):
     ours, theirs = [], []
-    for _ in range(3):
+    for _ in range(ROUNDS):
         ours += checked(exchange(cluster.port, new_fits(ROUND_TRIPS), 1))
         theirs += exchange(peer.port, [request_bytes("POST", "/empty")] * ROUND_TRIPS, 1)
     solving = 1000 * median(job["result"]["seconds"] for _, job in ours)
@@ -55,11 +56,12 @@ def round_trips(report, cluster, peer):
 
 
 def rates(report, cluster, peer):
-    rounds = iter([new_fits(JOBS) for _ in range(3)])
+    rounds = iter([new_fits(JOBS) for _ in range(ROUNDS)])
     (ours, _), (served, _), (bare, _) = fastest(
         lambda: checked(exchange(cluster.port, next(rounds), CLIENTS)),
         lambda: exchange(peer.port, [request_bytes("POST", "/empty")] * JOBS, CLIENTS),
         lambda: bare_tasks(cluster, JOBS),
+        repeats=ROUNDS,
     )
     for name, theirs in (("behind the same API", served), ("without HTTP", bare)):
         note = f"{JOBS / ours:.0f} against {JOBS / theirs:.0f} a second"

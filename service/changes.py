@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 from collections.abc import Iterator
 
-import orjson
 from redis import RedisError
 from redis.asyncio import Redis
 from redis.asyncio.retry import Retry
@@ -77,7 +76,6 @@ class Changes:
         redis = Redis.from_url(
             self._url,
             protocol=2,
-            decode_responses=True,
             socket_connect_timeout=_QUIET_SECONDS,
             retry=Retry(NoBackoff(), 0),
         )
@@ -94,14 +92,14 @@ class Changes:
                     await subscription.ping()
                 is_pinging = message is None
 
-    def _hear(self, kind: str, text: str) -> None:
+    def _hear(self, kind: str, news: bytes) -> None:
         if kind == "subscribe":
             self._outage.ended()
             self._wake_all()  # of whatever was missed
         elif kind == "message":
-            job_id, _, fields = text.partition(" ")
-            for watcher in self._watchers.get(job_id, ()):
-                watcher.hear(JobRecord(orjson.loads(fields)) if fields else None)
+            job_id, *end = news.split(b"\n")
+            for watcher in self._watchers.get(job_id.decode(), ()):
+                watcher.hear(JobRecord.announced(*end) if end else None)
 
     def _wake_all(self) -> None:
         for watchers in self._watchers.values():

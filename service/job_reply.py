@@ -1,6 +1,7 @@
 """A job as a reply. The stored JSON goes in as it is: parsing it would cost more than solving."""
 
 from collections.abc import AsyncIterator, Iterator, Mapping
+from functools import partial
 
 import orjson
 from fastapi import Response
@@ -35,7 +36,8 @@ async def job_reply(
     if not view.result or record.output is None:
         fields = record.shown() | ({RESULT: None} if view.result else {})
         return Response(orjson.dumps(fields), status, headers, JSON_TYPE)
-    size, pieces = await backend.call(_opened, backend, record, record.output, view.history)
+    opened = partial(_opened, backend, record, record.output, view.history)
+    size, pieces = opened() if record.at_hand else await backend.call(opened)
     if isinstance(pieces, bytes):
         return Response(pieces, status, headers, JSON_TYPE)
 

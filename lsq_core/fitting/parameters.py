@@ -116,7 +116,8 @@ def _read(
 
     start, lower, upper = numbers("start", np.nan), numbers("min", -np.inf), numbers("max", np.inf)
     fixed = numbers("fixed", 0.0) != 0
-    if stated is _UNLISTED:
+    is_free = stated.min is None and stated.max is None and not fixed.any()
+    if is_free and not np.isinf(start).any():
         return start, lower, upper, fixed
     pinned = lower == upper
     start = np.where(pinned & np.isnan(start), lower, start)

@@ -18,6 +18,12 @@ _TIMES = ("created", "started", "finished", "expires")
 @dataclass(frozen=True)
 class JobRecord:
     fields: dict[str, str]
+    at_hand: dict[bytes, bytes] | None = None  # of its output
+
+    @classmethod
+    def announced(cls, record: bytes, *output: bytes) -> "JobRecord":
+        """From the lines that follow the id in the news of its end."""
+        return cls(orjson.loads(record), dict(zip(output[::2], output[1::2], strict=True)))
 
     @property
     def id(self) -> str:
@@ -34,8 +40,9 @@ class JobRecord:
     @property
     def output(self) -> Bundle | None:
         """What holds the result."""
-        fields = self.fields
-        return Bundle(fields["output"], int(fields["output_bytes"])) if "output" in fields else None
+        if "output" not in self.fields:
+            return None
+        return Bundle(self.fields["output"], int(self.fields["output_bytes"]), self.at_hand)
 
     @property
     def progress(self) -> dict[str, Any] | None:

@@ -75,9 +75,21 @@ local function claimed_task()
   if task and task.claim == args.claim then return task, job_of(task) end
 end
 
--- The last news of a job holds its record, which saves each waiter a round trip.
+local function is_small(record, role)
+  return record[role] and tonumber(record[role .. '_bytes']) <= SMALL_BYTES
+end
+
+-- A line each: the id; at the job's end its record; then the fields that hold a small result.
+-- Those save each waiter its round trips.
 local function announce(job)
-  redis.call('PUBLISH', 'lsq:events', job.finished and job.id .. ' ' .. cjson.encode(job) or job.id)
+  local lines = { job.id, job.finished and cjson.encode(job) or nil }
+  if job.finished and is_small(job, 'output') then
+    for _, field in ipairs({ 'index', 'result#0', 'history#0' }) do
+      local text = redis.call('HGET', bundle_key(job.output), field)
+      if text then table.insert(lines, field .. '\n' .. text) end
+    end
+  end
+  redis.call('PUBLISH', 'lsq:events', table.concat(lines, '\n'))
 end
 
 local function set_status(job, status)
@@ -95,11 +107,6 @@ end
 local function count_bytes(change) redis.call('HINCRBY', TOTALS, 'bytes', change) end
 
 local function is_whole(bundle) return redis.call('HLEN', bundle_key(bundle.id)) == bundle.chunks end
-
-local function fields_if_small(record, role)
-  local is_small = record[role] and tonumber(record[role .. '_bytes']) <= SMALL_BYTES
-  return is_small and redis.call('HGETALL', bundle_key(record[role]))
-end
 
 local function discard(bundle)
   if bundle then redis.call('UNLINK', bundle_key(bundle.id)) end
