@@ -31,7 +31,7 @@ def compare(report, rows, columns, condition):
         # By default lstsq would cut the rank of the taller matrices at this condition.
         return np.linalg.lstsq(A, b, rcond=1e-14)[0]
 
-    (seconds, result), (peer_seconds, x) = fastest(ours, peer, repeats=2)
+    (seconds, result), (peer_seconds, x) = fastest(ours, peer, repeats=4)
     assert result.converged and result.rank == columns
     assert distance(result.x, x) < agreement
     name = f"{rows:,} × {columns:,}, condition {condition:g}"

@@ -55,16 +55,17 @@ def drive(
             break
         iteration += 1
         previous, current = current, following
-        recorder.add(_row(iteration, current, keep_x, observe))
+        row, cost = _row(iteration, current, keep_x, observe), current.cost
+        recorder.add(row)
         # x goes on improving after rounding has hidden the gain in the cost.
-        if current.cost <= lowest + _ROUNDING * abs(lowest):
-            best, lowest = current, min(lowest, current.cost)
+        if cost <= lowest + _ROUNDING * abs(lowest):
+            best, lowest = current, cost if cost < lowest else lowest
         if by_own_rules:
             stop = current.settled
         elif current.accepted:
             stop = tolerance_met(options, start, previous, current)
         if stop is None and (
-            reason := control.interruption(iteration=iteration, residual_norm=_norm(current))
+            reason := control.interruption(iteration=iteration, residual_norm=row["residual_norm"])
         ):
             stop = interrupted(reason, control.time_limit)
     method.close()
@@ -73,15 +74,11 @@ def drive(
     return Run(current if stop.converged else best, stop, iteration, history, iterates)
 
 
-def _norm(iterate: Iterate) -> float:
-    return math.sqrt(max(iterate.rss, 0.0))
-
-
 def _row(iteration: int, at: Iterate, keep_x: bool, observe: Observer | None) -> dict[str, Any]:
     row: dict[str, Any] = {
         "iteration": iteration,
         "rss": at.rss,
-        "residual_norm": _norm(at),
+        "residual_norm": 0.0 if at.rss < 0 else math.sqrt(at.rss),
         "gradient_norm": at.gradient_norm,
         "step_norm": at.step_norm,
         **at.columns,

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from lsq_core.arrays import Floats, Ints
-from lsq_core.linear.algebra.norms import by_row, spectral_norm
+from lsq_core.linear.algebra.norms import spectral_norm
 
 _ROUGHLY = 0.1
 
@@ -57,14 +57,14 @@ class Factor:
 def inverse_triangle(R: Floats) -> Floats:
     """Infinite when R is singular."""
     inverse: Floats
-    inverse, singular = lapack.dtrtri(R) if R.size else (R, False)
+    inverse, singular = lapack.dtrtri(R) if R.size else (R.copy(), False)
     return np.full(R.shape, np.inf) if singular else inverse
 
 
 def triangular_factor(x: Floats, R: Floats, scale: Floats) -> Factor:
     """From the triangle R of A with its columns divided by `scale`."""
-    inverse = inverse_triangle(R)
-    root = by_row(1 / scale, inverse)
+    root = inverse_triangle(R)
+    scaled_condition = spectral_norm(R, _ROUGHLY) * spectral_norm(root, _ROUGHLY)
+    root /= scale[:, None]
     condition = spectral_norm(R * scale) * spectral_norm(root)
-    scaled_condition = spectral_norm(R, _ROUGHLY) * spectral_norm(inverse, _ROUGHLY)
     return Factor(x, root, scale, condition, scaled_condition)

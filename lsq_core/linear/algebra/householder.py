@@ -22,7 +22,7 @@ class Triangle:
         count = len(diagonal)
         self.R = np.diag(diagonal).T
         self.c, self.rest = np.zeros((count, sides), order="F"), np.zeros(sides)
-        self._panel = min(count, 16 if count < 400 else 64)
+        self._panel = min(count, 16 if count < 400 else 32)
 
     def absorb(self, rows: Floats, sides: Floats, *, triangular: bool = False) -> None:
         V, tail = np.array(rows, order="F"), np.array(sides.reshape(len(sides), -1), order="F")

@@ -14,6 +14,7 @@ from lsq_core.jit import kernel
 
 _ANY_ORDER = {"reassoc", "contract"}  # lets sums of squares vectorise; NaN still propagates
 _LOOKAHEAD = 32  # entries of A, about as long as a cache miss takes
+_CACHED_UNKNOWNS = 1 << 13
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -48,11 +49,13 @@ def sparse_products(
     for j in range(len(v)):
         pairs[j, 0], pairs[j, 1] = v[j], 0.0
     squares, final = 0.0, np.uint64(len(indices) - 1)
+    misses_cache = len(v) > _CACHED_UNKNOWNS
     for i in range(np.uint64(first), np.uint64(last)):
         begin, end = starts[i], starts[i + np.uint64(1)]
         entry = -factor * u[i]
         for at in range(begin, end):
-            _prefetch(pairs, np.uint64(2) * indices[min(at + np.uint64(_LOOKAHEAD), final)])
+            if misses_cache:
+                _prefetch(pairs, np.uint64(2) * indices[min(at + np.uint64(_LOOKAHEAD), final)])
             entry += values[at] * pairs[indices[at], 0]
         for at in range(begin, end):
             pairs[indices[at], 1] += values[at] * entry

@@ -1,6 +1,9 @@
 """Reduces a tall problem to a square one with the same solution: AᵀA, or the R of A = QR."""
 
+import functools
 import math
+import operator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,14 +13,15 @@ from lsq_core.arrays import Bools, Floats, Sparse
 from lsq_core.control import Control
 from lsq_core.limits import ARRAY_MB, MEBIBYTE, require_room
 from lsq_core.linear.algebra.householder import Triangle
-from lsq_core.linear.algebra.rows import CACHED_ENTRIES, blocks, in_shares
+from lsq_core.linear.algebra.rows import CACHED_ENTRIES, blocks, in_shares, share_count
 from lsq_core.linear.least_squares import LeastSquares
 from lsq_core.linear.objective import Objective
 from lsq_core.spec.codes import StopReason
 from lsq_core.variables import dense
 
 _WORK_BETWEEN_CHECKS = 5e9
-_LEAST_ROWS_A_BLOCK = 1024
+_LEAST_ROWS_A_BLOCK = 512
+_ROWS_A_COLUMN = 8  # in a share of QR, so that joining the shares costs little
 _USE_PRODUCTS = "Use auto, lsmr or lsqr, which need only products with A."
 
 
@@ -71,29 +75,36 @@ def normal_equations(system: LeastSquares, control: Control) -> tuple[Floats, Fl
     return gram(system.A, system.ridge, control), system.moment
 
 
-def gram(A: Floats | Sparse, ridge: float, control: Control) -> Floats:
-    """AᵀA + ridge·I."""
+def gram(A: Floats | Sparse, ridge: float, control: Control, *, in_halves: bool = False) -> Floats:
+    """AᵀA + ridge·I. A thread takes at least four rows a column, or else half of them."""
     count = A.shape[1]
     require_square_room(count)
+    least_rows = A.shape[0] // 2 if in_halves else 4 * count
 
-    def share(rows: range) -> Floats:
-        total = np.zeros((count, count))
+    def products(rows: range) -> Iterator[Floats]:
         suits_blas = A.itemsize in A.strides and min(A.strides) > 0
         size = int(_WORK_BETWEEN_CHECKS / count**2) if suits_blas else CACHED_ENTRIES // count
         for at in blocks(rows, max(size, 2 * count)):
             _check(control)
             block = A[at] if suits_blas else np.ascontiguousarray(A[at])
-            total += block.T @ block
-        return total
+            yield block.T @ block
 
     if sparse.issparse(A):
         total = dense(A.T @ A, "A")
     else:
-        total, *others = in_shares(share, A, control, least_rows=4 * count)
-        for other in others:
-            total += other
+        total = _sum(in_shares(lambda rows: _sum(products(rows)), A, control, least_rows))
     total[np.diag_indices(count)] += ridge
     return total
+
+
+def _sum(matrices: Iterable[Floats]) -> Floats:
+    """In the memory of the first."""
+    return functools.reduce(operator.iadd, matrices)
+
+
+def is_tall(A: Floats | Sparse) -> bool:
+    """Whether the reduction runs in shares, and costs far more than all that follows it."""
+    return not sparse.issparse(A) and share_count(A, _ROWS_A_COLUMN * A.shape[1]) > 1
 
 
 def reduce(system: LeastSquares, control: Control) -> Reduced:
@@ -111,7 +122,7 @@ def reduce(system: LeastSquares, control: Control) -> Reduced:
             triangle.absorb(dense(A[at], "A"), b[at])
         return triangle
 
-    whole, *others = in_shares(share, A, control, least_rows=8 * count)
+    whole, *others = in_shares(share, A, control, least_rows=_ROWS_A_COLUMN * count)
     rest = np.zeros_like(whole.rest)
     for other in others:
         whole.absorb(other.R, other.c, triangular=True)

@@ -1,6 +1,7 @@
 """Passes over the rows of A, a block at a time and on several threads, without copying all of A."""
 
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from functools import cache
 from typing import TypeVar
 
@@ -45,8 +46,14 @@ def in_shares(
     if count == 1:
         return [work(range(rows))]
     # BLAS divides a product by columns, which gains little when there are few.
-    with _blas().limit(limits=max(control.threads() // count, 1), user_api="blas"):
+    with blas_threads(max(control.threads() // count, 1)):
         return map_ranges(lambda *ends: work(range(*ends)), rows, -(-rows // count), control)
+
+
+def blas_threads(count: int) -> AbstractContextManager[object]:
+    """They spin after each small call, on the cores that our own passes over A then need."""
+    limiter: AbstractContextManager[object] = _blas().limit(limits=count, user_api="blas")
+    return limiter
 
 
 @cache

@@ -1,9 +1,11 @@
 """`auto`: a refined factorisation wherever one is affordable, and otherwise an iteration."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 
-from lsq_core.linear.algebra.reduction import has_room_to_factor
+from lsq_core.linear.algebra.reduction import has_room_to_factor, is_tall
+from lsq_core.linear.algebra.rows import blas_threads
 from lsq_core.linear.least_squares import LeastSquares
 from lsq_core.linear.methods.cg import cg
 from lsq_core.linear.methods.choice import best_factor, factorisation_work, is_large_and_sparse
@@ -26,7 +28,9 @@ def auto(task: Task[LeastSquares]) -> Outcome:
         return replace(bounded(task), choice="x has bounds.")
     if task.options.rcond is not None or not is_large_and_sparse(task.objective):
         return _factored(task)
-    return _or_factored(task, preconditioned_lsmr(task, _steps_worth_trying(task.objective)))
+    with blas_threads(1):
+        outcome = preconditioned_lsmr(task, _steps_worth_trying(task.objective))
+    return _or_factored(task, outcome)
 
 
 def quadratic_auto(task: Task[Quadratic]) -> Outcome:
@@ -47,8 +51,10 @@ def _steps_worth_trying(objective: Objective) -> int:
 
 
 def _factored(task: Task[Objective], preface: str = "") -> Outcome:
-    choice = best_factor(task.objective, task.control, task.options.rcond)
-    return replace(refined(task, choice.method, choice.factor), choice=preface + choice.reason)
+    with blas_threads(1) if is_tall(task.objective.A) else nullcontext():
+        choice = best_factor(task.objective, task.control, task.options.rcond)
+        outcome = refined(task, choice.method, choice.factor)
+    return replace(outcome, choice=preface + choice.reason)
 
 
 def _or_factored(task: Task[Objective], outcome: Outcome) -> Outcome:

@@ -11,9 +11,9 @@ from lsq_core.arrays import EPSILON, Floats
 from lsq_core.control import Control
 from lsq_core.linear.algebra.factor import Factor
 from lsq_core.linear.algebra.norms import norm, positive
-from lsq_core.linear.algebra.reduction import Reduced, gram, reduce
+from lsq_core.linear.algebra.reduction import Reduced, gram, is_tall, reduce
 from lsq_core.linear.least_squares import LeastSquares
-from lsq_core.linear.methods.cholesky import factor_of, quadratic_cholesky
+from lsq_core.linear.methods.cholesky import equilibrated, factor_of, quadratic_cholesky
 from lsq_core.linear.methods.qr import back_substitution
 from lsq_core.linear.methods.svd import is_wide, minimum_norm
 from lsq_core.linear.objective import Objective
@@ -76,12 +76,12 @@ def orthogonal_factor(reduced: Reduced, system: LeastSquares, rcond: float | Non
 def _by_cholesky(system: LeastSquares, control: Control) -> Choice | None:
     free = factorisation_work(system) < _FREE_WORK
     limit = _CHOLESKY_UP_TO_WHEN_QR_IS_FREE if free else _CHOLESKY_UP_TO
-    A, first = system.A, 2 * system.unknowns
+    A, first = system.A, 5 * system.unknowns // 4 + 1
     if free or sparse.issparse(A) or len(A) <= first:
         hessian = gram(A, system.ridge, control)
     else:
         # A matrix that will need QR mostly shows it in its first rows, which spares the rest.
-        hessian = gram(A[:first], system.ridge, control)
+        hessian = gram(A[:first], system.ridge, control, in_halves=is_tall(A))
         if _is_surely_beyond(limit, hessian, system):
             return None
         hessian += gram(A[first:], 0.0, control)
@@ -94,7 +94,7 @@ def _by_cholesky(system: LeastSquares, control: Control) -> Choice | None:
 def _is_surely_beyond(condition: float, sample: Floats, system: LeastSquares) -> bool:
     """Whether the weakest direction of the Hessian of some rows is that weak in all of them."""
     count, scale = len(sample), positive(np.sqrt(sample.diagonal()))
-    shifted = sample / scale / scale[:, None]
+    shifted = equilibrated(sample, scale)
     shifted[np.diag_indices(count)] += 8 * count * EPSILON
     R, failed = lapack.dpotrf(shifted.T, overwrite_a=True)
     weakest, growth = np.random.default_rng(0).standard_normal(count), 0.0

@@ -45,8 +45,7 @@ def quadratic_cholesky(quadratic: Quadratic) -> Factor:
     A = dense(quadratic.A, "A")
     factor = factor_of(A, quadratic.b)
     if factor is None:
-        scaled = A / quadratic.scale / quadratic.scale[:, None]
-        shifted = scaled + 8 * len(A) * EPSILON * np.eye(len(A))
+        shifted = equilibrated(A, quadratic.scale) + 8 * len(A) * EPSILON * np.eye(len(A))
         if lapack.dpotrf(shifted)[1]:
             raise not_positive_definite("it has a negative eigenvalue")
         raise NearlySingular()
@@ -63,11 +62,17 @@ def factor_of(hessian: Floats, side: Floats) -> Factor | None:
     if not _SMALLEST_DIAGONAL < diagonal.min() <= diagonal.max() < math.inf:
         return None
     scale = np.sqrt(diagonal)
-    R, failed = lapack.dpotrf((hessian / scale / scale[:, None]).T, overwrite_a=True)
+    R, failed = lapack.dpotrf(equilibrated(hessian, scale).T, overwrite_a=True)
     if failed:
         return None
     x, _ = lapack.dpotrs(R, by_row(1 / scale, side))
     return triangular_factor(by_row(1 / scale, x), R, scale)
+
+
+def equilibrated(hessian: Floats, scale: Floats) -> Floats:
+    scaled = hessian / scale
+    scaled /= scale[:, None]
+    return scaled
 
 
 def verified(factor: Factor | None, system: LeastSquares) -> Factor | None:
