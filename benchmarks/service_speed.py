@@ -7,13 +7,14 @@ import itertools
 import tempfile
 from statistics import median
 
+import numpy as np
 from celery import Celery
 
 from benchmarks.empty_tasks import empty_service
 from benchmarks.load import durable_redis, exchange, request_bytes
 from benchmarks.measure import Report, fastest
 from tests.harness import Cluster
-from tests.workloads import decay
+from tests.workloads import LINE, LINE_X, decay
 from worker.store.connection import EVENTS_CHANNEL
 
 SLOTS, CLIENTS, JOBS, ROUND_TRIPS = 2, 16, 400, 50
@@ -55,19 +56,25 @@ def round_trips(report, cluster, peer):
     report.figure("Round trip of a small fit / of an empty task", fit / empty, at_most=3, note=note)
 
 
+def small_systems(count):
+    return [request_bytes("POST", "/solve?wait=60", LINE)] * count
+
+
 def rates(report, cluster, peer):
     rounds = iter([new_fits(JOBS) for _ in range(ROUNDS)])
-    (ours, _), (served, _), (bare, _) = fastest(
+    (systems, replies), (fits, _), (served, _), (bare, _) = fastest(
+        lambda: exchange(cluster.port, small_systems(JOBS), CLIENTS),
         lambda: checked(exchange(cluster.port, next(rounds), CLIENTS)),
         lambda: exchange(peer.port, [request_bytes("POST", "/empty")] * JOBS, CLIENTS),
         lambda: bare_tasks(cluster, JOBS),
         repeats=ROUNDS,
     )
-    for name, theirs in (("behind the same API", served), ("without HTTP", bare)):
-        note = f"{JOBS / ours:.0f} against {JOBS / theirs:.0f} a second"
-        report.figure(
-            f"Rate of small fits / of empty tasks {name}", theirs / ours, at_least=1 / 3, note=note
-        )
+    assert np.allclose([job["result"]["x"] for _, job in replies], LINE_X)
+    for job, ours in (("linear systems", systems), ("fits", fits)):
+        for way, theirs in (("behind the same API", served), ("without HTTP", bare)):
+            title = f"Rate of small {job} / of empty tasks {way}"
+            note = f"{JOBS / ours:.0f} against {JOBS / theirs:.0f} a second"
+            report.figure(title, theirs / ours, at_least=1 / 3, note=note)
 
 
 def main():
