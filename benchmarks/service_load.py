@@ -47,11 +47,12 @@ def waiters(report, cluster):
         for job_id in blockers:
             cluster.http.delete(f"/jobs/{job_id}")
         starts = [job["result"]["x"][0] for _, job in replies.result()]
-    note = f"all within {time.perf_counter() - released:.1f} s; {connections} Redis connections"
+    seconds, note = time.perf_counter() - released, f"{connections} Redis connections"
     right = np.isclose(starts, np.arange(WAITERS)).sum()
     report.figure(
         "Clients that waited at once and got their answer", right, at_least=WAITERS, note=note
     )
+    report.figure("Seconds until all had it", seconds, at_most=10)
     report.figure("Median poll meanwhile, ms", poll, at_most=50)
 
 

@@ -23,7 +23,7 @@ from lsq_core.warmup import warm_up
 from worker.attempt import attempt
 from worker.celery_app import create_celery
 from worker.cores import Cores
-from worker.intake import Intake
+from worker.intake import POLL_SECONDS, Intake, prompt_requests
 from worker.keeper import Keeper
 from worker.logs import log
 from worker.queues import RUN_TASK, Queue
@@ -34,9 +34,6 @@ from worker.store.tasks import TaskStore
 
 _RECONNECT_SECONDS = 0.25
 _SLOW_START_SECONDS = 8.0
-# Redis answers an idle poll at its next tick after this, ten times a second. Each answer lets the
-# intake choose the queues again.
-_POLL_SECONDS = 0.02
 
 
 def run_worker(settings: Settings) -> NoReturn:
@@ -59,7 +56,7 @@ def run_worker(settings: Settings) -> NoReturn:
         log("worker ready", slots=Intake.long_slots, cores=cores.total)
 
     keeper = Keeper(store, slots, _leave)
-    controller = _controller(settings, run_task, len(slots), become_ready)
+    controller = _controller(store.connection, run_task, len(slots), become_ready)
     _on_stop_signal(keeper.stop)
     gc.freeze()  # The children's collections would otherwise copy every page that they share.
     keeper.start()
@@ -84,14 +81,17 @@ def _warm_kernels() -> None:
 
 
 def _controller(
-    settings: Settings, run_task: Callable[[str], None], children: int, ready: Callable[..., None]
+    connection: Connection,
+    run_task: Callable[[str], None],
+    children: int,
+    ready: Callable[..., None],
 ) -> Any:
-    app = create_celery(settings.redis)
+    app = create_celery(connection.settings.redis)
     app.conf.broker_transport_options |= {
         "queue_order_strategy": f"{Intake.__module__}:{Intake.__name__}",
-        "polling_interval": _POLL_SECONDS,
+        "polling_interval": POLL_SECONDS,
     }
-    app.task(name=RUN_TASK)(run_task)
+    app.task(name=RUN_TASK, Request=prompt_requests(connection.redis.ping))(run_task)
     signals.setup_logging.connect(_keep_our_logs)
     warnings.filterwarnings("ignore", category=CPendingDeprecationWarning)
     billiard.set_start_method("fork", force=True)  # The slots are inherited.
