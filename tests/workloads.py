@@ -21,12 +21,12 @@ def lasting(seconds):
     return {"A": [[1, 0], [0, 1e-5]], "b": [1, 1], "method": "gradient_descent", "options": options}
 
 
-def uninterruptible(size=9000, **options):
-    """One LAPACK call of minutes, on a matrix of 650 MB."""
+def uninterruptible(size=7000, **options):
+    """One LAPACK call of minutes. The matrix is wide, so that no QR by blocks comes first."""
     random = np.random.default_rng(0)
     row, col = random.integers(size, size=(2, 10 * size)).tolist()
     matrix = {
-        "shape": [size, size],
+        "shape": [size, size + 1],
         "row": row,
         "col": col,
         "value": random.random(len(row)).tolist(),

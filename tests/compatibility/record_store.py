@@ -10,8 +10,16 @@ import json
 import tempfile
 from pathlib import Path
 
+from lsq_core.batch.parts import split
+from lsq_core.control import Control
+from lsq_core.sources import gather_variables
 from tests.harness import Cluster
-from tests.workloads import LINE, decay, lasting, npy
+from tests.workloads import LINE, decay, lasting, npy, slow_batch
+from worker.packing import pack_packet, unpack_request
+from worker.settings import Settings
+from worker.store.bundles import BundleReader
+from worker.store.connection import Connection
+from worker.store.tasks import Claim, Division, TaskStore
 
 STORE_PATH = Path(__file__).with_name("format-1.json")
 KEY = "format-1"
@@ -24,6 +32,7 @@ GROUPS = {
     "group_by": "well",
     "data": {"x": [1, 2, 1, 2], "y": [2, 4, 3, 6], "well": ["p", "p", "q", "q"]},
 }
+DIVIDED_CURVES = 64
 _CENTURY = 100 * 365 * 24 * 3600
 
 
@@ -58,7 +67,22 @@ def load_store(redis):
     recorded = json.loads(STORE_PATH.read_text(encoding="utf-8"))
     for key, (command, *words) in recorded["keys"].items():
         redis.execute_command(command, key, *map(_bytes, words))
+    # Its time limit runs from its start.
+    divided = recorded["jobs"]["divided batch"]["id"]
+    redis.hset(f"lsq:job:{divided}", "started", 1000 * redis.time()[0])
     return recorded["jobs"]
+
+
+def _divided_batch(cluster):
+    """Left as a worker leaves it, with its parts waiting."""
+    job_id = cluster.submit(**slow_batch(DIVIDED_CURVES)[0])
+    store, claim = TaskStore(Connection(Settings(redis_url=cluster.redis.url))), Claim(job_id)
+    stored = BundleReader(store.connection, store.claim(claim).job_input).blobs()
+    request, uploads = unpack_request(stored)
+    divided = split(request, gather_variables(request, uploads), Control(), most_parts=2)
+    plan, *parts = (pack_packet(each.meta, each.arrays) for each in (divided.plan, *divided.parts))
+    store.divide(claim, Division(plan, parts, divided.sizes))
+    return job_id
 
 
 def _make_jobs(cluster):
@@ -78,6 +102,7 @@ def _make_jobs(cluster):
     ids["waiting sparse"] = cluster.submit(SPARSE)
     ids["waiting fit"] = cluster.submit({**decay(points=8), "sigma": 0.1})
     ids["waiting batch"] = cluster.submit(GROUPS)
+    ids["divided batch"] = _divided_batch(cluster)
     return {name: cluster.job(job_id) for name, job_id in ids.items()}
 
 

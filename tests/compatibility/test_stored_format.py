@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from tests.compatibility.record_store import KEY, load_store
+from tests.compatibility.record_store import DIVIDED_CURVES, KEY, load_store
 from tests.harness import Cluster
-from tests.workloads import LINE, LINE_X
+from tests.workloads import LINE, LINE_X, slow_batch
 
 
 @pytest.fixture(scope="module")
@@ -42,4 +42,6 @@ def test_the_jobs_that_had_not_ended_are_solved(upgraded):
     assert results["waiting sparse"]["x"] == pytest.approx([1, 2])
     assert results["waiting fit"]["params"]["k"]["value"] == pytest.approx(0.7)
     assert results["waiting batch"]["params"]["a"]["value"] == pytest.approx([2, 3])
+    rates = slow_batch(DIVIDED_CURVES)[1]
+    assert results["divided batch"]["params"]["k"]["value"] == pytest.approx(rates)
     assert results["running"]["stop_reason"] == "time_limit"

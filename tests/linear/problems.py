@@ -81,7 +81,8 @@ def course():
 
 
 def harwell_boeing(name):
-    A, b = (scipy.io.mmread(reference_path("sparse", f"{name}{end}.mtx")) for end in ("", "_rhs1"))
+    paths = (reference_path("sparse", f"{name}{end}.mtx") for end in ("", "_rhs1"))
+    A, b = (scipy.io.mmread(path, spmatrix=False) for path in paths)
     return A.tocsr(), b.ravel()
 
 

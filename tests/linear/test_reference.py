@@ -45,7 +45,7 @@ def test_maragal_has_its_minimum_norm(method):
 @pytest.mark.parametrize("name", ["bcsstk01", "nos4"])
 def test_cg_solves_the_positive_definite_sets(name, options):
     path = reference_path("sparse", f"{name}.mtx")
-    b = scipy.io.mmread(path).toarray().sum(axis=1)
+    b = scipy.io.mmread(path, spmatrix=False).toarray().sum(axis=1)
     request = {"kind": "quadratic", "method": "cg", "b": b, "options": options}
     result = lsq_core.solve(request, files={"A": path})
     assert result.converged and not result.warnings

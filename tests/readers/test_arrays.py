@@ -68,7 +68,8 @@ def test_a_pattern_is_ones():
 @pytest.mark.parametrize("stem", ["bcsstk01", "nos4", "illc1033", "well1850_rhs1"])
 def test_matrix_market_agrees_with_scipy(stem):
     path = reference_path("sparse", f"{stem}.mtx")
-    assert_holds(read_path(path), **{stem: sparse.coo_array(io.mmread(path)).toarray()})
+    expected = sparse.coo_array(io.mmread(path, spmatrix=False)).toarray()
+    assert_holds(read_path(path), **{stem: expected})
 
 
 @pytest.mark.parametrize(

@@ -112,7 +112,8 @@ def test_a_workspace_saved_by_octave():
     assert numeric_names(text) == numeric_names(binary) | {"Problem.last"}
     assert len(numeric_names(binary)) == 20
     # SciPy cannot read Octave's sparse logical matrix.
-    theirs = io.loadmat(FILES / "workspace_v7.mat", variable_names=numeric_names(binary) - {"mask"})
+    readable = numeric_names(binary) - {"mask"}
+    theirs = io.loadmat(FILES / "workspace_v7.mat", variable_names=readable, spmatrix=False)
     theirs |= {"Problem.A": 2 * A, "Problem.inner.b": theirs["b"], "mask": theirs["S"] > 7}
     for name in numeric_names(binary):
         expected = theirs[name]

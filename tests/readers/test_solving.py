@@ -101,7 +101,7 @@ def test_sparse_least_squares_files(service, parts, norm):
 
 @pytest.mark.parametrize("path", ["sparse/bcsstk01.mtx", "sparse/nos4.mtx"])
 def test_positive_definite_files(service, path):
-    b = io.mmread(reference_path(path)).toarray().sum(axis=1)
+    b = io.mmread(reference_path(path), spmatrix=False).toarray().sum(axis=1)
     result = solved(service, {"A": path}, kind="quadratic", b=b.tolist())
     np.testing.assert_allclose(result["x"], 1, rtol=1e-7)
 
