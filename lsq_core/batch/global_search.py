@@ -7,6 +7,7 @@ import numpy as np
 
 from lsq_core.arrays import Bools, Floats
 from lsq_core.batch.attempt import Attempt
+from lsq_core.batch.branches import rival_branch
 from lsq_core.batch.curve_set import CurveSet
 from lsq_core.batch.fast import FastSolver
 from lsq_core.batch.independent import IndependentFits
@@ -49,7 +50,19 @@ class GlobalSearch:
                 best = found
             if self._control.interruption() or (best and self._is_beyond_doubt(best)):
                 break
+        if best and may_search and self._solver.auto and not self._control.interruption():
+            unguided = np.isnan(self._curves.starts[0, self._curves.parameters.shared]).any()
+            if unguided or not self._is_beyond_doubt(best):
+                return self._on_best_branch(best)
         return best
+
+    def _on_best_branch(self, found: GlobalMinimum) -> GlobalMinimum:
+        """Sharing breaks the symmetries of one curve, and the wrong branch may look sound."""
+        start = rival_branch(self._curves, found, self._request.options.seed, self._control)
+        if start is None or (rival := self._descend(start)) is None:
+            return found
+        rival = self._repaired(rival)
+        return rival if self._is_lower(rival, found) else found
 
     def _starts(self, may_search: bool) -> Iterator[Floats]:
         curves, given = self._curves, self._curves.starts

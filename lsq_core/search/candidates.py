@@ -27,7 +27,7 @@ THOROUGH = Effort(draws=128, descents=12, patience=3, doubt=8, operations=4e9)
 SECOND_OPINION = THOROUGH._replace(patience=2, doubt=3)
 QUICK = Effort(draws=48, descents=6, patience=1, doubt=2, operations=3e8)
 
-_COARSE_POINTS, _FINE_POINTS = 384, 4096
+COARSE_POINTS, _FINE_POINTS = 384, 4096
 _CONTENDERS = 3
 _WITHIN_CHI_SQUARE = 8.0
 _REWEIGHTINGS = 3
@@ -63,9 +63,9 @@ def search(
     `known` are minima that are worth improving.
     """
     rng = np.random.default_rng(seed)
-    fine = _reduced(problem, subject, subject.data, _FINE_POINTS, rng)
+    fine = reduced(problem, subject, subject.data, _FINE_POINTS, rng)
     weighted = first_weights(problem, fine)
-    coarse = _reduced(problem, subject, weighted, _COARSE_POINTS, rng)
+    coarse = reduced(problem, subject, weighted, COARSE_POINTS, rng)
     landscape = Landscape(subject, coarse, control)
     explorer = Explorer(landscape, rng)
     explorer.restart_from(np.array([plain_start(subject.parameters), *known])[:, subject.places])
@@ -92,7 +92,7 @@ def search(
     return Found(starts, reserves, subject, explorer.starts, landscape.evaluations, len(fine))
 
 
-def _reduced(
+def reduced(
     problem: Problem, subject: Subject, sample: Sample, count: int, rng: np.random.Generator
 ) -> Sample:
     """Means of neighbours, unless they would blur a wave or spread an outlier."""

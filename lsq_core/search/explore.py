@@ -20,7 +20,7 @@ from lsq_core.search.structure import Component
 _KEPT, _FINISHED = 8, 3
 _MOST_PARTS = 8  # redrawn in one round
 _PROGRESS = 1e-3
-_FIRST_STEPS, _MORE_STEPS, _LAST_STEPS = 5, 25, 200
+_FIRST_STEPS, _MORE_STEPS, LAST_STEPS = 5, 25, 200
 
 
 class Effort(NamedTuple):
@@ -42,7 +42,7 @@ class Explorer:
     def restart_from(self, starts: Floats) -> None:
         """Replaces the pool, whose costs mean nothing on another sample."""
         self.starts += len(starts)
-        self.pool = self._unlike(self.landscape.descend(starts, _LAST_STEPS))
+        self.pool = self._unlike(self.landscape.descend(starts, LAST_STEPS))
 
     def explore(self, effort: Effort, *, afresh: bool) -> None:
         """Unless `afresh`, whole new starts are drawn only while the residuals show a pattern."""
@@ -63,11 +63,13 @@ class Explorer:
             if landscape.control.interruption() or landscape.evaluations > last:
                 return
 
+    def fresh_minima(self, count: int) -> Candidates:
+        return self.landscape.descend(self._fresh(count), _MORE_STEPS)
+
     def other_roots(self, count: int) -> list[Floats]:
         """Points elsewhere that are as low as the best. The pool takes them all for one."""
-        landscape, best = self.landscape, self.pool.values[0]
-        found = landscape.descend(self._fresh(count), _MORE_STEPS)
-        level = found.values[found.costs <= landscape.level_with(best)]
+        best, found = self.pool.values[0], self.fresh_minima(count)
+        level = found.values[found.costs <= self.landscape.level_with(best)]
         return [each for each in level if not np.allclose(np.abs(each), np.abs(best), 1e-3, 0)]
 
     @property
@@ -95,7 +97,7 @@ class Explorer:
         contest = self._unlike(self.pool.joined(leaders))
         known = (contest.values[:, None] == self.pool.values).all(axis=2).any(axis=1)
         if not known.all():
-            finished = landscape.descend(contest.values[~known][:_FINISHED], _LAST_STEPS)
+            finished = landscape.descend(contest.values[~known][:_FINISHED], LAST_STEPS)
             self.pool = self._unlike(self.pool.joined(finished))
 
     def _unlike(self, candidates: Candidates) -> Candidates:

@@ -21,7 +21,7 @@ def natural_form(landscape: Landscape, values: Floats) -> Floats:
     """Nearest the given starts; then positive, of principal phase, and in ascending order."""
     limit = landscape.level_with(values)
     for _ in range(_MOST_MOVES):
-        images = landscape.descend(np.array([values, *_moves(landscape, values)]))
+        images = landscape.descend(np.array([values, *moves(landscape, values)]))
         equal = [values, *images.values[1:][images.costs[1:] <= limit]]
         best = min(equal, key=lambda each: _awkwardness(landscape, each))
         if best is values:
@@ -30,7 +30,8 @@ def natural_form(landscape: Landscape, values: Floats) -> Floats:
     return values
 
 
-def _moves(landscape: Landscape, values: Floats) -> Iterator[Floats]:
+def moves(landscape: Landscape, values: Floats) -> Iterator[Floats]:
+    """The changes that may be symmetries."""
     subject = landscape.subject
     nonlinear = range(subject.linear, len(values))
     groups = [(index,) for index in nonlinear] + [tuple(nonlinear)]

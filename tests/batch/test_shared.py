@@ -147,3 +147,19 @@ def test_what_a_global_fit_lacks_is_refused(fields):
     with pytest.raises(lsq_core.LsqError) as refusal:
         fit_batch(DECAY, decays(), SHARED_RATE, **fields)
     assert refusal.value.code == "unsupported_combination"
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("shared", [("f", "k"), ("f", "q")])
+def test_a_shared_rate_goes_to_the_term_that_has_it_in_common(shared, seed):
+    def decays(x, s, f, k, q):
+        return s * (f * np.exp(-k * x) + (1 - f) * np.exp(-q * x))
+
+    usual = {"s": 5, "f": 0.2, "k": 3, "q": 0.2}
+    truth = near(usual, COUNT, seed=seed)
+    for name in shared:
+        truth[:, list(usual).index(name)] = usual[name]
+    y = measured(decays, truth, 0.01)
+    params = {name: {"shared": True} for name in shared}
+    result = fit_batch("y = s*(f*exp(-k*x) + (1 - f)*exp(-q*x))", y, params)
+    assert result.rss <= np.sum((y - measured(decays, truth, 0)) ** 2)
