@@ -96,9 +96,9 @@ class _Task:
             return None
         if not stop.converged:
             return "not_converged"
-        if minimum.cost <= rounding_of(self.problem, minimum):
-            return None
-        if is_on_plateau(self.problem, minimum):
+        # Huge terms that cancel also leave only rounding, so the residuals are still looked at.
+        exact = minimum.cost <= rounding_of(self.problem, minimum)
+        if not exact and is_on_plateau(self.problem, minimum):
             return "plateau"
         # A loose tolerance leaves a pattern in the residuals, and was asked for.
         poor = not self.options.has_tolerance and fits_poorly(self.problem, minimum)

@@ -98,3 +98,10 @@ def test_a_named_method_refuses_a_start_that_is_not_finite():
     with pytest.raises(LsqError) as caught:
         fit(*DECAY, params={"a": 1, "tau": -0.01, "c": 1}, method="levenberg_marquardt")
     assert caught.value.code == "invalid_start"
+
+
+def test_starts_of_one_for_a_model_in_si_units_are_replaced():
+    r = np.linspace(3.2e-10, 8e-10, 40)
+    energy = noisy(4 * 1.65e-21 * ((3.4e-10 / r) ** 12 - (3.4e-10 / r) ** 6), 5e-23)
+    result = fit("y = 4*depth*((s/x)^12 - (s/x)^6)", r, energy, params={"depth": 1, "s": 1})
+    assert values(result) == approx({"depth": 1.65e-21, "s": 3.4e-10}, rel=0.03, abs=0)
