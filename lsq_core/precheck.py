@@ -12,6 +12,7 @@ from lsq_core.inference.derived import read_derived
 from lsq_core.linear.problem import prepare_linear, prepare_quadratic
 from lsq_core.sources import gather_variables
 from lsq_core.spec.request import SolveRequest
+from lsq_core.spec.validation import refuse_linear_columns
 from lsq_core.variables import Variables
 
 
@@ -39,8 +40,9 @@ def _parameters(request: SolveRequest, variables: Variables) -> Parameters:
     if request.has_many_curves:
         return prepare_curves(request, variables).parameters
     problem = prepare_fit(request, variables)
-    if request.method != "auto":
-        goes_linear(problem, request.method)
+    may_be_refused = request.method != "auto" or request.options.record
+    if may_be_refused and not goes_linear(problem, request.method):
+        refuse_linear_columns(request)
     return problem.parameters
 
 

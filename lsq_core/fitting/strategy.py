@@ -10,8 +10,10 @@ from lsq_core.fitting.minimum import LocalSolver, Minimum, Problem
 from lsq_core.fitting.problem import FitProblem
 from lsq_core.nonlinear.solve import minimise
 from lsq_core.odr.solve import minimise_distances
+from lsq_core.search.balance import with_every_equation_met
 from lsq_core.search.solve import best_minimum
 from lsq_core.spec.request import SolveRequest
+from lsq_core.spec.validation import refuse_linear_columns
 
 
 def find_minimum(problem: Problem, request: SolveRequest, control: Control) -> Minimum:
@@ -19,8 +21,12 @@ def find_minimum(problem: Problem, request: SolveRequest, control: Control) -> M
     local = local_solver(request)
     if goes_linear(problem, request.method):
         return local(problem, problem.parameters.start, control)
-    auto = request.method == "auto"
-    return best_minimum(problem, local, auto=auto, options=request.options, control=control)
+    refuse_linear_columns(request)
+    auto, options = request.method == "auto", request.options
+    minimum = best_minimum(problem, local, auto=auto, options=options, control=control)
+    if auto and options.max_iter is None and not options.has_tolerance:
+        return with_every_equation_met(problem, minimum, local, request, control)
+    return minimum
 
 
 def local_solver(request: SolveRequest) -> LocalSolver:

@@ -5,7 +5,7 @@ import math
 from lsq_core.inference.assessment import Assessment
 from lsq_core.inference.goodness import no_degrees_of_freedom, poor_fit
 from lsq_core.inference.identifiability import at_bound, ill_conditioned, unidentifiable
-from lsq_core.inference.stationarity import not_converged, stopped_early
+from lsq_core.inference.stationarity import hidden_equations, not_converged, stopped_early
 from lsq_core.spec.codes import WarningCode
 from lsq_core.spec.results import ResultWarning
 
@@ -36,8 +36,8 @@ def _no_r_squared(fit: Assessment) -> ResultWarning | None:
 
 
 _CHECKS = (
-    not_converged, stopped_early, no_degrees_of_freedom, unidentifiable, ill_conditioned, at_bound,
-    poor_fit, _no_errors, _no_r_squared,
+    not_converged, stopped_early, hidden_equations, no_degrees_of_freedom, unidentifiable,
+    ill_conditioned, at_bound, poor_fit, _no_errors, _no_r_squared,
 )  # fmt: skip
 
 

@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from lsq_core.arrays import Floats
+from lsq_core.fitting.equations import equations_at
 from lsq_core.fitting.problem import FitProblem
 from lsq_core.inference.assessment import Assessment
 from lsq_core.inference.spread import Spread
+from lsq_core.phrases import quoted
 from lsq_core.spec.codes import StopReason, WarningCode
 from lsq_core.spec.results import ResultWarning
 
@@ -33,7 +35,8 @@ def not_converged(fit: Assessment) -> ResultWarning | None:
 
 def stopped_early(fit: Assessment) -> ResultWarning | None:
     """A Gauss–Newton step from the answer promises a gain, and trying it bears that out."""
-    if not fit.minimum.run.stop.converged or fit.is_exact:
+    # Total least squares has another objective, whose gradient is not the one at hand.
+    if not fit.minimum.run.stop.converged or fit.is_exact or fit.minimum.method == "tls":
         return None
     step = _gauss_newton_step(fit)
     promised, notable = -float(fit.minimum.gradient @ step), _NOTABLE_DISTANCE**2 * fit.resolution
@@ -50,6 +53,20 @@ def stopped_early(fit: Assessment) -> ResultWarning | None:
         f"large: {fit.names(moving)} would move by about "
         f"{math.sqrt(promised / fit.resolution):.2g} standard errors more. Tighten the tolerances "
         "or leave them out, or use the method 'auto'.",
+    )
+
+
+def hidden_equations(fit: Assessment) -> ResultWarning | None:
+    if isinstance(fit.problem, FitProblem) or not fit.minimum.run.stop.converged:
+        return None
+    equations = equations_at(fit.problem, fit.minimum.values)
+    if equations is None or not (hidden := np.flatnonzero(equations.drowned(_NOTABLE_CHANGE))).size:
+        return None
+    return ResultWarning(
+        code=WarningCode.ILL_CONDITIONED,
+        detail=f"The answer does not satisfy {quoted(f'residuals.{at}' for at in hidden)}: the "
+        "rounding of much larger expressions hides what is left. Divide each expression by the "
+        "size of its terms.",
     )
 
 

@@ -36,6 +36,7 @@ _FEATURE_OF_FIELD: dict[str, Feature] = {
     "group_by": "batch",
     "intervals": "intervals",
 }
+_LINEAR_COLUMNS = ("error", "excess", "projection")
 _REMEDY_IN_A_FIT = {
     "bounds": " Give 'min' and 'max' for each parameter in 'params'.",
     "x0": " Give start values in 'params'.",
@@ -55,6 +56,7 @@ def parse_request(fields: object) -> SolveRequest:
     _check_fields_of_kind(request)
     _check_pairs(request)
     _check_method(request)
+    _check_record(request)
     _check_length_of_formulas(request)
     return request
 
@@ -181,6 +183,28 @@ def _check_method(request: SolveRequest) -> None:
     for option in sorted(request.options.model_fields_set.difference(method.options)):
         able = [other for other in METHODS if option in other.options]
         raise _lacks(request, f"the option '{option}'", f"options.{option}", able)
+
+
+def _check_record(request: SolveRequest) -> None:
+    if request.problem_kind == "residuals" or request.has_many_curves:
+        refuse_linear_columns(request)
+    shares = any(each.shared for each in request.params.values())
+    if "x" in request.options.record and request.has_many_curves and not shares:
+        raise _unsupported(
+            "A batch does not keep each curve's iterates. Record 'residual_norm', or fit a curve "
+            "alone to record 'x'.",
+            "options.record",
+        )
+
+
+def refuse_linear_columns(request: SolveRequest) -> None:
+    """For a solve that has no exact solution to compare its iterates with."""
+    if columns := [each for each in request.options.record if each in _LINEAR_COLUMNS]:
+        raise _unsupported(
+            f"Only a single linear solve can record {quoted(columns)}. Leave that out, and compare "
+            "the history's other columns with their last row.",
+            "options.record",
+        )
 
 
 def _features_asked(request: SolveRequest) -> Iterator[tuple[Feature, str]]:

@@ -135,3 +135,29 @@ def test_with_files_only_the_formulas_can_be_checked_early():
 def test_linear_model_names_the_rows_where_a_term_is_not_finite():
     with pytest.raises(LsqError, match="row 1 "):
         solve(LINE | {"model": "y = a*log(x - 1) + b"})
+
+
+@pytest.mark.parametrize(
+    ("fields", "column"),
+    [
+        (LINE | {"model": "y = a*x^b"}, "error"),
+        (LINE | {"method": "gauss_newton"}, "excess"),
+        ({"residuals": ["u^2 - 2"]}, "projection"),
+        (LINE | with_data(y=[Y, Y]) | {"batch": True}, "x"),
+    ],
+)
+def test_a_column_that_cannot_be_recorded_is_refused(fields, column):
+    request = fields | {"options": {"record": [column]}}
+    for attempt in (solve, lambda each: precheck(parse_request(each), has_files=False)):
+        with pytest.raises(LsqError) as refusal:
+            attempt(request)
+        assert refusal.value.code == "unsupported_combination"
+        assert refusal.value.field == "options.record"
+
+
+def test_total_least_squares_is_not_judged_by_the_ordinary_gradient():
+    y = [2.6, 3.1, 6.9, 7.0, 10.4]
+    result = solve(LINE | with_data(y=y) | {"method": "tls"})
+    normal = np.linalg.svd(np.column_stack([X, np.ones(5), y]))[2][-1]
+    assert coefficients(result) == pytest.approx(-normal[:2] / normal[2])
+    assert "stopped_early" not in {warning.code for warning in result.warnings}

@@ -4,7 +4,7 @@ from pytest import approx
 
 import lsq_core
 from tests.reference import reference_path
-from tests.search.fits import bell, fit, noisy, values
+from tests.search.fits import bell, fit, noisy, values, warnings
 
 PEAK = "y = a*exp(-(x - m)^2/(2*s^2)) + c"
 X = np.linspace(400, 700, 150)
@@ -72,3 +72,25 @@ def test_a_scalar_is_searched_beside_a_vector_with_starts():
     request = {"residuals": ["y - a[i]*cos(w*t)"], "data": data, "params": {"a": [1, 1, 1]}}
     result = lsq_core.solve(request)
     assert result.params["w"].value == approx(0.031)
+
+
+SOLUBILITY = {"residuals": ["b^2*s^3 - 1e-97", "3*b - 2*s"], "params": {"b": 1e-18, "s": 1e-18}}
+
+
+def test_a_small_equation_is_met_beside_a_large_one():
+    result, dissolved = lsq_core.solve(SOLUBILITY), (1e-97 / 108) ** 0.2
+    assert values(result) == approx({"b": 2 * dissolved, "s": 3 * dissolved}, rel=1e-12, abs=0)
+    assert set(warnings(result)) == {"no_degrees_of_freedom"}
+
+
+def test_a_named_method_names_the_equation_that_rounding_hides():
+    result = lsq_core.solve(SOLUBILITY | {"method": "gauss_newton"})
+    assert "'residuals.0'" in warnings(result)["ill_conditioned"]
+
+
+def test_equations_in_si_units_need_no_starts():
+    residuals = ["1/(2*pi*sqrt(L*C)) - 2.4e9", "sqrt(L/C) - 50"]
+    result = lsq_core.solve({"residuals": residuals, "params": {"L": {"min": 0}}})
+    turn = 2 * np.pi * 2.4e9
+    assert result.converged
+    assert values(result) == approx({"L": 50 / turn, "C": 1 / (50 * turn)}, rel=1e-12, abs=0)
