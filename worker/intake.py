@@ -12,7 +12,6 @@ from typing import Any, ClassVar
 import psutil
 from celery.worker.request import Request
 from celery.worker.state import reserved_requests
-from kombu.asynchronous import get_event_loop
 from redis import RedisError
 
 from worker.queues import Queue
@@ -51,7 +50,9 @@ class Intake:
         """So is their order."""
 
 
-def prompt_requests(ping: Callable[[], object]) -> Any:
+def prompt_requests(
+    ping: Callable[[], object], call_later: Callable[[float, Callable[[], None]], None]
+) -> Any:
     """A Celery request class that lets the next long task start as soon as one has ended.
 
     An idle Redis sees that a poll has timed out only ten times a second, or on any command.
@@ -66,7 +67,7 @@ def prompt_requests(ping: Callable[[], object]) -> Any:
             super().acknowledge()
             if Intake.narrow_poll_ends is not None:
                 left = Intake.narrow_poll_ends - time.monotonic()
-                get_event_loop().call_later(max(left, 0), wake_redis)
+                call_later(max(left, 0), wake_redis)
 
     return PromptRequest
 

@@ -17,6 +17,7 @@ from celery import signals
 from celery.exceptions import CPendingDeprecationWarning
 from celery.worker import WorkController
 from celery.worker.consumer import Consumer
+from kombu.transport.virtual import QoS
 
 from lsq_core.control import available_threads
 from lsq_core.warmup import warm_up
@@ -91,11 +92,19 @@ def _controller(
         "queue_order_strategy": f"{Intake.__module__}:{Intake.__name__}",
         "polling_interval": POLL_SECONDS,
     }
-    app.task(name=RUN_TASK, Request=prompt_requests(connection.redis.ping))(run_task)
+    # The sweep sends lost messages again. Kombu would dump them to a file in each outage of Redis.
+    QoS.restore_at_shutdown = False
+
+    def call_later(seconds: float, action: Callable[[], None]) -> None:
+        # Kombu's `get_event_loop` gives None once Redis has been away.
+        controller.hub.call_later(seconds, action)
+
+    app.task(name=RUN_TASK, Request=prompt_requests(connection.redis.ping, call_later))(run_task)
     signals.setup_logging.connect(_keep_our_logs)
+    billiard.get_logger().propagate = True  # It would write plain text among the JSON.
     warnings.filterwarnings("ignore", category=CPendingDeprecationWarning)
     billiard.set_start_method("fork", force=True)  # The slots are inherited.
-    return WorkController(
+    controller = WorkController(
         app=app,
         queues=[queue.value for queue in Queue],
         concurrency=children,
@@ -106,6 +115,7 @@ def _controller(
         without_mingle=True,
         without_heartbeat=True,
     )
+    return controller
 
 
 def _keep_our_logs(**_: object) -> None:

@@ -61,9 +61,11 @@ def finish(cluster, job_id, attempts):
 
 
 def test_a_killed_child_costs_one_attempt(cluster):
-    job_id, _, child = running(cluster)
+    job_id, worker, child = running(cluster)
     child.kill()
     finish(cluster, job_id, attempts=2)
+    until(lambda: "SIGKILL" in worker.log())
+    assert all(line.startswith("{") for line in worker.log().splitlines())
 
 
 def test_a_job_that_always_kills_its_child_fails_after_three_attempts(cluster):
@@ -126,6 +128,8 @@ def test_jobs_outlive_redis_and_its_absence_costs_no_attempt(cluster):
         assert (job["status"], job["attempts"]) == ("succeeded", 1)
     finish(cluster, long, attempts=1)
     assert len(cluster.live_workers()) == 2
+    for worker in cluster.live_workers():
+        assert "AttributeError" not in worker.log() and "DUMP" not in worker.log()
 
 
 def test_a_frozen_redis_is_reported_rather_than_waited_for(cluster):
