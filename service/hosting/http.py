@@ -1,6 +1,7 @@
 """Serves the API with uvicorn."""
 
 import gc
+import logging
 import signal
 import socket
 
@@ -9,6 +10,7 @@ from fastapi import FastAPI
 
 from service.backend import Backend
 from service.hosting.listening import allow_many_connections, url_of
+from service.job_reply import ReplyCutShortError
 from worker.logs import log
 
 _STOP_SECONDS = 5
@@ -41,6 +43,11 @@ def serve_http(app: FastAPI, listener: socket.socket) -> None:
     # Uvicorn raises the signal again once it has stopped, which would make a clean stop a failure.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, server.handle_exit)
+    logging.getLogger("uvicorn.error").addFilter(_is_unexpected)
     gc.freeze()
     log("api listening", url=url_of(listener))
     server.run([listener])
+
+
+def _is_unexpected(record: logging.LogRecord) -> bool:
+    return not (record.exc_info and isinstance(record.exc_info[1], ReplyCutShortError))

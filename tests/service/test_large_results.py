@@ -3,11 +3,12 @@
 import io
 import json
 
+import httpx
 import numpy as np
 import pytest
 
 import lsq_core
-from tests.harness import Cluster
+from tests.harness import Cluster, until
 from tests.workloads import npy
 
 X = np.linspace(0, 5, 200)
@@ -56,3 +57,14 @@ def test_an_upload_that_is_mostly_unused_is_not_kept(cluster):
     _, exported, stored = solve_and_export(cluster, files)
     assert stored < 1.5 * y.nbytes
     np.testing.assert_array_equal(exported["observed"], y)
+
+
+def test_a_deletion_cuts_a_download_short_and_is_logged_as_no_fault(cluster):
+    files = {"x": ("x", npy(X[::40])), "y": ("y", npy(np.tile(curves()[:, ::40], (25, 1))))}
+    job_id = cluster.submit(files=files, data={"spec": json.dumps(REQUEST | {"loss": None})})
+    with cluster.http.stream("GET", f"/jobs/{job_id}?wait=120") as reply:
+        cluster.http.delete(f"/jobs/{job_id}")
+        with pytest.raises(httpx.RemoteProtocolError):
+            reply.read()
+    until(lambda: cluster.api.events("reply cut short", job=job_id))
+    assert "traceback" not in cluster.api.log()
