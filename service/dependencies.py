@@ -53,7 +53,7 @@ async def _stored_solution(request: Request, job_id: JobId, owner: Owner) -> Sol
         remedy = "" if record.status.has_ended else " Wait for its end: GET /jobs/{id}?wait=30."
         detail = f"The job has no result: its status is '{record.status}'.{remedy}"
         raise LsqError(ErrorCode.NO_RESULT, detail)
-    return await backend.call(backend.solution, output, size=output.size)
+    return await backend.call(backend.solution, output, size=record.solution_bytes)
 
 
 async def _json_body(request: Request) -> Any:

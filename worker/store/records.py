@@ -45,6 +45,11 @@ class JobRecord:
         return Bundle(self.fields["output"], int(self.fields["output_bytes"]), self.at_hand)
 
     @property
+    def solution_bytes(self) -> int:
+        """Of its output, and of the input from which that borrows."""
+        return sum(int(self.fields.get(f"{role}_bytes", 0)) for role in ("output", "source"))
+
+    @property
     def progress(self) -> dict[str, Any] | None:
         fields = self.fields
         if self.status is not Status.RUNNING:
