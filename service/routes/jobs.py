@@ -4,7 +4,7 @@ from typing import Annotated
 
 import orjson
 from fastapi import APIRouter, Query, Request, Response
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from lsq_core.spec.job import Job, JobList, Status
 from lsq_core.spec.request_fields import RequestPart
@@ -22,6 +22,12 @@ class PageChoice(RequestPart):
     cursor: str | None = Field(
         None, pattern=r"^[0-9]{1,15}$", description="The previous page's `next_cursor`."
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_blanks(cls, query: dict[str, object]) -> dict[str, object]:
+        """A loop over the pages starts with `cursor=`."""
+        return {name: value for name, value in query.items() if value != ""}
 
 
 @router.get("/jobs/{id}", response_model=Job, responses=problems(404))

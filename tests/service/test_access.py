@@ -89,3 +89,4 @@ def test_the_services_own_page_can_write(keyed):
 def test_health_needs_no_key_and_readiness_needs_a_worker(keyed):
     assert all(map(keyed.answers, ["/healthz", "/metrics", "/methods", "/", "/docs"]))
     assert keyed.http.get("/readyz").status_code == 503
+    assert [keyed.http.head(path).status_code for path in ("/healthz", "/readyz")] == [200, 503]

@@ -124,6 +124,7 @@ def test_pages_list_every_job_once_newest_first(service):
     jobs = first["jobs"] + service.http.get("/jobs", params=query).json()["jobs"]
     assert [job["id"] for job in jobs] == made[::-1]
     assert all("result" not in job for job in jobs)
+    assert service.http.get("/jobs?status=&limit=&cursor=").json()["jobs"][1]["id"] == made[-1]
 
 
 def test_an_idempotency_key_compares_content_not_bytes(service):
