@@ -7,6 +7,7 @@ import { count, number } from "./numbers.js";
 export const PASTED_NAME = "pasted.txt";
 
 const MOST_BYTES_TO_PREVIEW = 50e6;
+const HEAD_BYTES = 65536;
 const MOST_SHOWN = 40;
 const TYPING_PAUSE_MILLISECONDS = 500;
 const SEPARATORS = { ",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "blanks" };
@@ -74,15 +75,28 @@ export async function preview() {
   const isWorthReading = files.length > 0 && bytes <= MOST_BYTES_TO_PREVIEW;
   $("#found").replaceChildren(...(isWorthReading ? [element("small", {}, "Reading…")] : []));
   let reports = [];
+  let labels = [];
   try {
     if (isWorthReading) reports = await readByService(files, signal);
+    if (reports.length) labels = await leadingLabels(files[0], reports[0]);
     if (signal.aborted) return;
     $("#found").replaceChildren(...reports.flatMap(describe));
   } catch (error) {
     if (signal.aborted) return;
     $("#found").replaceChildren(notice(error.code ?? "error", error.message, "error"));
   }
-  listener.onVariables(new Map(reports.flatMap(variablesOf)));
+  // The first two are offered as x and y.
+  const labelsLast = ([a], [b]) => labels.includes(a) - labels.includes(b);
+  listener.onVariables(new Map(reports.flatMap(variablesOf).sort(labelsLast)));
+}
+
+/** The columns before the first number of a text file's first row, such as a sample's name. */
+async function leadingLabels(file, { header, separator, first_line, gzipped }) {
+  if (!header || !separator || gzipped) return [];
+  const lines = (await file.slice(0, HEAD_BYTES).text()).split(/\r\n?|\n/);
+  const cells = (lines[first_line - 1] ?? "").trim().split(separator === " " ? /\s+/ : separator);
+  const firstNumber = cells.findIndex((cell) => /^[^\p{L}]*\d/u.test(cell));
+  return header.slice(0, Math.max(firstNumber, 0));
 }
 
 /** Every result says how its files were read, so a trivial job shows what a real one will see. */

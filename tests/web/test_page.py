@@ -110,6 +110,19 @@ def test_choosing_another_column_rewrites_the_formula(page):
     expect(page.get_by_label("Formula", exact=True)).to_have_value("counts = error*tan(error)/tau")
 
 
+def test_a_leading_column_of_labels_is_not_offered_as_x(page):
+    page.get_by_label("Pasted columns").fill("well,dose,response\nA1,1,3\nA1,2,5\nB1,3,7\n")
+    expect(page.locator("#x-column")).to_have_value("dose")
+    expect(page.locator("#y-column")).to_have_value("response")
+
+
+def test_the_estimates_fit_on_a_phone(page):
+    page.set_viewport_size({"width": 380, "height": 800})
+    page.locator("#examples button").first.click()
+    table = page.locator(".scroll").first
+    assert table.evaluate("box => box.scrollWidth <= box.clientWidth")
+
+
 def test_a_matrix_file_is_solved_by_the_chosen_method(page):
     page.locator("#files").set_input_files(EXAMPLES / "problem.mat")
     expect(page.get_by_label("Ax ≈ b")).to_be_checked()
