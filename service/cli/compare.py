@@ -13,7 +13,7 @@ from lsq_core.arrays import Floats
 from lsq_core.spec.artifacts import PLOT_TYPES, PlotOptions, format_of
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.result_fields import to_json
-from lsq_core.spec.results import LinearResult, QuadraticResult, Result
+from lsq_core.spec.results import FormulaResult, LinearResult, QuadraticResult, Result
 from lsq_core.spec.rounding import duration, number
 from lsq_core.spec.text_layout import table, wrapped
 from service.cli.failures import NOT_CONVERGED, explaining_failures
@@ -25,6 +25,10 @@ from service.fields import value_of
 
 _TOLERANCES = ("ftol", "xtol", "gtol")
 _SHORT_SECONDS, _SHORT_SECONDS_AFTER_IMPORTS = 2.0, 60.0
+_SEARCHED = (
+    "The iterations begin at the best start that the search found, which leaves little to compare. "
+    "A named method begins at your starts if every parameter has one: -p NAME=VALUE."
+)
 _SHOWN = (
     "method", "converged", "stop_reason", "iterations", "seconds", "rss", "objective", "warnings",
 )  # fmt: skip
@@ -75,7 +79,8 @@ def compare(
     if as_json:
         click.echo(to_json(rows))
     else:
-        show("\n".join(_lines(rows)))
+        notes = _notes(outcomes)
+        show("\n".join(_lines(rows) + (["", *notes] if notes else [])))
     for output in plots:
         from service.plots.plot import plot_histories  # matplotlib takes a while to load
 
@@ -165,11 +170,9 @@ def _lines(rows: Sequence[Mapping[str, Any]]) -> list[str]:
     cells = [
         ["", "iterations", "time", "rss", "objective" * has_objective, "distance", "stopped by"]
     ]
-    notes: list[str] = []
     for row in rows:
         if "error" in row:
             cells.append([row["run"], "", "", "", "", "", f"FAILED ({row['error']['code']})"])
-            notes += wrapped(f"{row['run']}: {row['error']['detail']}", 2)
             continue
         cells.append([
             row["run"],
@@ -180,6 +183,23 @@ def _lines(rows: Sequence[Mapping[str, Any]]) -> list[str]:
             "best" if row["best"] else number(row["distance"], 2),
             row["stop_reason"] + ("" if row["converged"] else ", NOT CONVERGED"),
         ])  # fmt: skip
-        for warning in row["warnings"]:
-            notes += wrapped(f"{row['run']}: {warning.code}: {warning.detail}", 2)
-    return table(cells, "<>><<><") + (["", *notes] if notes else [])
+    return table(cells, "<>><<><")
+
+
+def _notes(outcomes: Mapping[str, Result | LsqError]) -> list[str]:
+    """Each remark once, after the runs to which it applies."""
+    runs: dict[str, list[str]] = {}
+    for label, outcome in outcomes.items():
+        for remark in _remarks(outcome):
+            runs.setdefault(remark, []).append(label)
+    notes = (f"{', '.join(labels)}: {remark}" for remark, labels in runs.items())
+    return [line for note in notes for line in wrapped(note, 2)]
+
+
+def _remarks(outcome: Result | LsqError) -> list[str]:
+    if isinstance(outcome, LsqError):
+        return [outcome.detail]
+    remarks = [f"{warning.code}: {warning.detail}" for warning in outcome.warnings]
+    if isinstance(outcome, FormulaResult) and outcome.search and not outcome.search.kept_given:
+        remarks.append(_SEARCHED)
+    return remarks

@@ -136,6 +136,12 @@ def test_compare_lists_a_run_that_fails_beside_the_others():
     assert "FAILED" in text
 
 
+def test_compare_says_once_that_a_search_gave_the_runs_their_start():
+    fit = ["compare", DECAY, "-m", DECAY_MODEL, "--method", "newton", "--method", "marquardt"]
+    assert "\nnewton, marquardt: The iterations begin" in lsq(*fit).stdout
+    assert "search" not in lsq(*fit, "-p", "a=900", "-p", "tau=5", "-p", "c=40").stdout
+
+
 def test_jobs_are_listed_cancelled_shown_and_deleted(service, monkeypatch):
     monkeypatch.setenv("LSQ_URL", service.url)
     job = Client().submit(ENDLESS)
