@@ -17,7 +17,7 @@ from service.plots.scales import drawable, make_logarithmic
 from service.plots.series import chosen_curves, curves_note
 
 _MOST_UNKNOWNS = 300
-_MOST_PANELS = 6
+_MOST_PANELS = len(COLOURS)
 _UNEQUAL_LENGTHS = 30
 
 
@@ -117,6 +117,7 @@ def _unknowns_figure(solution: Solution, options: PlotOptions) -> Figure:
     panels = figure.subplots(len(groups), sharex=True, squeeze=False)[:, 0]
     for index, (axes, group) in enumerate(zip(panels, groups, strict=True)):
         axes.set_prop_cycle(color=COLOURS[index:])
+        axes.set_ymargin(0.04 + 0.01 * len(groups))  # A low panel would cut its markers.
         draw_lines(axes, group, options)
         ends = dict.fromkeys(literal(line.label, 16) for line in (group[0], group[-1]))
         axes.set_ylabel(" to ".join(ends))

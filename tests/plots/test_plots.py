@@ -72,6 +72,13 @@ def test_every_unknown_is_drawn_over_the_chosen_iterations():
     assert_array_equal([line.get_ydata() for line in axes.lines], of.result.history.x[2:8].T)
 
 
+def test_each_of_eight_parameters_has_a_panel():
+    names = "abcdfghk"
+    request = {"residuals": [f"{name}^2 - 4" for name in names], "params": dict.fromkeys(names, 1)}
+    panels = history_figure(solved(request), options(column="x")).axes
+    assert [axes.get_ylabel() for axes in panels] == list(names)
+
+
 def test_a_logarithmic_axis_keeps_a_zero_in_view():
     axes = fit_figure(solution("fit"), options(log="x")).axes[0]
     assert axes.get_xscale() != "linear"
