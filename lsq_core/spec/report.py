@@ -68,17 +68,18 @@ def report(result: BaseResult) -> str:
 def _heading(result: BaseResult) -> Iterator[str]:
     if isinstance(result, FormulaResult) and result.model:
         yield from wrapped(result.model, 4)
-    steps = count_of(result.iterations, "iteration")
+    steps, message = count_of(result.iterations, "iteration"), result.message
     if isinstance(result, BatchResult):
         good, count = np.count_nonzero(result.curves.converged), len(result.curves.group)
         verdict = f"{good:,} of {count_of(count, 'curve')} converged"
+        message = message.removeprefix(f"{verdict}.").lstrip()
         verdict = verdict if result.converged else f"NOT CONVERGED: only {verdict}"
     elif not result.converged:
         verdict = f"NOT CONVERGED ({result.stop_reason}) after {steps}"
     else:
         verdict = "Solved" if result.stop_reason == StopReason.DIRECT else f"Converged in {steps}"
     yield f"{verdict}, by {result.method}, in {duration(result.seconds)}."
-    yield from wrapped(" ".join(filter(None, [result.message, getattr(result, "choice", None)])))
+    yield from wrapped(" ".join(filter(None, [message, getattr(result, "choice", None)])))
     if isinstance(result, FormulaResult) and (search := result.search) and search.searched:
         effort = count_of(search.evaluations, "evaluation")
         yield from wrapped(f"Start values of {listing(search.searched)} were found in {effort}.")

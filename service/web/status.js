@@ -42,14 +42,11 @@ export function showVerdict(result) {
     const good = converged.filter(Boolean).length.toLocaleString("en");
     verdict = `${good} of ${count(converged.length, "curve")} converged`;
   }
+  const message = result.message.replace(`${verdict}.`, "").trim();
   const warnings = result.warnings.length;
   const tone = !result.converged ? "alarm" : warnings ? "caution" : "good";
   if (tone === "caution") verdict += `, with ${count(warnings, "warning")}`;
-  showStatus(
-    tone,
-    verdict,
-    `By ${result.method}, in ${duration(result.seconds)}. ${result.message}`,
-  );
+  showStatus(tone, verdict, `By ${result.method}, in ${duration(result.seconds)}. ${message}`);
   // From a start that the search found, there is next to nothing left to fall.
   const { iteration, residual_norm: norms = [] } = result.history;
   if (norms.at(-1) < 0.99 * norms[0]) showFall(iteration, norms);

@@ -46,6 +46,7 @@ def test_every_result_reports_its_method_and_its_warnings(name):
 def test_a_name_cannot_send_escape_sequences_to_a_terminal():
     data = {"x": [1, 2, 1, 2], "y": [1, 2, 3, 5], "g": ["\x1b[2J", "\x1b[2J", "b", "b"]}
     text = str(solved({"model": "y = a*x", "data": data, "group_by": "g"}).result)
+    assert text.count("curves converged") == 1
     assert "[2J" in text
     assert "\x1b" not in text
 

@@ -104,7 +104,7 @@ class Cells(Value):
                 "Text serves only in 'where' and 'group_by'. Write numbers without units or signs "
                 "such as %, and dates as the time since a start."
             )
-        more = f" So it is in {count_of(count - 1, 'more cell')}." if count > 1 else ""
+        more = f" The same goes for {count_of(count - 1, 'more cell')}." if count > 1 else ""
         detail = f"'{name}' holds {self._cell(first)}, where a number belongs.{more} {remedy}"
         return LsqError(ErrorCode.UNUSABLE_VARIABLE, detail)
 
