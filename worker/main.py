@@ -27,6 +27,7 @@ from worker.cores import Cores
 from worker.intake import POLL_SECONDS, Intake, prompt_requests
 from worker.keeper import Keeper
 from worker.logs import log
+from worker.pool import Pool
 from worker.queues import RUN_TASK, Queue
 from worker.settings import Settings
 from worker.slots import shared_slots
@@ -108,7 +109,7 @@ def _controller(
         app=app,
         queues=[queue.value for queue in Queue],
         concurrency=children,
-        pool_cls="prefork",
+        pool_cls=Pool,
         consumer_cls=_PromptConsumer,
         ready_callback=ready,
         without_gossip=True,
