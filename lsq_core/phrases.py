@@ -46,8 +46,14 @@ def place_text(index: Sequence[int]) -> str:
     return f"{counted} (index {[int(at) for at in index]})"
 
 
+def nearest(name: str, known: Iterable[str]) -> str | None:
+    """A name with its unit, such as `Rate (1/s)`, is also known by its first word."""
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    by_folded = {folded.split(" ")[0]: each for folded, each in by_folded.items()} | by_folded
+    near = get_close_matches(name.casefold()[:100], by_folded, n=1, cutoff=0.6)
+    return by_folded[near[0]] if near else None
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """` Did you mean 'x'?`, or nothing when no known name is near."""
-    by_folded = {candidate.casefold(): candidate for candidate in known}
-    near = get_close_matches(name.casefold()[:100], by_folded, n=1, cutoff=0.6)
-    return f" Did you mean '{by_folded[near[0]]}'?" if near else ""
+    return f" Did you mean '{near}'?" if (near := nearest(name, known)) else ""

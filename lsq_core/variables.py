@@ -11,7 +11,7 @@ from scipy import sparse
 
 from lsq_core.arrays import AnyArray, Bools, Floats, Sparse
 from lsq_core.limits import require_room
-from lsq_core.phrases import listing, shape_text, suggestion
+from lsq_core.phrases import listing, nearest, shape_text, suggestion
 from lsq_core.spec.codes import ErrorCode, WarningCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.file_report import FileReport
@@ -164,20 +164,27 @@ class Variables:
         return self.numeric(operand, field) if isinstance(operand, str) else operand
 
     def missing(self, name: str, field: str) -> LsqError:
-        detail = f"There is no variable '{name}'.{suggestion(name, self)} {self.inventory()}"
+        detail = f"There is no variable '{name}'.{suggestion(name, self)} {self.inventory(name)}"
         return LsqError(ErrorCode.MISSING_VARIABLE, detail, field)
 
-    def inventory(self) -> str:
+    def inventory(self, wanted: str = "") -> str:
         """Sentences that list what there is, for an error about what there is not."""
         # A workspace may hold more than fits in a message, and its arrays matter most.
         ranked = sorted(self._by_name.items(), key=lambda item: _is_minor(item[1].value))
         held = listing(f"{name[:80]} ({variable.value.summary()})" for name, variable in ranked)
         others = listing(name for name in self._by_other_name if name not in self._by_name)
         awkward = [name for name in self if not all(map(str.isidentifier, name.split(".")))]
+        if near := nearest(wanted, awkward):
+            awkward = [near]
         sentences = [
             held and f"The variables are {held}.",
             *(f"In a formula, write `{name[:80]}` with its backticks." for name in awkward[:1]),
             others and f"Columns also answer to {others}.",
+            *(
+                f"To use the columns of {file.name} by name, send it as 'file'."
+                for file in self.files
+                if file.header and len(file.variables) == 1 < len(file.header)
+            ),
             *(
                 f"No header was found above line {file.first_line} of {file.name}."
                 for file in self.files

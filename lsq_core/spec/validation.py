@@ -37,6 +37,11 @@ _FEATURE_OF_FIELD: dict[str, Feature] = {
     "intervals": "intervals",
 }
 _LINEAR_COLUMNS = ("error", "excess", "projection")
+_NEAREST_TO_SCIPYS = {
+    **dict.fromkeys(("lm", "trf", "dogbox", "leastsq"), "levenberg_marquardt"),
+    **dict.fromkeys(("lstsq", "pinv"), "svd"),
+    "nnls": "bvls",
+}
 _REMEDY_IN_A_FIT = {
     "bounds": " Give 'min' and 'max' for each parameter in 'params'.",
     "x0": " Give start values in 'params'.",
@@ -169,11 +174,9 @@ def _method_of(request: SolveRequest) -> Method:
     offer = f"The methods for a {kind} problem are {', '.join(names)}."
     if any(method.name == request.method for method in METHODS):
         raise _unsupported(f"{request.method} does not solve {kind} problems. {offer}", "method")
-    raise LsqError(
-        ErrorCode.UNKNOWN_METHOD,
-        f"There is no method '{request.method[:60]}'.{suggestion(request.method, names)} {offer}",
-        "method",
-    )
+    hint = suggestion(_NEAREST_TO_SCIPYS.get(request.method.lower(), request.method), names)
+    detail = f"There is no method '{request.method[:60]}'.{hint} {offer}"
+    raise LsqError(ErrorCode.UNKNOWN_METHOD, detail, "method")
 
 
 def _check_method(request: SolveRequest) -> None:

@@ -161,3 +161,21 @@ def test_total_least_squares_is_not_judged_by_the_ordinary_gradient():
     normal = np.linalg.svd(np.column_stack([X, np.ones(5), y]))[2][-1]
     assert coefficients(result) == pytest.approx(-normal[:2] / normal[2])
     assert "stopped_early" not in {warning.code for warning in result.warnings}
+
+
+TABLE = b"Time (s),Rate (1/s)\n1,2\n2,4\n3,7\n"
+
+
+@pytest.mark.parametrize(
+    ("fields", "files", "hint"),
+    [
+        (LINE | {"method": "lm"}, None, "Did you mean 'levenberg_marquardt'?"),
+        ({"model": "Rate = a*x"}, {"file": TABLE}, "Did you mean 'Rate (1/s)'?"),
+        ({"model": "Rate = a*x"}, {"file": TABLE}, "write `Rate (1/s)` with its backticks"),
+        ({"model": "y = a*x"}, {"data": TABLE}, "send it as 'file'"),
+    ],
+)
+def test_a_near_miss_gets_a_hint(fields, files, hint):
+    with pytest.raises(LsqError) as refusal:
+        solve(fields, files=files)
+    assert hint in refusal.value.detail
