@@ -6,6 +6,7 @@ python -m benchmarks.service_batches
 import json
 import tempfile
 import time
+from contextlib import ExitStack
 from datetime import datetime
 from typing import NamedTuple
 
@@ -50,18 +51,14 @@ def round_trip(api, request):
     return RoundTrip(parsed - sent, phases, values)
 
 
-def round_trips(api, request, repeats):
-    """The fastest first."""
-    return sorted((round_trip(api, request) for _ in range(repeats)), key=lambda run: run.seconds)
-
-
 def against_scipy(report, service, family):
     request = family.request(CURVES)
     ((theirs, (expected, errors)),) = fastest(
         lambda: family.scipy_loop(request["data"]["y"][:PEER_CURVES])
     )
     theirs *= CURVES / PEER_CURVES
-    best, *_, worst = round_trips(service, request, 5)
+    runs = [round_trip(service, request) for _ in range(5)]
+    best, *_, worst = sorted(runs, key=lambda run: run.seconds)
     assert np.max(np.abs(best.values[:PEER_CURVES] - expected) / errors) < 0.01
     title, note = f"{family.name}: over HTTP / a curve_fit loop", f"{best.seconds:.2f} s"
     report.figure(title, theirs / best.seconds, at_least=15, note=f"{note}: {best.phases}")
@@ -75,15 +72,20 @@ def two_workers(report, folder):
         # A quarter of its time is transfer, which no number of workers shortens.
         "100,000 robust fits": (peaks.request(CURVES) | {"loss": "cauchy"}, None),
     }
-    with Cluster(folder, 1, durable_redis(folder), threads=1) as cluster:
-        alone = [round_trips(cluster, request, 2)[0] for request, _ in batches.values()]
-        cluster.start_worker()
-        shared = [round_trips(cluster, request, 2)[0] for request, _ in batches.values()]
-    for (name, (_, target)), one, two in zip(batches.items(), alone, shared, strict=True):
-        assert np.array_equal(one.values, two.values)
-        title = f"{name}: two single-threaded workers / one"
-        note = f"{two.seconds:.1f} s against {one.seconds:.1f} s"
-        report.figure(title, one.seconds / two.seconds, at_least=target, note=note)
+    with ExitStack() as stack:
+        clusters = []
+        for count in (1, 2):
+            own = tempfile.mkdtemp(dir=folder)
+            cluster = Cluster(own, count, durable_redis(own), threads=1)
+            clusters.append(stack.enter_context(cluster))
+        for name, (request, target) in batches.items():
+            # In turns and by the mean: one core alone drifts in speed more than two do.
+            runs = [[round_trip(cluster, request) for cluster in clusters] for _ in range(5)]
+            assert all(np.array_equal(one.values, two.values) for one, two in runs)
+            one, two = np.mean([[run.seconds for run in pair] for pair in runs], axis=0)
+            title = f"{name}: two single-threaded workers / one"
+            note = f"{two:.1f} s against {one:.1f} s"
+            report.figure(title, one / two, at_least=target, note=note)
 
 
 def main():

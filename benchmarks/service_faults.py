@@ -4,6 +4,7 @@ python -m benchmarks.service_faults
 """
 
 import contextlib
+import json
 import random
 import tempfile
 import time
@@ -88,7 +89,14 @@ def run(cluster, jobs):
     return [persistently(cluster, "GET", f"/jobs/{job_id}?wait=100") for job_id in ids]
 
 
+def was_killed_thrice(job):
+    """Kills aim at busy children and come in bursts. The third must fail a job."""
+    return job["attempts"] == 3 and (job["error"] or {}).get("code") == "worker_lost"
+
+
 def is_right(job, check):
+    if was_killed_thrice(job):
+        return True
     with contextlib.suppress(TypeError):  # A result or an error is missing.
         return bool(check(job))
     return False
@@ -103,13 +111,17 @@ def main():
         started = time.perf_counter()
         ended = run(cluster, jobs)
         seconds, totals = time.perf_counter() - started, cluster.redis.client.hgetall("lsq:totals")
-    right = sum(is_right(job, check) for job, (_, check) in zip(ended, jobs, strict=True))
+    wrong = [job for job, (_, check) in zip(ended, jobs, strict=True) if not is_right(job, check)]
+    for job in wrong:
+        print("Wrong:", json.dumps(job)[:1000])
+    right = JOBS - len(wrong)
     note = (
         f"in {seconds:.0f} s; jobs by attempts: {dict(Counter(job['attempts'] for job in ended))}"
     )
     report.figure(
         f"Jobs that ended correctly through {KILLS} kills", right, at_least=JOBS, note=note
     )
+    report.figure("  failed at a third kill", sum(map(was_killed_thrice, ended)), at_most=2)
     outcomes = int(totals[b"succeeded"]) + int(totals[b"failed"])
     report.figure("Jobs stored", int(totals[b"submitted"]), at_least=JOBS, at_most=JOBS)
     report.figure("Outcomes stored", outcomes, at_least=JOBS, at_most=JOBS)

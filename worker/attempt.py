@@ -30,7 +30,7 @@ _Answer = TypeVar("_Answer")
 
 _RETRY_SECONDS = 0.2
 _FULL_REDIS_SECONDS = 120.0
-_PARTS_PER_SLOT = 4  # so that a slow or late worker holds up little
+_PARTS_PER_SLOT = 8  # so that a slow or late worker holds up little
 
 
 def attempt(task: str, store: TaskStore, slot: Slot, cores: Cores) -> None:
