@@ -4,15 +4,21 @@ python -m benchmarks.service_batches
 """
 
 import json
+import os
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from datetime import datetime
+from functools import partial
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 import orjson
+from threadpoolctl import threadpool_limits
 
+import lsq_core
 from benchmarks.curve_families import FAMILIES
 from benchmarks.load import durable_redis
 from benchmarks.measure import Report, fastest
@@ -65,27 +71,47 @@ def against_scipy(report, service, family):
     report.figure("  the slowest run", theirs / worst.seconds, note=f"{worst.seconds:.2f} s")
 
 
+def solve_alone(request):
+    with mock.patch.dict(os.environ, LSQ_THREADS="1"), threadpool_limits(1):
+        lsq_core.solve(request)
+
+
+def bare_seconds(processes, half):
+    """Of both halves in one process, and in two: what the machine's second core is worth."""
+    in_turn, at_once = fastest(
+        lambda: list(processes.map(solve_alone, [half, half], chunksize=2)),
+        lambda: list(processes.map(solve_alone, [half, half])),
+        repeats=1,
+    )
+    return in_turn[0], at_once[0]
+
+
+def compare_workers(report, clusters, processes, title, curves, fields, target):
+    request, half = (FAMILIES[0].request(count) | fields for count in (curves, curves // 2))
+    bare_seconds(processes, FAMILIES[0].request(100) | fields)  # loads the kernels
+    times = []
+    # In turns and by the mean: one core alone drifts in speed more than two do.
+    for _ in range(5):
+        alone, shared = (round_trip(cluster, request) for cluster in clusters)
+        assert np.array_equal(alone.values, shared.values)
+        times.append((alone.seconds, shared.seconds, *bare_seconds(processes, half)))
+    one, two, in_turn, at_once = np.mean(times, axis=0)
+    note = f"{two:.1f} s against {one:.1f} s"
+    report.figure(f"{title}: two workers / one", one / two, at_least=target, note=note)
+    report.figure("  two bare processes / one", in_turn / at_once)
+
+
 def two_workers(report, folder):
-    peaks = FAMILIES[0]
-    batches = {
-        "4,000 curves by gauss_newton": (peaks.request(4000) | {"method": "gauss_newton"}, 1.6),
-        # A quarter of its time is transfer, which no number of workers shortens.
-        "100,000 robust fits": (peaks.request(CURVES) | {"loss": "cauchy"}, None),
-    }
     with ExitStack() as stack:
-        clusters = []
+        processes, clusters = stack.enter_context(ProcessPoolExecutor(2)), []
         for count in (1, 2):
             own = tempfile.mkdtemp(dir=folder)
             cluster = Cluster(own, count, durable_redis(own), threads=1)
             clusters.append(stack.enter_context(cluster))
-        for name, (request, target) in batches.items():
-            # In turns and by the mean: one core alone drifts in speed more than two do.
-            runs = [[round_trip(cluster, request) for cluster in clusters] for _ in range(5)]
-            assert all(np.array_equal(one.values, two.values) for one, two in runs)
-            one, two = np.mean([[run.seconds for run in pair] for pair in runs], axis=0)
-            title = f"{name}: two single-threaded workers / one"
-            note = f"{two:.1f} s against {one:.1f} s"
-            report.figure(title, one / two, at_least=target, note=note)
+        compare = partial(compare_workers, report, clusters, processes)
+        compare("4,000 curves by gauss_newton", 4000, {"method": "gauss_newton"}, 1.6)
+        # A quarter of its time is transfer, which no number of workers shortens.
+        compare("100,000 robust fits", CURVES, {"loss": "cauchy"}, None)
 
 
 def main():

@@ -30,6 +30,7 @@ from lsq_core.variables import Variables
 __all__ = ["Packet", "Split", "join_parts", "solve_part", "split"]
 
 _SECONDS_OF_SMALLEST_PART = 0.15
+_MANY_PARTS = 8
 _DATA_PREFIX = "data:"
 
 
@@ -100,10 +101,11 @@ def join_parts(
 
 
 def _ranges(seconds: Floats, most_parts: int) -> list[slice]:
-    """Of about equal work."""
+    """Of equal work; or, when there is plenty, shrinking so that the workers end together."""
     elapsed = np.cumsum(seconds)
     count = int(min(most_parts, elapsed[-1] / _SECONDS_OF_SMALLEST_PART))
-    inner = np.searchsorted(elapsed, elapsed[-1] * np.arange(1, count) / count, side="right")
+    left = (1 - np.arange(1, count) / count) ** (2 if count == most_parts >= _MANY_PARTS else 1)
+    inner = np.searchsorted(elapsed, elapsed[-1] * (1 - left), side="right")
     edges = np.unique([0, *inner, len(seconds)]).tolist()
     return list(map(slice, edges[:-1], edges[1:]))
 
