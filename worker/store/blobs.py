@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 from lsq_core.limits import MEBIBYTE
 
 CHUNK_BYTES = 4 * MEBIBYTE
+SMALL_BYTES = 1 << 16  # a bundle of this size is read whole, and may pass through a script
 
 Buffer: TypeAlias = bytes | bytearray | memoryview
 

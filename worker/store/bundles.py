@@ -12,13 +12,12 @@ import orjson
 from redis.client import Pipeline
 
 from lsq_core.limits import MEBIBYTE
-from worker.store.blobs import CHUNK_BYTES, Blobs, Buffer, Extent, size_of
+from worker.store.blobs import CHUNK_BYTES, SMALL_BYTES, Blobs, Buffer, Extent, size_of
 from worker.store.connection import Connection
 from worker.store.loans import LEAST_LOAN_BYTES, Lendable
 
 _INDEX = "index"  # JSON: the `sizes` of the blobs' own bytes, and the extents `borrowed`
 _UNATTACHED_SECONDS = 600
-_READ_WHOLE_BYTES = 1 << 16
 
 
 class Bundle(NamedTuple):
@@ -68,7 +67,7 @@ class BundleReader:
     def __init__(self, connection: Connection, bundle: Bundle) -> None:
         self._connection, self._id = connection, bundle.id
         self._at_hand: Any = bundle.at_hand or {}
-        if not self._at_hand and bundle.size <= _READ_WHOLE_BYTES:
+        if not self._at_hand and bundle.size <= SMALL_BYTES:
             self._at_hand = connection.redis.hgetall(_key(bundle.id))
         index = orjson.loads(self._field(bundle.id, _INDEX))
         self.sizes: dict[str, int] = index["sizes"]

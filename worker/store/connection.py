@@ -16,6 +16,7 @@ from redis.retry import Retry
 from worker.logs import log
 from worker.queues import BROKER_PREFIX, RUN_TASK
 from worker.settings import Settings
+from worker.store.blobs import SMALL_BYTES
 
 EVENTS_CHANNEL = "lsq:events"
 PATIENT_SECONDS = 30.0
@@ -46,7 +47,7 @@ def _script(name: str) -> tuple[str, str]:
     flags = "no-writes" if name in _READING_SCRIPTS else "allow-oom"
     folder = files(__package__) / "lua"
     sources = [(folder / f"{each}.lua").read_text("utf-8") for each in ("common", name)]
-    names = f"local BROKER, RUN_TASK = '{BROKER_PREFIX}', '{RUN_TASK}'"
+    names = f"local BROKER, RUN_TASK, SMALL_BYTES = '{BROKER_PREFIX}', '{RUN_TASK}', {SMALL_BYTES}"
     source = "\n".join([f"#!lua flags={flags}", names, *sources])
     return source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest()
 

@@ -76,11 +76,13 @@ class TaskStore:
         reply = self._run("claim", claim, lease=self._lease)
         if "queue" not in reply:
             return None
+        # What came along is the task's own input.
+        reply.get("part_input", reply["job_input"]).append(reply["at_hand"])
         return Assignment(
             Queue(reply["queue"]),
             reply["time_limit"],
             reply["elapsed"] / 1000,
-            Bundle(*reply["job_input"])._replace(at_hand=reply["at_hand"]),
+            Bundle(*reply["job_input"]),
             reply["source_bytes"],
             _bundle(reply.get("part_input")),
             list(map(_bundle, reply["outcomes"])) if "outcomes" in reply else None,

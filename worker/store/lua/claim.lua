@@ -28,4 +28,4 @@ reply.source_bytes = tonumber(job.source_bytes or job.input_bytes)
 reply.part_input = task.job and bundle(task, 'input')
 reply.time_limit = tonumber(job.time_limit)
 reply.elapsed = now - job.started
-return answer(nil, is_small(job, 'input') and redis.call('HGETALL', bundle_key(job.input)))
+return answer(nil, is_small(task, 'input') and redis.call('HGETALL', bundle_key(task.input)))

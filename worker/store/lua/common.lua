@@ -3,7 +3,6 @@
 
 local FORMAT = 1
 local MOST_ATTEMPTS = 3
-local SMALL_BYTES = 65536
 local RECORD_BYTES = 1024 -- what a record and its index entries count for
 local TOTALS, LEASES, ENDED = 'lsq:totals', 'lsq:leases', 'lsq:ended'
 
