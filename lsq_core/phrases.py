@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
+from lsq_core.arrays import Bools
+
 _MOST_LISTED = 12
 
 
@@ -22,6 +24,10 @@ def quoted(names: Iterable[object], conjunction: str = "and") -> str:
 
 def count_of(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def converged_text(converged: Bools) -> str:
+    return f"{converged.sum():,} of {count_of(len(converged), 'curve')} converged"
 
 
 def shape_text(shape: Sequence[int]) -> str:

@@ -11,7 +11,7 @@ from lsq_core.batch.warnings import batch_warnings
 from lsq_core.fitting.problem import CurvesProblem, Model, Parameters, Table
 from lsq_core.inference.derived import Derived
 from lsq_core.inference.quantiles import interval, quantile_95
-from lsq_core.phrases import count_of, listing
+from lsq_core.phrases import converged_text, count_of, listing
 from lsq_core.solution import SIGMA_PREFIX, VARIABLE_PREFIX, Solution
 from lsq_core.spec.codes import StopReason
 from lsq_core.spec.request import SolveRequest
@@ -96,11 +96,11 @@ def _totals(outcomes: Outcomes, request: SolveRequest) -> dict[str, Any]:
 
 def _ending(outcomes: Outcomes) -> dict[str, Any]:
     """The reason is an interruption if there was one, else the commonest among the worst."""
-    converged, count = outcomes.converged, len(outcomes.converged)
+    converged = outcomes.converged
     tally = np.bincount(outcomes.reason if converged.all() else outcomes.reason[~converged])
     reasons = {REASONS[code]: int(tally[code]) for code in np.flatnonzero(tally)}
     interruptions = (StopReason.CANCELLED, StopReason.TIME_LIMIT)
-    message = f"{int(converged.sum()):,} of {count_of(count, 'curve')} converged."
+    message = f"{converged_text(converged)}."
     if not converged.all():
         message += f" The rest stopped on {listing(f'{r} ({n:,})' for r, n in reasons.items())}."
     return {

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from lsq_core.phrases import count_of, listing, quoted, shape_text
+from lsq_core.phrases import converged_text, count_of, listing, quoted, shape_text
 from lsq_core.spec import report_tables as tables
 from lsq_core.spec.codes import StopReason
 from lsq_core.spec.file_report import FileReport
@@ -70,8 +70,7 @@ def _heading(result: BaseResult) -> Iterator[str]:
         yield from wrapped(result.model, 4)
     steps, message = count_of(result.iterations, "iteration"), result.message
     if isinstance(result, BatchResult):
-        good, count = np.count_nonzero(result.curves.converged), len(result.curves.group)
-        verdict = f"{good:,} of {count_of(count, 'curve')} converged"
+        verdict = converged_text(result.curves.converged)
         message = message.removeprefix(f"{verdict}.").lstrip()
         verdict = verdict if result.converged else f"NOT CONVERGED: only {verdict}"
     elif not result.converged:

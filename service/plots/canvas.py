@@ -13,7 +13,7 @@ from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lsq_core.phrases import count_of
+from lsq_core.phrases import converged_text, count_of
 from lsq_core.spec.codes import ErrorCode, WarningCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.results import BatchResult, Result
@@ -117,8 +117,7 @@ def _packed(facts: Sequence[str], width: int = 100, most_lines: int = 3) -> list
 
 def _verdict(result: Result) -> str:
     if isinstance(result, BatchResult):
-        good, count = np.count_nonzero(result.curves.converged), len(result.curves.group)
-        return f"{result.method}: {good:,} of {count_of(count, 'curve')} converged"
+        return f"{result.method}: {converged_text(result.curves.converged)}"
     steps = count_of(result.iterations, "iteration")
     if not result.converged:
         return f"{result.method}: NOT CONVERGED ({result.stop_reason}) after {steps}"
