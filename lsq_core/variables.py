@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from lsq_core.arrays import AnyArray, Bools, Floats, Sparse
+from lsq_core.labels import is_text
 from lsq_core.limits import require_room
 from lsq_core.phrases import listing, nearest, shape_text, suggestion
 from lsq_core.spec.codes import ErrorCode, WarningCode
@@ -43,7 +44,7 @@ class Value(ABC):
 
 
 class Held(Value):
-    """An array of float64, dense or CSR, or of strings."""
+    """An array of float64, dense or CSR, or of labels."""
 
     def __init__(self, array: AnyArray | Sparse) -> None:
         self.array = array
@@ -151,7 +152,7 @@ class Variables:
             labels = dense(value.labels(name), field)
         except LsqError as error:
             raise LsqError(error.code, error.detail, field) from None
-        if labels.dtype.kind == "U" and (alike := _lookalikes(labels.ravel())):
+        if is_text(labels) and (alike := _lookalikes(labels.ravel())):
             self.warn(
                 WarningCode.SIMILAR_LABELS,
                 f"'{name}' holds {listing(map(repr, alike))}, which count as different labels. If "

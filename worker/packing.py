@@ -3,6 +3,8 @@
 A job's input:  request (JSON), array:N and array:N.PIECE (its arrays), upload:N (its files)
 A job's output: result (JSON, without the history), history (JSON), array:NAME
 A batch's part: meta (JSON), array:NAME
+
+An array of labels is text:NAME, a JSON list, in place of array:NAME.
 """
 
 import hashlib
@@ -19,6 +21,7 @@ from pydantic import BaseModel, TypeAdapter
 from scipy import sparse
 
 from lsq_core.arrays import AnyArray, NamedArrays
+from lsq_core.labels import label_array
 from lsq_core.solution import Solution
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.result_fields import to_json
@@ -29,7 +32,7 @@ from worker.store.blobs import Blob, Blobs, Buffer
 
 RESULT, HISTORY = "result", "history"
 
-_ARRAY = "array:"
+_ARRAY, _TEXT = "array:", "text:"
 _CSR_PIECES = ("data", "indices", "indptr")
 _NPY_PREAMBLE = 10  # the magic string, the version, and two bytes for the header's length
 _RESULT_TYPE: TypeAdapter[Result] = TypeAdapter(Result)
@@ -129,15 +132,26 @@ def _without_arrays(value: Any, path: tuple[str, ...], found: dict[tuple[str, ..
 
 
 def _pack_arrays(arrays: NamedArrays) -> Blobs:
-    return {_ARRAY + name: _to_npy(array) for name, array in arrays.items()}
+    return dict(map(_pack_array, arrays, arrays.values()))
+
+
+def _pack_array(name: str, array: AnyArray) -> tuple[str, Blob]:
+    if array.dtype == object:
+        return _TEXT + name, Blob.of(to_json(array))
+    return _ARRAY + name, _to_npy(array)
 
 
 def _unpack_arrays(blobs: Stored) -> NamedArrays:
     return {
-        name.removeprefix(_ARRAY): _from_npy(blob)
-        for name, blob in blobs.items()
-        if name.startswith(_ARRAY)
+        name.removeprefix(prefix): unpack(blobs[name])
+        for prefix, unpack in ((_ARRAY, _from_npy), (_TEXT, _from_text))
+        for name in blobs
+        if name.startswith(prefix)
     }
+
+
+def _from_text(blob: bytearray) -> AnyArray:
+    return label_array(orjson.loads(memoryview(blob)))
 
 
 # `np.save` and `np.load` would copy the numbers, and parse the same header again and again.

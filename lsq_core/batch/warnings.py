@@ -58,7 +58,7 @@ def batch_warnings(
             fault, remedy = _FAULTS.get(code, ("This applies", ""))
             if code in outcomes.notes:
                 curve, detail = outcomes.notes[code]
-                remedy = f"For {groups[curve].item()!r}: {detail}"
+                remedy = f"For {groups.item(curve)!r}: {detail}"
             detail = f"{fault} for {curves_text(marks[code], groups, request)}. {remedy}"
             warnings.append(ResultWarning(code=code, detail=detail))
     return warnings + _against_stated_errors(outcomes, groups, request)

@@ -7,6 +7,7 @@ from lsq_core.fitting.evaluation import residual_values
 from lsq_core.fitting.problem import FitProblem
 from lsq_core.formula.parse import parse
 from lsq_core.inference.assessment import Assessment
+from lsq_core.labels import label_array
 from lsq_core.quantities import read_dense
 from lsq_core.solution import SIGMA_PREFIX, SPREAD_PREFIX, VARIABLE_PREFIX
 from lsq_core.spec.request import SolveRequest
@@ -42,7 +43,7 @@ def kept_arrays(fit: Assessment) -> NamedArrays:
 def kept_expressions(request: SolveRequest, variables: Variables) -> NamedArrays:
     """All that it takes to evaluate a `residuals` problem again."""
     assert request.residuals is not None
-    arrays: NamedArrays = {"residuals": np.array(request.residuals)}
+    arrays: NamedArrays = {"residuals": label_array(request.residuals)}
     for text in request.residuals:
         formula = parse(text, "residuals", elements=True)
         for name in (*formula.names, *(each.vector for each in formula.elements.values())):

@@ -11,6 +11,7 @@ from lsq_core.fitting.parameters import read_parameters
 from lsq_core.fitting.problem import CurvesProblem, FitProblem, Model, Points, Table
 from lsq_core.fitting.rows import Rows, is_blank
 from lsq_core.fitting.x_errors import check_x_errors, checked_sigma_x, read_covariance_x
+from lsq_core.labels import factorise
 from lsq_core.phrases import shape_text
 from lsq_core.quantities import Quantity
 from lsq_core.spec.codes import ErrorCode
@@ -170,12 +171,9 @@ def _groups(labels: AnyArray, observed: Floats) -> tuple[AnyArray, Ints]:
     """A group whose every point is missing stays, as a curve that fails; `where` removes one."""
     values = np.ma.getdata(labels)
     labelled = ~np.ma.getmaskarray(labels) & ~is_blank(values)
-    distinct, first, inverse = np.unique(values[labelled], return_index=True, return_inverse=True)
-    order = np.argsort(first)
     curve_of_row = np.full(len(values), -1)
-    curve_of_row[labelled] = np.argsort(order)[inverse]
+    groups, curve_of_row[labelled] = factorise(values[labelled])
     curve_of_row[np.isnan(observed)] = -1
-    groups = distinct[order]
     whole = (
         groups.dtype.kind == "f" and ((groups == np.floor(groups)) & (abs(groups) < 2**53)).all()
     )

@@ -9,6 +9,7 @@ from lsq_core.arrays import AnyArray, Sparse
 from lsq_core.limits import require_room
 
 SPARSE_ENTRY_BYTES = 16
+STRING_BYTES = 64  # what a Python string takes besides its characters
 
 
 class Tally:

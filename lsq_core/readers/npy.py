@@ -13,6 +13,7 @@ from numpy.lib import format as npy_format
 
 from lsq_core.arrays import AnyArray
 from lsq_core.phrases import shape_text
+from lsq_core.readers.budget import STRING_BYTES
 from lsq_core.readers.document import Bytes, Contents, Document
 from lsq_core.readers.values import Deferred, Unusable, complex_numbers, strings
 from lsq_core.variables import Value
@@ -81,8 +82,7 @@ def _value(
     if dtype.kind == "c":
         return complex_numbers(shape)
     if dtype.kind in "US" and len(shape) <= 1 and dtype.itemsize:
-        # As Python strings on the way, each takes some 64 bytes more.
-        size = prod(shape) * (dtype.itemsize + 64)
+        size = prod(shape) * (dtype.itemsize + STRING_BYTES)
         document.budget.arrays.check(size, f"The text in {document.filename}")
         words = load().reshape(-1)
         if dtype.kind == "S":

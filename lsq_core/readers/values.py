@@ -8,7 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from lsq_core.arrays import AnyArray, Bools, Floats, Sparse
+from lsq_core.labels import label_array
 from lsq_core.phrases import shape_text
+from lsq_core.readers.budget import STRING_BYTES
 from lsq_core.readers.document import Document
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
@@ -92,10 +94,10 @@ def complex_numbers(shape: Sequence[int]) -> Unusable:
 
 def strings(document: Document, words: Sequence[str]) -> Held:
     """A vector of labels."""
-    size = 4 * len(words) * max(map(len, words), default=0)
+    size = STRING_BYTES * len(words) + sum(map(len, words))
     document.budget.arrays.spend(size, f"The text in {document.filename}")
     # macOS writes an accent as a character of its own, and keyboards do not.
-    return Held(np.array([normalize("NFC", word) for word in words], dtype=np.str_))
+    return Held(label_array([normalize("NFC", word) for word in words]))
 
 
 def sparse_from_entries(shape: Sequence[int], entries: Floats) -> Sparse:

@@ -12,6 +12,7 @@ from pydantic_core import PydanticCustomError
 from scipy import sparse
 
 from lsq_core.arrays import AnyArray, Sparse
+from lsq_core.labels import label_array
 from lsq_core.limits import require_room
 from lsq_core.phrases import count_of, place_text
 from lsq_core.spec.codes import ErrorCode
@@ -98,7 +99,7 @@ def _from_lists(values: Sequence[Any], text: bool) -> AnyArray:
                 )
             _require_numbers(row, [index])
     elif text and _is_text(values):
-        return np.array([cell if isinstance(cell, str) else "" for cell in values], dtype=np.str_)
+        return label_array([str(cell) if isinstance(cell, str) else "" for cell in values])
     else:
         _require_numbers(values, [])
     return _floats(values)
@@ -112,11 +113,7 @@ def _is_text(cells: Sequence[Any]) -> bool:
     if not any(issubclass(kind, str) for kind in set(map(type, cells))):
         return False
     # pandas marks a missing label with NaN.
-    if not all(isinstance(cell, str) or cell is None or cell != cell for cell in cells):
-        return False
-    longest = max(len(cell) for cell in cells if isinstance(cell, str))
-    _require_room(4 * longest * len(cells), "is text that")
-    return True
+    return all(isinstance(cell, str) or cell is None or cell != cell for cell in cells)
 
 
 def _require_numbers(cells: Sequence[Any], outer: list[int]) -> None:

@@ -69,7 +69,7 @@ Operand: TypeAlias = Annotated[
     WithJsonSchema({"anyOf": [_NUMBER, _VECTOR, _MATRIX, _SPARSE, _NAME]}),
 ]
 DataValue: TypeAlias = Annotated[
-    Any,  # a float64 array, a CSR array, or an array of strings
+    Any,  # a float64 array, a CSR array, or an array of labels
     PlainValidator(lambda value: to_array(value, text=True)),
     WithJsonSchema({"anyOf": [_NUMBER, _VECTOR, _MATRIX, _SPARSE, _TEXT]}),
 ]

@@ -7,6 +7,7 @@ import orjson
 from pydantic import BaseModel, ConfigDict, PlainValidator, WithJsonSchema
 
 from lsq_core.arrays import AnyArray
+from lsq_core.labels import label_array
 
 
 class Record(BaseModel):
@@ -52,6 +53,10 @@ def _column(value: Any) -> AnyArray:
     return array if any(isinstance(cell, str) for cell in array.flat) else array.astype(np.float64)
 
 
+def _labels(value: Any) -> AnyArray:
+    return label_array(value) if len(value) and isinstance(value[0], str) else _column(value)
+
+
 def _columns(value: Any) -> Columns:
     return Columns({name: _column(column) for name, column in value.items()})
 
@@ -72,6 +77,7 @@ Reals: TypeAlias = Annotated[
     WithJsonSchema({"anyOf": [_NUMBER, _VECTOR, _MATRIX]}),
 ]
 Column: TypeAlias = Annotated[AnyArray, PlainValidator(_column)]
+Labels: TypeAlias = Annotated[AnyArray, PlainValidator(_labels)]
 History: TypeAlias = Annotated[
     Columns,
     PlainValidator(_columns),

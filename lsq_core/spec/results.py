@@ -7,7 +7,16 @@ from pydantic import Field
 from lsq_core.spec.codes import StopReason, WarningCode
 from lsq_core.spec.file_report import FileReport
 from lsq_core.spec.request import ErrorConvention
-from lsq_core.spec.result_fields import Column, Columns, History, Real, Reals, Record, column_of
+from lsq_core.spec.result_fields import (
+    Column,
+    Columns,
+    History,
+    Labels,
+    Real,
+    Reals,
+    Record,
+    column_of,
+)
 from lsq_core.spec.search_report import SearchReport
 
 
@@ -111,7 +120,7 @@ class FitResult(FormulaResult):
 class Curves(Record):
     """One entry a curve, in order of first appearance."""
 
-    group: Annotated[Column, column_of(["number", "string"])]
+    group: Annotated[Labels, column_of(["number", "string"])]
     converged: Annotated[Column, column_of("boolean")]
     stop_reason: Annotated[Column, column_of("string")]
     rss: Annotated[Column, column_of(["number", "null"])]

@@ -20,7 +20,8 @@ def contents_of(solution: Solution) -> dict[str, Any]:
         contents["covariance"] = solution.arrays["covariance"]
     if data := with_prefix(solution.arrays, VARIABLE_PREFIX):
         contents["data"] = data
-    return contents | points_of(solution)
+    contents.update(_plain(points_of(solution)))
+    return contents
 
 
 def points_of(solution: Solution) -> NamedArrays:

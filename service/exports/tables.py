@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lsq_core.arrays import Floats, NamedArrays
+from lsq_core.labels import label_array
 from lsq_core.solution import VARIABLE_PREFIX, Solution, with_prefix
 from lsq_core.spec.artifacts import Table
 from lsq_core.spec.results import BatchResult, Estimate, FitResult, LinearResult, QuadraticResult
@@ -56,7 +57,7 @@ def _parameters(result: FitResult) -> list[Column]:
         for index in range(np.size(estimate.value))
     ]
     numbers = np.vstack([_numbers(estimate, np.size(estimate.value)) for _, estimate in estimates])
-    return [("name", np.array(names)), *zip(_ESTIMATE_COLUMNS, numbers.T, strict=True)]
+    return [("name", label_array(names)), *zip(_ESTIMATE_COLUMNS, numbers.T, strict=True)]
 
 
 def _curves(result: BatchResult) -> Iterator[Column]:

@@ -54,7 +54,7 @@ def fits_of(solution: Solution, options: PlotOptions) -> dict[str, StoredFit]:
         return {"": StoredFit(result, solution.arrays, options.curve)}
     fits = {}
     for index in chosen_curves(result, options.curve):
-        group = result.curves.group[index].item()
+        group = result.curves.group.item(index)
         remark = "" if result.curves.converged[index] else " (not converged)"
         fits[group_text(group) + remark] = StoredFit(result, solution.arrays, group)
     return fits

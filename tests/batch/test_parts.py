@@ -22,6 +22,8 @@ def tiny_parts(monkeypatch):
 
 def sent(packet):
     def through_npy(array):
+        if array.dtype == object:  # labels, which travel as JSON
+            return np.array(orjson.loads(to_json(array)), object)
         np.save(file := io.BytesIO(), array, allow_pickle=False)
         loaded = np.load(io.BytesIO(file.getvalue()))
         loaded.flags.writeable = False

@@ -59,6 +59,19 @@ def test_an_upload_that_is_mostly_unused_is_not_kept(cluster):
     np.testing.assert_array_equal(exported["observed"], y)
 
 
+@pytest.mark.parametrize("curve_count", [10, 4000])
+def test_one_long_label_costs_only_its_own_length(cluster, curve_count):
+    labels = [f"g{row % curve_count}" for row in range(20_000)]
+    labels[::curve_count] = ["τ" * 2000] * 5 + ["g0"] * (20_000 // curve_count - 5)
+    x = np.repeat(np.linspace(0, 1, 20_000 // curve_count), curve_count)
+    data = {"x": x.tolist(), "y": (2 * np.exp(-x)).tolist(), "well": labels}
+    written = cluster.redis.client.info()["total_net_input_bytes"]
+    job = cluster.solve(REQUEST | {"batch": None, "group_by": "well", "data": data})
+    assert cluster.redis.client.info()["total_net_input_bytes"] - written < 8 * 2**20
+    assert job["result"]["curves"]["group"] == list(dict.fromkeys(labels))
+    cluster.http.delete(f"/jobs/{job['id']}")
+
+
 def test_a_deletion_cuts_a_download_short_and_is_logged_as_no_fault(cluster):
     files = {"x": ("x", npy(X[::40])), "y": ("y", npy(np.tile(curves()[:, ::40], (25, 1))))}
     job_id = cluster.submit(files=files, data={"spec": json.dumps(REQUEST | {"loss": None})})

@@ -3,6 +3,7 @@ import io
 import numpy as np
 import pytest
 
+from lsq_core.labels import label_array
 from worker.packing import pack_packet, unpack_packet
 
 
@@ -24,3 +25,10 @@ def test_an_array_is_stored_as_a_plain_npy_file(array):
     assert meta == {"k": 1}
     np.testing.assert_array_equal(arrays["a"], array, strict=True)
     np.testing.assert_array_equal(np.load(io.BytesIO(stored["array:a"])), array, strict=True)
+
+
+def test_labels_are_stored_as_a_json_list():
+    blobs = pack_packet({}, {"a": label_array(["τ", "", "control"])})
+    stored = {name: bytearray().join(blob.pieces) for name, blob in blobs.items()}
+    assert stored["text:a"].decode() == '["τ","","control"]'
+    assert unpack_packet(stored)[1]["a"].tolist() == ["τ", "", "control"]

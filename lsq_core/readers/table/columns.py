@@ -70,10 +70,7 @@ class Cells(Value):
             return self.numbers(name, None)
         cells = pc.dictionary_encode(self._load())
         words = ["" if word in MISSING_LABELS else word for word in cells.dictionary.to_pylist()]
-        document = self._source.document
-        distinct = strings(document, words).array
-        document.budget.arrays.check(distinct.itemsize * len(cells), f"The text of '{name}'")
-        labels: AnyArray = distinct[np.asarray(cells.indices)]
+        labels: AnyArray = strings(self._source.document, words).array[np.asarray(cells.indices)]
         return labels
 
     def guess(self) -> str | None:
