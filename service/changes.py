@@ -8,10 +8,12 @@ from redis import RedisError
 from redis.asyncio import Redis
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
+from redis.exceptions import ReadOnlyError
 
-from worker.logs import Outage
 from worker.store.connection import EVENTS_CHANNEL
+from worker.store.faults import Outage
 from worker.store.records import JobRecord
+from worker.store.requirements import greeting_fields
 
 _RECONNECT_SECONDS = 0.2
 _QUIET_SECONDS = 5.0
@@ -81,6 +83,7 @@ class Changes:
         )
         async with redis, redis.pubsub() as subscription:
             await subscription.subscribe(EVENTS_CHANNEL)
+            await _require_primary(redis)
             is_pinging = False
             while True:
                 message = await subscription.get_message(timeout=_QUIET_SECONDS)
@@ -89,6 +92,7 @@ class Changes:
                 elif is_pinging:
                     raise TimeoutError("no answer to a ping")
                 else:
+                    await _require_primary(redis)
                     await subscription.ping()
                 is_pinging = message is None
 
@@ -105,3 +109,11 @@ class Changes:
         for watchers in self._watchers.values():
             for watcher in watchers:
                 watcher.wake()
+
+
+async def _require_primary(redis: Redis) -> None:
+    """A server that a failover has left behind keeps its subscribers, but may have no news."""
+    async with asyncio.timeout(_QUIET_SECONDS):
+        greeting = greeting_fields(await redis.execute_command("HELLO"))  # type: ignore[no-untyped-call]
+    if greeting[b"role"] != b"master":
+        raise ReadOnlyError("This server is a replica.")

@@ -8,7 +8,7 @@ import orjson
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from redis import RedisError
-from redis.exceptions import OutOfMemoryError, ResponseError
+from redis.exceptions import ResponseError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
@@ -16,6 +16,7 @@ from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.validation import explain_complaint
 from worker.logs import log
+from worker.store.faults import explain
 
 PROBLEM_TYPE = "application/problem+json"
 
@@ -83,14 +84,10 @@ def _error_of(request: Request, fault: Exception) -> LsqError:
             return LsqError(ErrorCode.INVALID_REQUEST, f"{fault.detail}.")
         case ClientDisconnect():
             return LsqError(ErrorCode.INVALID_REQUEST, "The body was cut short.")
-        case OutOfMemoryError():
-            detail = "Redis has reached its maxmemory. Delete jobs, or try again later."
-            return LsqError(ErrorCode.STORE_FULL, detail)
         case RedisError():
-            if isinstance(fault, ResponseError):  # such as a full disk, or too old a version
+            if isinstance(fault, ResponseError):
                 log("redis refused a command", level=logging.ERROR, reason=str(fault))
-            detail = "Redis is not answering. No accepted job is lost: try again shortly."
-            return LsqError(ErrorCode.UNAVAILABLE, detail)
+            return explain(fault)
         case MemoryError():
             return LsqError(ErrorCode.OUT_OF_MEMORY, "There is too little memory for this request.")
     return LsqError(ErrorCode.INTERNAL_ERROR, "This is a fault in lsq. Its log has the details.")

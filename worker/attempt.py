@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from redis import RedisError
-from redis.exceptions import OutOfMemoryError
+from redis.exceptions import OutOfMemoryError, ResponseError
 
 from lsq_core import dispatch
 from lsq_core.batch.parts import Packet, join_parts, solve_part, split
@@ -23,6 +23,7 @@ from worker.packing import Stored, pack_packet, pack_solution, unpack_packet, un
 from worker.slots import Slot
 from worker.store.blobs import Blobs
 from worker.store.bundles import Bundle, BundleGoneError, BundleReader
+from worker.store.faults import Outage
 from worker.store.loans import borrowed_bytes, borrowing
 from worker.store.tasks import Assignment, Claim, Division, TaskStore
 
@@ -149,7 +150,7 @@ class _Attempt:
 
 def _patiently(action: Callable[[], _Answer]) -> _Answer:
     """Waits for as long as Redis is away, and for a while when it is full."""
-    full_since = math.inf
+    full_since, outage = math.inf, Outage()
     while True:
         try:
             return action()
@@ -157,6 +158,8 @@ def _patiently(action: Callable[[], _Answer]) -> _Answer:
             full_since = min(full_since, time.monotonic())
             if time.monotonic() > full_since + _FULL_REDIS_SECONDS:
                 raise
+        except ResponseError as error:
+            outage.began(error)
         except RedisError:
-            pass  # The keeper logs the outage.
+            pass  # The keeper logs that Redis is away.
         time.sleep(_RETRY_SECONDS)

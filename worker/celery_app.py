@@ -1,28 +1,42 @@
 """The Celery app: three queues of messages that each carry a task's id and nothing else."""
 
-import ssl
-from urllib.parse import parse_qs, urlsplit
+from typing import Any
 
 from celery import Celery
+from kombu.transport import redis as kombu_redis
+from redis import Connection
 
 from worker.queues import BROKER_PREFIX
+from worker.store.clients import connection_options
 
 _TIMEOUT_SECONDS = 30
+
+
+class _Channel(kombu_redis.Channel):  # type: ignore[misc]
+    def _connparams(self, asynchronous: bool = False) -> dict[str, Any]:
+        """Kombu would read the URL by rules of its own, which drop most of its options."""
+        url = self.connection.client.transport_options["redis_url"]
+        options = connection_options(url, _TIMEOUT_SECONDS)
+        self.connection_class = options.get("connection_class", Connection)
+        # Kombu derives a class that tells its event loop of each disconnection.
+        return options | {"connection_class": super()._connparams(asynchronous)["connection_class"]}
+
+
+class Transport(kombu_redis.Transport):  # type: ignore[misc]
+    Channel = _Channel
 
 
 def create_celery(redis_url: str) -> Celery:
     app = Celery("lsq", fixups=[], set_as_current=False)
     app.conf.update(
-        broker_url=_broker_url(redis_url),
-        broker_use_ssl=_tls_options(redis_url),
+        broker_transport=f"{__name__}:{Transport.__name__}",
         broker_transport_options={
+            "redis_url": redis_url,
             # The job's record and its lease do this work. With emulated acks, a worker exits when
             # Redis restarts under a running task, and loses a message when Redis is full.
             "ack_emulation": False,
             "global_keyprefix": BROKER_PREFIX,
             "priority_steps": [0],
-            "socket_timeout": _TIMEOUT_SECONDS,
-            "socket_connect_timeout": _TIMEOUT_SECONDS,
             "max_retries": 0,
         },
         task_ignore_result=True,
@@ -36,22 +50,3 @@ def create_celery(redis_url: str) -> Celery:
         worker_cancel_long_running_tasks_on_connection_loss=False,
     )
     return app
-
-
-def _broker_url(redis_url: str) -> str:
-    """Kombu spells a unix socket's URL otherwise than redis-py, and takes no options in it."""
-    parts = urlsplit(redis_url)
-    database = parse_qs(parts.query).get("db", [""])[0]
-    if parts.scheme == "unix":
-        return f"redis+socket://{parts.netloc}{parts.path}?virtual_host={database or 0}"
-    return f"{parts.scheme}://{parts.netloc}/{database or parts.path.strip('/') or 0}"
-
-
-def _tls_options(redis_url: str) -> dict[str, object] | None:
-    """Kombu would check no certificate by default. Do as redis-py does with the same URL."""
-    parts = urlsplit(redis_url)
-    if parts.scheme != "rediss":
-        return None
-    query = parse_qs(parts.query)
-    given = {name: values[0] for name, values in query.items() if name.startswith("ssl_")}
-    return {"ssl_cert_reqs": ssl.CERT_REQUIRED, **given}

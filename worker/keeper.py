@@ -22,9 +22,10 @@ from lsq_core.limits import MEBIBYTE
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from worker.intake import Intake, long_from
-from worker.logs import Outage, log
+from worker.logs import log
 from worker.queues import Queue
 from worker.slots import Slot
+from worker.store.faults import Outage
 from worker.store.records import WorkerEntry
 from worker.store.tasks import Claim, Standing, TaskStore
 

@@ -13,23 +13,6 @@ def log(event: str, *, level: int = logging.INFO, trace: bool = False, **fields:
     _logger.log(level, event, exc_info=trace, extra={"fields": fields})
 
 
-class Outage:
-    """Logs when Redis goes away and when it returns, and not each failure in between."""
-
-    def __init__(self) -> None:
-        self._is_down = False
-
-    def began(self, error: BaseException) -> None:
-        if not self._is_down:
-            log("redis unavailable", level=logging.WARNING, reason=str(error))
-        self._is_down = True
-
-    def ended(self) -> None:
-        if self._is_down:
-            log("redis available")
-        self._is_down = False
-
-
 class _JsonLines(logging.Formatter):
     def __init__(self, role: str) -> None:
         super().__init__()

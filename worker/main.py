@@ -18,6 +18,7 @@ from celery.exceptions import CPendingDeprecationWarning
 from celery.worker import WorkController
 from celery.worker.consumer import Consumer
 from kombu.transport.virtual import QoS
+from redis import RedisError
 
 from lsq_core.control import available_threads
 from lsq_core.warmup import warm_up
@@ -32,6 +33,8 @@ from worker.queues import RUN_TASK, Queue
 from worker.settings import Settings
 from worker.slots import shared_slots
 from worker.store.connection import Connection
+from worker.store.faults import Outage
+from worker.store.requirements import check_redis, check_redis_if_up
 from worker.store.tasks import TaskStore
 
 _RECONNECT_SECONDS = 0.25
@@ -41,7 +44,9 @@ _SLOW_START_SECONDS = 8.0
 def run_worker(settings: Settings) -> NoReturn:
     _on_stop_signal(lambda: os._exit(0))
     store = TaskStore(Connection(settings, settings.lease_seconds / 3))
+    check_redis_if_up(settings.redis)
     _warm_kernels()
+    _when_redis_allows(lambda: check_redis(settings.redis), RedisError)
     Intake.long_slots = settings.workers or available_threads()
     slots = shared_slots(Intake.long_slots + 1)
     cores = Cores(slots)
@@ -100,7 +105,8 @@ def _controller(
         # Kombu's `get_event_loop` gives None once Redis has been away.
         controller.hub.call_later(seconds, action)
 
-    app.task(name=RUN_TASK, Request=prompt_requests(connection.redis.ping, call_later))(run_task)
+    requests = prompt_requests(lambda: connection.redis.ping(), call_later)
+    app.task(name=RUN_TASK, Request=requests)(run_task)
     signals.setup_logging.connect(_keep_our_logs)
     billiard.get_logger().propagate = True  # It would write plain text among the JSON.
     warnings.filterwarnings("ignore", category=CPendingDeprecationWarning)
@@ -126,11 +132,20 @@ def _keep_our_logs(**_: object) -> None:
 class _PromptConsumer(Consumer):  # type: ignore[misc]
     def ensure_connected(self, conn: Any) -> Any:
         """Celery's own pauses grow to half a minute, and it gives up in the end."""
-        while True:
-            with contextlib.suppress(*conn.connection_errors, *conn.channel_errors):
-                conn.connect()
-                return conn
+        _when_redis_allows(conn.connect, *conn.connection_errors, *conn.channel_errors)
+        return conn
+
+
+def _when_redis_allows(action: Callable[[], object], *errors: type[Exception]) -> None:
+    outage = Outage()
+    while True:
+        try:
+            action()
+        except errors as error:
+            outage.began(error)
             time.sleep(_RECONNECT_SECONDS)
+        else:
+            return outage.ended()
 
 
 def _leave() -> NoReturn:

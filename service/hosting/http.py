@@ -12,6 +12,7 @@ from service.backend import Backend
 from service.hosting.listening import allow_many_connections, url_of
 from service.job_reply import ReplyCutShortError
 from worker.logs import log
+from worker.store.requirements import check_redis_if_up
 
 _STOP_SECONDS = 5
 _KEEP_ALIVE_SECONDS = 75  # longer than clients and proxies keep an idle connection
@@ -28,6 +29,7 @@ class _Server(uvicorn.Server):
 
 
 def serve_http(app: FastAPI, listener: socket.socket) -> None:
+    check_redis_if_up(app.state.backend.settings.redis)
     allow_many_connections()
     config = uvicorn.Config(
         app,

@@ -15,6 +15,7 @@ from service.hosting.listening import listen, url_of
 from service.hosting.own_redis import server_command, socket_path
 from service.hosting.parts import Part, stop_together
 from worker.settings import SettingError, Settings
+from worker.store.requirements import check_redis_if_up
 
 _TICK_SECONDS = 0.1
 _MOST_FAILED_STARTS = 3
@@ -24,6 +25,8 @@ _LSQ = (sys.executable, "-P", "-m", "service.cli")
 
 def supervise(settings: Settings, host: str, port: int, announce: Callable[[str], None]) -> None:
     """Calls `announce` with the URL once a job can be solved. Returns on SIGINT or SIGTERM."""
+    if settings.redis_url is not None:
+        check_redis_if_up(settings.redis_url)
     folder = settings.data_dir.expanduser().resolve()
     stop_signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):

@@ -2,37 +2,28 @@
 
 import hashlib
 import logging
+from collections.abc import Callable
 from functools import cache
 from importlib.resources import files
-from typing import Any
+from typing import Any, TypeVar
 
 import orjson
-from redis import Redis
-from redis.backoff import NoBackoff
 from redis.client import Pipeline
 from redis.exceptions import NoScriptError
-from redis.retry import Retry
 
 from worker.logs import log
 from worker.queues import BROKER_PREFIX, RUN_TASK
 from worker.settings import Settings
 from worker.store.blobs import SMALL_BYTES
+from worker.store.clients import connect
+from worker.store.faults import REPLICA_ERRORS
+
+_Answer = TypeVar("_Answer")
 
 EVENTS_CHANNEL = "lsq:events"
 PATIENT_SECONDS = 30.0
 
 _READING_SCRIPTS = {"read", "list", "census"}
-
-
-def connect(url: str, timeout: float) -> Redis:
-    """Without redis-py's own retries, which take seconds to report a dead server."""
-    return Redis.from_url(
-        url,
-        protocol=2,
-        socket_timeout=timeout,
-        socket_connect_timeout=timeout,
-        retry=Retry(NoBackoff(), 0),
-    )
 
 
 def task_labels(task: str) -> dict[str, Any]:
@@ -46,7 +37,8 @@ def _script(name: str) -> tuple[str, str]:
     # A full Redis must still let jobs be claimed, ended and removed.
     flags = "no-writes" if name in _READING_SCRIPTS else "allow-oom"
     folder = files(__package__) / "lua"
-    sources = [(folder / f"{each}.lua").read_text("utf-8") for each in ("common", name)]
+    library = ("common", "primary") if name in _READING_SCRIPTS else ("common",)
+    sources = [(folder / f"{each}.lua").read_text("utf-8") for each in (*library, name)]
     names = f"local BROKER, RUN_TASK, SMALL_BYTES = '{BROKER_PREFIX}', '{RUN_TASK}', {SMALL_BYTES}"
     source = "\n".join([f"#!lua flags={flags}", names, *sources])
     return source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest()
@@ -56,12 +48,30 @@ class Connection:
     """Threads may share one. Scripts wait `timeout` for Redis; large blobs wait longer."""
 
     def __init__(self, settings: Settings, timeout: float = PATIENT_SECONDS) -> None:
-        self.settings = settings
-        self.redis = connect(settings.redis, timeout)
-        self.patient_redis = connect(settings.redis, PATIENT_SECONDS)
+        self.settings, self._timeout = settings, timeout
+        self._connect()
 
-    def run(self, script: str, after: Pipeline | None = None, **args: object) -> dict[str, Any]:
-        """With `after`, the script goes in the same transaction as those commands."""
+    def _connect(self) -> None:
+        self.redis = connect(self.settings.redis, self._timeout)
+        self.patient_redis = connect(self.settings.redis, PATIENT_SECONDS)
+
+    def on_primary(self, action: Callable[[], _Answer]) -> _Answer:
+        """A failover moves the address, but leaves the open connections on the old server."""
+        stale = self.redis, self.patient_redis
+        try:
+            return action()
+        except REPLICA_ERRORS:
+            if self.redis is stale[0]:  # Another thread may have been first.
+                self._connect()
+            for client in stale:
+                client.connection_pool.disconnect(inuse_connections=False)
+        return action()
+
+    def run(self, script: str, **args: object) -> dict[str, Any]:
+        return self.on_primary(lambda: self.run_after(None, script, **args))
+
+    def run_after(self, after: Pipeline | None, script: str, **args: object) -> dict[str, Any]:
+        """In one transaction with those commands. Make them, and call this, `on_primary`."""
         source, digest = _script(script)
         given = orjson.dumps({name: value for name, value in args.items() if value is not None})
         try:

@@ -4,6 +4,7 @@ import hashlib
 import secrets
 import threading
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from lsq_core.limits import MEBIBYTE
@@ -72,18 +73,19 @@ class JobStore:
                 f"The job holds {size / MEBIBYTE:,.1f} MiB, more than the whole store, "
                 f"{self._settings.quote('store_mb')}. Send less data.",
             )
+        commit = partial(self.connection.on_primary, lambda: self._commit(job, terms))
         if size <= CHUNK_BYTES:
-            return self._commit(job, terms)
+            return commit()
         # Blobs count only once they are committed, so large ones ask first and go one at a time.
         with self._large_write:
             reply = self.connection.run("admit", bytes=size, **terms)
-            return self._commit(job, terms) if reply["outcome"] == "accepted" else self._job(reply)
+            return commit() if reply["outcome"] == "accepted" else self._job(reply)
 
     def _commit(self, job: NewJob, terms: dict[str, Any]) -> JobRecord:
         bundle, last_write = write_bundle(self.connection, job.input)
-        reply = self.connection.run(
-            "submit",
+        reply = self.connection.run_after(
             last_write,
+            "submit",
             id=job.id,
             kind=job.kind,
             queue=job.queue,

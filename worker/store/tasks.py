@@ -39,6 +39,11 @@ class Claim:
     def labels(self) -> dict[str, Any]:
         return task_labels(self.task)
 
+    @property
+    def terms(self) -> dict[str, str]:
+        """As the scripts take it."""
+        return {"task": self.task, "claim": self.token}
+
 
 @dataclass(frozen=True)
 class Assignment:
@@ -98,8 +103,14 @@ class TaskStore:
 
     def finish(self, claim: Claim, output: Blobs | None) -> bool:
         """Whether the claim still stood. There is no output from a task that had to be given up."""
-        bundle, write = (None, None) if output is None else write_bundle(self.connection, output)
-        return _stored(self._run("finish", claim, after=write, output=bundle))
+
+        def commit() -> dict[str, Any]:
+            bundle, write = (
+                (None, None) if output is None else write_bundle(self.connection, output)
+            )
+            return self.connection.run_after(write, "finish", **claim.terms, output=bundle)
+
+        return _stored(self.connection.on_primary(commit))
 
     def fail(self, claim: Claim, error: LsqError) -> bool:
         return _stored(self._run("finish", claim, error=_json(error)))
@@ -110,11 +121,14 @@ class TaskStore:
             last_write.execute()
             return bundle
 
-        parts = [
-            {"input": written(blobs), "size": int(size)}
-            for blobs, size in zip(division.parts, division.sizes, strict=True)
-        ]
-        return _stored(self._run("divide", claim, plan=written(division.plan), parts=parts))
+        def commit() -> dict[str, Any]:
+            parts = [
+                {"input": written(blobs), "size": int(size)}
+                for blobs, size in zip(division.parts, division.sizes, strict=True)
+            ]
+            return self._run("divide", claim, plan=written(division.plan), parts=parts)
+
+        return _stored(self.connection.on_primary(commit))
 
     def release(self, claim: Claim, queue: Queue | None = None) -> None:
         """Queue the task again, without counting an attempt."""
@@ -141,7 +155,7 @@ class TaskStore:
         return JobStore(self.connection).census().workers
 
     def _run(self, script: str, claim: Claim, **args: Any) -> dict[str, Any]:
-        return self.connection.run(script, task=claim.task, claim=claim.token, **args)
+        return self.connection.run(script, **claim.terms, **args)
 
 
 def _bundle(given: list[Any] | None) -> Bundle | None:
