@@ -13,7 +13,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.measure import Report
-from lsq_core.control import available_threads
+from lsq_core.runtime.control import available_threads
 from tests.intervals.experiments import EXPERIMENTS, KINDS
 
 TARGET = {"at_least": 93, "at_most": 97}

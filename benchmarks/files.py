@@ -13,9 +13,9 @@ import pyarrow as pa
 from pyarrow import csv
 
 from benchmarks.measure import Report, fastest
-from lsq_core.sources import gather_variables
+from lsq_core.problem.building.sources import gather_variables
+from lsq_core.spec.uploads import Upload
 from lsq_core.spec.validation import parse_request
-from lsq_core.uploads import Upload
 
 NAMES = ["t", "u", "v", "w", "z"]
 ROWS_IN_100_MB = 1_020_000

@@ -5,10 +5,10 @@ from scipy import optimize, sparse
 
 import lsq_core
 from benchmarks.measure import Report, fastest, peak_bytes
-from lsq_core.control import Control
-from lsq_core.limits import MEBIBYTE
-from lsq_core.nonlinear.solve import minimise
-from lsq_core.spec.request import Options
+from lsq_core.runtime.control import Control
+from lsq_core.solvers.nonlinear.solve import minimise
+from lsq_core.spec.limits import MEBIBYTE
+from lsq_core.spec.options import Options
 from tests.nonlinear.local import prepared
 from tests.nonlinear.sparse_problems import broyden_tridiagonal, survey
 

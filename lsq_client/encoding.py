@@ -17,7 +17,7 @@ from scipy import sparse
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.inline_arrays import to_array
-from lsq_core.uploads import Files, uploads_from
+from lsq_core.spec.uploads import Files, uploads_from
 
 Part: TypeAlias = tuple[str, tuple[str, bytes]]
 _Path: TypeAlias = tuple[str, ...]

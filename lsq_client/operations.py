@@ -17,13 +17,13 @@ from lsq_client.connection import Connection
 from lsq_client.encoding import json_body, solve_body
 from lsq_client.errors import JobFailed
 from lsq_client.steps import Steps
-from lsq_core.control import Monitor
+from lsq_core.runtime.control import Monitor
 from lsq_core.spec.artifacts import EXPORT_TYPES, PLOT_TYPES, format_of
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.job import Job, JobError, JobList, Progress
 from lsq_core.spec.prediction import Prediction
 from lsq_core.spec.results import Result
-from lsq_core.uploads import Files
+from lsq_core.spec.uploads import Files
 
 _JSON = {"Content-Type": "application/json"}
 _LONG_POLL_SECONDS = 20.0

@@ -11,11 +11,11 @@ from scipy import sparse
 
 from lsq_core.arrays import AnyArray, Bools, Floats, Sparse
 from lsq_core.labels import is_text
-from lsq_core.limits import require_room
-from lsq_core.phrases import listing, nearest, shape_text, suggestion
 from lsq_core.spec.codes import ErrorCode, WarningCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.file_report import FileReport
+from lsq_core.spec.limits import require_room
+from lsq_core.spec.phrases import listing, nearest, shape_text, suggestion
 from lsq_core.spec.results import ResultWarning
 
 

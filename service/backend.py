@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 
 from redis import RedisError
 
-from lsq_core.limits import MEBIBYTE
-from lsq_core.solution import Solution
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
+from lsq_core.spec.limits import MEBIBYTE
+from lsq_core.spec.solution import Solution
 from service.changes import Changes, Watcher
 from worker.packing import unpack_solution
 from worker.settings import Settings

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 from fastapi import Depends, Path, Request
 from fastapi.security import HTTPBearer
 
-from lsq_core.solution import Solution
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
+from lsq_core.spec.solution import Solution
 from service.backend import Backend
 from service.bodies.stream import read_json_bytes
 from service.fields import parse_json

@@ -1,9 +1,9 @@
 """From what was sent to the job that is stored: checked, packed and routed to a queue."""
 
-from lsq_core.limits import MEBIBYTE
-from lsq_core.precheck import precheck
+from lsq_core.dispatch.precheck import precheck
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
+from lsq_core.spec.limits import MEBIBYTE
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.validation import parse_request
 from service.bodies.form import Submission

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from lsq_core import dispatch
-from lsq_core.control import Control
-from lsq_core.sources import gather_variables
+from lsq_core.problem.building.sources import gather_variables
+from lsq_core.runtime.control import Control
 from lsq_core.spec.validation import parse_request
 from tests.reference import ROOT
 

@@ -2,8 +2,8 @@ import threading
 
 import pytest
 
-from lsq_core.control import Control
-from lsq_core.threads import map_ranges
+from lsq_core.runtime.control import Control
+from lsq_core.runtime.threads import map_ranges
 
 
 @pytest.mark.parametrize("threads", [1, 3])

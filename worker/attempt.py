@@ -10,13 +10,13 @@ from redis import RedisError
 from redis.exceptions import OutOfMemoryError, ResponseError
 
 from lsq_core import dispatch
-from lsq_core.batch.parts import Packet, join_parts, solve_part, split
-from lsq_core.control import Control
-from lsq_core.solution import Solution
-from lsq_core.sources import gather_variables
+from lsq_core.dispatch.parts import Packet, join_parts, solve_part, split
+from lsq_core.problem.building.sources import gather_variables
+from lsq_core.runtime.control import Control
 from lsq_core.spec.codes import ErrorCode, StopReason
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.job import Progress
+from lsq_core.spec.solution import Solution
 from worker.cores import Cores
 from worker.logs import log
 from worker.packing import Stored, pack_packet, pack_solution, unpack_packet, unpack_request

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from threadpoolctl import ThreadpoolController
 
-from lsq_core.control import available_threads
+from lsq_core.runtime.control import available_threads
 from worker.intake import long_from
 from worker.slots import Slot
 

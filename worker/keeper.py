@@ -18,9 +18,9 @@ from functools import partial
 import psutil
 from redis import RedisError
 
-from lsq_core.limits import MEBIBYTE
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
+from lsq_core.spec.limits import MEBIBYTE
 from worker.intake import Intake, long_from
 from worker.logs import log
 from worker.queues import Queue

@@ -20,7 +20,7 @@ from celery.worker.consumer import Consumer
 from kombu.transport.virtual import QoS
 from redis import RedisError
 
-from lsq_core.control import available_threads
+from lsq_core.runtime.control import available_threads
 from lsq_core.warmup import warm_up
 from worker.attempt import attempt
 from worker.celery_app import create_celery

@@ -22,12 +22,12 @@ from scipy import sparse
 
 from lsq_core.arrays import AnyArray, NamedArrays
 from lsq_core.labels import label_array
-from lsq_core.solution import Solution
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.result_fields import to_json
 from lsq_core.spec.results import Result
+from lsq_core.spec.solution import Solution
+from lsq_core.spec.uploads import Upload
 from lsq_core.spec.validation import parse_request
-from lsq_core.uploads import Upload
 from worker.store.blobs import Blob, Blobs, Buffer
 
 RESULT, HISTORY = "result", "history"

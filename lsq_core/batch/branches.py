@@ -7,9 +7,9 @@ import numpy as np
 from lsq_core.arrays import Floats
 from lsq_core.batch.curve_set import CurveSet
 from lsq_core.batch.projection import GlobalMinimum, Projection
-from lsq_core.control import Control
+from lsq_core.runtime.control import Control
 from lsq_core.search.branches import branches
-from lsq_core.spec.request import Options
+from lsq_core.spec.options import Options
 
 _JURY = 8  # curves
 _ROUGH = Options(max_iter=30, ftol=1e-6)

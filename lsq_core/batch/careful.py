@@ -6,18 +6,18 @@ import numpy as np
 
 from lsq_core.arrays import Floats
 from lsq_core.batch.outcomes import METHOD_NAMES, REASONS, Outcomes
-from lsq_core.control import Control
-from lsq_core.fitting.minimum import unless_undefined
-from lsq_core.fitting.prepare import require_squares_in_range
-from lsq_core.fitting.problem import FitProblem
-from lsq_core.fitting.solve import fit_solution
+from lsq_core.dispatch.fit import fit_solution
 from lsq_core.fitting.strategy import find_minimum
-from lsq_core.inference.derived import Derived
-from lsq_core.solution import Solution
+from lsq_core.problem.building.derived import Derived
+from lsq_core.problem.building.fit import require_squares_in_range
+from lsq_core.problem.problem import FitProblem
+from lsq_core.runtime.control import Control
+from lsq_core.solvers.minimum import unless_undefined
 from lsq_core.spec.codes import ErrorCode, StopReason, WarningCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.results import FitResult
+from lsq_core.spec.solution import Solution
 
 _FAULTS_OF_THE_REQUEST = (ErrorCode.UNSUPPORTED_COMBINATION, ErrorCode.LIMIT_EXCEEDED)
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from lsq_core.arrays import Bools, Floats, Ints
 from lsq_core.fitting.evaluation import model_values
-from lsq_core.fitting.problem import CurvesProblem, FitProblem, Model, Parameters, Points, Table
 from lsq_core.kernels.curves import Curves, rows_of_curves
+from lsq_core.problem.problem import CurvesProblem, FitProblem, Model, Parameters, Points, Table
 from lsq_core.spec.request import Loss
 
 Selection: TypeAlias = Ints | slice

@@ -12,12 +12,12 @@ from lsq_core.batch.outcomes import Outcomes
 from lsq_core.batch.recording import record_attempt
 from lsq_core.batch.signs import UNSOUND, fits_poorly, scores, stands_out
 from lsq_core.batch.survey import Guide, may_move, search_briefly
-from lsq_core.control import Control
-from lsq_core.fitting.problem import FitProblem
-from lsq_core.inference.derived import Derived
-from lsq_core.solution import Solution
+from lsq_core.problem.building.derived import Derived
+from lsq_core.problem.problem import FitProblem
+from lsq_core.runtime.control import Control
 from lsq_core.spec.codes import StopReason, WarningCode
 from lsq_core.spec.request import SolveRequest
+from lsq_core.spec.solution import Solution
 
 _NOTABLE_GAIN = 1e-5
 _STEPS_FOR_NOISE = 50  # a curve that is mostly noise often has no minimum to reach

@@ -11,8 +11,9 @@ from lsq_core.batch.robust import dispersions, settle_scales
 from lsq_core.formula.linearity import linear_names
 from lsq_core.kernels import fit_state
 from lsq_core.kernels.many_fits import Fits, ManyFits
-from lsq_core.nonlinear.losses import ROBUST, SCALE_TOLERANCE
-from lsq_core.spec.request import LossName, SolveRequest
+from lsq_core.problem.losses import ROBUST, SCALE_TOLERANCE
+from lsq_core.spec.options import LossName
+from lsq_core.spec.request import SolveRequest
 
 KERNEL_METHOD = "levenberg_marquardt"
 _MOST_STEPS = 200

@@ -15,13 +15,14 @@ from lsq_core.batch.projection import GlobalMinimum, Projection
 from lsq_core.batch.robust import dispersions
 from lsq_core.batch.signs import NOISY, UNEXPLAINED, fits_poorly, scores
 from lsq_core.batch.survey import first_attempt, may_move, retry, sample_of, survey
-from lsq_core.control import Control
-from lsq_core.fitting.problem import FitProblem
 from lsq_core.formula.graph import Graph
-from lsq_core.inference.derived import Derived
-from lsq_core.nonlinear.losses import MOST_SCALE_ROUNDS, SCALE_TOLERANCE, estimate_scale
+from lsq_core.problem.building.derived import Derived
+from lsq_core.problem.losses import MOST_SCALE_ROUNDS, SCALE_TOLERANCE, estimate_scale
+from lsq_core.problem.problem import FitProblem
+from lsq_core.runtime.control import Control
 from lsq_core.search.solve import candidate_starts
-from lsq_core.spec.request import Loss, LossName, Options, SolveRequest
+from lsq_core.spec.options import LossName, Options
+from lsq_core.spec.request import Loss, SolveRequest
 
 _MOST_REPAIRS = 3
 _NOTABLE_GAIN = 1e-6

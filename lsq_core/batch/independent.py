@@ -18,11 +18,11 @@ from lsq_core.batch.outcomes import Outcomes
 from lsq_core.batch.recording import record_attempt, record_derived
 from lsq_core.batch.signs import NOISY, fits_poorly, scores
 from lsq_core.batch.survey import Guide, first_attempt, may_move, retry, survey
-from lsq_core.control import Control
-from lsq_core.inference.derived import Derived
+from lsq_core.problem.building.derived import Derived
+from lsq_core.runtime.control import Control
+from lsq_core.runtime.threads import Watch, map_ranges
 from lsq_core.spec.codes import StopReason
 from lsq_core.spec.request import SolveRequest
-from lsq_core.threads import Watch, map_ranges
 
 FEW_CURVES = 32  # so few get no survey: each that is in any doubt is fitted as a single fit is
 _FAINT_CORRELATION = 0.2  # of neighbouring residuals: enough for doubt, when the curves are few

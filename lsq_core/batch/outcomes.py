@@ -8,8 +8,8 @@ import numpy as np
 
 from lsq_core.arrays import AnyArray, Bools, Floats, Ints, NamedArrays
 from lsq_core.batch.curve_set import Selection, numbers
-from lsq_core.fitting.problem import Parameters
-from lsq_core.inference.derived import Derived
+from lsq_core.problem.building.derived import Derived
+from lsq_core.problem.problem import Parameters
 from lsq_core.spec.codes import StopReason, WarningCode
 from lsq_core.spec.methods import METHODS
 from lsq_core.spec.request import SolveRequest

@@ -12,16 +12,17 @@ import numpy as np
 
 from lsq_core.arrays import Floats, Ints
 from lsq_core.batch.curve_set import CurveSet
-from lsq_core.batch.elimination import Elimination
 from lsq_core.batch.fast import KERNEL_METHOD
-from lsq_core.control import Control
-from lsq_core.fitting.minimum import Minimum, unless_undefined
 from lsq_core.kernels.fit_state import FAILED
 from lsq_core.kernels.many_fits import Fits, ManyFits
-from lsq_core.nonlinear.descend import descend
-from lsq_core.nonlinear.quadratic import Point
-from lsq_core.nonlinear.systems.system import System
-from lsq_core.spec.request import Loss, Options
+from lsq_core.linalg.schur import Elimination
+from lsq_core.runtime.control import Control
+from lsq_core.solvers.minimum import Minimum, unless_undefined
+from lsq_core.solvers.nonlinear.descend import descend
+from lsq_core.solvers.nonlinear.quadratic import Point
+from lsq_core.solvers.nonlinear.systems.system import System
+from lsq_core.spec.options import Options
+from lsq_core.spec.request import Loss
 
 _SAME_OBJECTIVE = 1e-12
 _MOST_RECORDED = 1_000_000

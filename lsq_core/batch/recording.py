@@ -7,12 +7,12 @@ from lsq_core.batch.attempt import Attempt
 from lsq_core.batch.curve_set import Selection
 from lsq_core.batch.fast import KERNEL_METHOD
 from lsq_core.batch.outcomes import FLAGS, METHOD_NAMES, REASONS, Outcomes
-from lsq_core.fitting.problem import Parameters
-from lsq_core.inference.derived import Derived
 from lsq_core.kernels.fit_state import STOP_REASONS
 from lsq_core.kernels.fits import Fits
+from lsq_core.problem.building.derived import Derived
+from lsq_core.problem.problem import Parameters
 from lsq_core.spec.codes import WarningCode
-from lsq_core.spec.request import ErrorConvention
+from lsq_core.spec.options import ErrorConvention
 
 _REASON_OF_STATUS = np.array([REASONS.index(reason) for reason in STOP_REASONS])
 ENTANGLED = 1e4  # the variance inflation beyond which vague parameters are unidentifiable

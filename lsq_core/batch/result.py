@@ -8,14 +8,14 @@ from lsq_core.arrays import AnyArray, Floats, NamedArrays
 from lsq_core.batch.curve_set import table_at
 from lsq_core.batch.outcomes import METHOD_NAMES, REASONS, Outcomes
 from lsq_core.batch.warnings import batch_warnings
-from lsq_core.fitting.problem import CurvesProblem, Model, Parameters, Table
-from lsq_core.inference.derived import Derived
-from lsq_core.inference.quantiles import interval, quantile_95
-from lsq_core.phrases import converged_text, count_of, listing
-from lsq_core.solution import SIGMA_PREFIX, VARIABLE_PREFIX, Solution
+from lsq_core.problem.building.derived import Derived
+from lsq_core.problem.problem import CurvesProblem, Model, Parameters, Table
 from lsq_core.spec.codes import StopReason
+from lsq_core.spec.phrases import converged_text, count_of, listing
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.results import BatchResult, Curves, Estimate, ParameterEstimate
+from lsq_core.spec.solution import SIGMA_PREFIX, VARIABLE_PREFIX, Solution
+from lsq_core.statistics.quantiles import interval, quantile_95
 
 
 def batch_solution(

@@ -6,13 +6,14 @@ import numpy as np
 
 from lsq_core.arrays import Floats, Ints
 from lsq_core.batch.curve_set import CurveSet
-from lsq_core.nonlinear.losses import (
+from lsq_core.problem.losses import (
     MOST_SCALE_ROUNDS,
     SCALE_TOLERANCE,
     estimate_scales,
     robust_dispersions,
 )
-from lsq_core.spec.request import Loss, LossName
+from lsq_core.spec.options import LossName
+from lsq_core.spec.request import Loss
 
 
 def settle_scales(

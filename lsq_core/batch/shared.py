@@ -7,23 +7,23 @@ import numpy as np
 from lsq_core.arrays import AnyArray, Floats, Ints
 from lsq_core.batch.careful import why_unusable
 from lsq_core.batch.curve_set import CurveSet
-from lsq_core.batch.elimination import Elimination
 from lsq_core.batch.global_search import GlobalSearch, poor_curves
 from lsq_core.batch.outcomes import REASONS, Outcomes
 from lsq_core.batch.projection import GlobalMinimum, own_and_shared
 from lsq_core.batch.recording import ENTANGLED, record_derived, record_fits
 from lsq_core.batch.warnings import curves_text
-from lsq_core.control import Control
-from lsq_core.fitting.prepare import require_squares_in_range
-from lsq_core.fitting.problem import Parameters
-from lsq_core.inference.derived import Derived
-from lsq_core.inference.spread import Spread
-from lsq_core.iteration.stopping import interrupted
 from lsq_core.kernels.fit_state import MAX_ITER
-from lsq_core.nonlinear.losses import robust_dispersion
-from lsq_core.phrases import quoted
+from lsq_core.linalg.covariance import Spread
+from lsq_core.linalg.schur import Elimination
+from lsq_core.problem.building.derived import Derived
+from lsq_core.problem.building.fit import require_squares_in_range
+from lsq_core.problem.losses import robust_dispersion
+from lsq_core.problem.problem import Parameters
+from lsq_core.runtime.control import Control
+from lsq_core.solvers.iteration.stopping import interrupted
 from lsq_core.spec.codes import ErrorCode, StopReason, WarningCode
 from lsq_core.spec.errors import LsqError
+from lsq_core.spec.phrases import quoted
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.results import ResultWarning
 

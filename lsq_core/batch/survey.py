@@ -15,7 +15,7 @@ from lsq_core.batch.careful import thorough_start
 from lsq_core.batch.curve_set import CurveSet
 from lsq_core.batch.fast import FastSolver
 from lsq_core.batch.signs import SIGNS, UNSOUND, scores
-from lsq_core.control import Control
+from lsq_core.runtime.control import Control
 from lsq_core.search.solve import candidate_starts
 from lsq_core.spec.request import SolveRequest
 

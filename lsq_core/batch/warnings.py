@@ -5,8 +5,8 @@ from scipy import special
 
 from lsq_core.arrays import AnyArray, Bools
 from lsq_core.batch.outcomes import FLAGS, REASONS, Outcomes
-from lsq_core.phrases import count_of, listing
 from lsq_core.spec.codes import StopReason, WarningCode
+from lsq_core.spec.phrases import count_of, listing
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.results import ResultWarning
 

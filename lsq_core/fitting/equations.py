@@ -10,9 +10,9 @@ import numpy as np
 
 from lsq_core.arrays import EPSILON, Bools, Floats
 from lsq_core.fitting.evaluation import residual_values
-from lsq_core.fitting.problem import ResidualsProblem, Term
 from lsq_core.formula.derivatives import gradient
 from lsq_core.formula.evaluate import evaluate
+from lsq_core.problem.problem import ResidualsProblem, Term
 
 _MOST_EQUATIONS = 100
 _NOISE = 1000 * EPSILON

@@ -3,12 +3,12 @@
 import numpy as np
 
 from lsq_core.arrays import Floats
-from lsq_core.inference.assessment import Assessment
-from lsq_core.inference.derived import Derived
-from lsq_core.inference.diagnosis import undefined
-from lsq_core.inference.quantiles import interval
-from lsq_core.phrases import quoted
+from lsq_core.problem.building.derived import Derived
+from lsq_core.spec.phrases import quoted
 from lsq_core.spec.results import Estimate, ParameterEstimate, ResultWarning
+from lsq_core.statistics.assessment import Assessment
+from lsq_core.statistics.diagnosis import undefined
+from lsq_core.statistics.quantiles import interval
 
 
 def parameter_estimates(fit: Assessment, ci95: Floats | None) -> dict[str, ParameterEstimate]:

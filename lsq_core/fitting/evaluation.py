@@ -3,11 +3,11 @@
 import numpy as np
 
 from lsq_core.arrays import Floats
-from lsq_core.fitting.minimum import Problem
-from lsq_core.fitting.problem import FitProblem, Model, ResidualsProblem
 from lsq_core.formula.derivatives import gradient
 from lsq_core.formula.evaluate import evaluate
-from lsq_core.nonlinear.losses import objective_of
+from lsq_core.problem.losses import objective_of
+from lsq_core.problem.problem import FitProblem, Model, ResidualsProblem
+from lsq_core.solvers.minimum import Problem
 
 
 def model_values(

@@ -4,13 +4,13 @@ import numpy as np
 
 from lsq_core.arrays import NamedArrays
 from lsq_core.fitting.evaluation import residual_values
-from lsq_core.fitting.problem import FitProblem
 from lsq_core.formula.parse import parse
-from lsq_core.inference.assessment import Assessment
 from lsq_core.labels import label_array
-from lsq_core.quantities import read_dense
-from lsq_core.solution import SIGMA_PREFIX, SPREAD_PREFIX, VARIABLE_PREFIX
+from lsq_core.problem.building.quantities import read_dense
+from lsq_core.problem.problem import FitProblem
 from lsq_core.spec.request import SolveRequest
+from lsq_core.spec.solution import SIGMA_PREFIX, SPREAD_PREFIX, VARIABLE_PREFIX
+from lsq_core.statistics.assessment import Assessment
 from lsq_core.variables import Variables
 
 

@@ -1,8 +1,8 @@
 """Decides whether a formula problem goes to a linear method."""
 
-from lsq_core.fitting.minimum import Problem
-from lsq_core.fitting.problem import FitProblem
 from lsq_core.formula.linearity import is_affine
+from lsq_core.problem.problem import FitProblem
+from lsq_core.solvers.minimum import Problem
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.methods import find_method

@@ -4,17 +4,17 @@ import numpy as np
 from scipy import linalg
 
 from lsq_core.arrays import Floats
-from lsq_core.control import Control
 from lsq_core.fitting.evaluation import model_values
-from lsq_core.fitting.minimum import Minimum
-from lsq_core.fitting.problem import FitProblem
-from lsq_core.inference.spread import row_norms
-from lsq_core.limits import require_room
-from lsq_core.linear.solve import solve_system
-from lsq_core.phrases import rows_text
+from lsq_core.linalg.covariance import row_norms
+from lsq_core.problem.problem import FitProblem
+from lsq_core.runtime.control import Control
+from lsq_core.solvers.linear.solve import solve_system
+from lsq_core.solvers.minimum import Minimum
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
-from lsq_core.spec.request import Options
+from lsq_core.spec.limits import require_room
+from lsq_core.spec.options import Options
+from lsq_core.spec.phrases import rows_text
 
 
 def solve_linear_model(

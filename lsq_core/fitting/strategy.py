@@ -3,15 +3,15 @@
 from functools import partial
 
 from lsq_core.arrays import Floats
-from lsq_core.control import Control
 from lsq_core.fitting.linear_choice import goes_linear, is_linear_method
 from lsq_core.fitting.linear_model import solve_linear_model
-from lsq_core.fitting.minimum import LocalSolver, Minimum, Problem
-from lsq_core.fitting.problem import FitProblem
-from lsq_core.nonlinear.solve import minimise
-from lsq_core.odr.solve import minimise_distances
+from lsq_core.problem.problem import FitProblem
+from lsq_core.runtime.control import Control
 from lsq_core.search.balance import with_every_equation_met
 from lsq_core.search.solve import best_minimum
+from lsq_core.solvers.minimum import LocalSolver, Minimum, Problem
+from lsq_core.solvers.nonlinear.solve import minimise
+from lsq_core.solvers.odr.solve import minimise_distances
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.validation import refuse_linear_columns
 

@@ -18,9 +18,9 @@ from typing import NamedTuple
 from lsq_core.formula.graph import Graph
 from lsq_core.formula.operations import Op
 from lsq_core.formula.tokens import Token, syntax_error, tokenise
-from lsq_core.limits import FORMULA_DEPTH
-from lsq_core.phrases import count_of, suggestion
 from lsq_core.spec.errors import LsqError
+from lsq_core.spec.limits import FORMULA_DEPTH
+from lsq_core.spec.phrases import count_of, suggestion
 
 _OF_ONE_ARGUMENT = (
     "exp", "expm1", "log", "log2", "log10", "log1p", "sqrt", "abs", "sign", "sin", "cos", "tan",

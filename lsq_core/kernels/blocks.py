@@ -14,10 +14,10 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from lsq_core.arrays import Floats
-from lsq_core.jit import kernel
 from lsq_core.kernels.interpreter import SIGNATURE
 from lsq_core.kernels.pack import LANES
 from lsq_core.kernels.tape import Tape
+from lsq_core.runtime.jit import kernel
 
 _CACHE_LINE = 8  # doubles
 _FIRST_LEVEL_CACHE = 3072  # the doubles that a block may take of it

@@ -5,7 +5,6 @@ any company. Nothing here allocates, which spares counting references at every c
 """
 
 from lsq_core.arrays import Floats, Ints
-from lsq_core.jit import kernel
 from lsq_core.kernels import fit_state as at
 from lsq_core.kernels.fit_data import FIT, admit, report
 from lsq_core.kernels.fit_state import Lanes, Rules, Work
@@ -13,6 +12,7 @@ from lsq_core.kernels.fit_step import advance
 from lsq_core.kernels.fit_sums import sum_products
 from lsq_core.kernels.pack import LANES
 from lsq_core.kernels.tape import Tape
+from lsq_core.runtime.jit import kernel
 
 
 @kernel(_nrt=False, no_cfunc_wrapper=True)

@@ -10,8 +10,8 @@ from lsq_core.kernels.instructions import Extra
 from lsq_core.kernels.pack import LANES
 from lsq_core.kernels.routine import routine
 from lsq_core.kernels.tape import Tape
-from lsq_core.limits import require_room
 from lsq_core.spec.codes import StopReason
+from lsq_core.spec.limits import require_room
 
 # The rows of `Lanes.summary`. Those before REPORTED are part of a fit's result.
 (

@@ -12,9 +12,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from lsq_core.jit import kernel
 from lsq_core.kernels.instructions import INSTRUCTION_LENGTH, RULES, Rule
 from lsq_core.kernels.pack import DOUBLE, INTEGER, LANES, Pack
+from lsq_core.runtime.jit import kernel
 
 # (code, instructions, uniforms, rows, length of a row, packs in use)
 SIGNATURE = ir.FunctionType(

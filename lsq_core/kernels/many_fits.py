@@ -7,7 +7,6 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from lsq_core.arrays import Floats, Ints
-from lsq_core.control import Control
 from lsq_core.formula.graph import Graph
 from lsq_core.kernels import fit_state as at
 from lsq_core.kernels.curves import Curves
@@ -19,8 +18,9 @@ from lsq_core.kernels.pack import LANES
 from lsq_core.kernels.program import read_only
 from lsq_core.kernels.residual_tape import residual_tape
 from lsq_core.kernels.tape import Tape
-from lsq_core.spec.request import LossName, Options
-from lsq_core.threads import Watch, map_ranges
+from lsq_core.runtime.control import Control
+from lsq_core.runtime.threads import Watch, map_ranges
+from lsq_core.spec.options import LossName, Options
 
 __all__ = ["Curves", "Fits", "ManyFits"]
 

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from lsq_core.arrays import Floats
-from lsq_core.control import Control
 from lsq_core.formula.graph import Graph
-from lsq_core.jit import kernel
 from lsq_core.kernels.blocks import run_block, set_scalars, workspace
 from lsq_core.kernels.tape import Tape, build_tape
-from lsq_core.threads import map_ranges
+from lsq_core.runtime.control import Control
+from lsq_core.runtime.jit import kernel
+from lsq_core.runtime.threads import map_ranges
 
 _OPERATIONS_A_RANGE = 2_000_000  # enough to repay starting a thread
 

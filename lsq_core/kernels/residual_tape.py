@@ -17,7 +17,7 @@ from lsq_core.formula.operations import Op
 from lsq_core.formula.parse import parse
 from lsq_core.kernels.factoring import factor
 from lsq_core.kernels.tape import Tape, build_tape
-from lsq_core.spec.request import LossName
+from lsq_core.spec.options import LossName
 
 # No name in a formula can hold a backtick.
 _OBSERVED, _WEIGHT, _SCALE = "`observed", "`weight", "`scale"

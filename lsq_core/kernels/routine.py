@@ -5,7 +5,7 @@ from typing import Any
 
 import numba
 
-from lsq_core.jit import Function
+from lsq_core.runtime.jit import Function
 
 
 def routine(*, inline: bool = False, **options: Any) -> Callable[[Function], Function]:

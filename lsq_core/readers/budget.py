@@ -6,7 +6,7 @@ from typing import Any
 from scipy import sparse
 
 from lsq_core.arrays import AnyArray, Sparse
-from lsq_core.limits import require_room
+from lsq_core.spec.limits import require_room
 
 SPARSE_ENTRY_BYTES = 16
 STRING_BYTES = 64  # what a Python string takes besides its characters

@@ -4,8 +4,8 @@ import gzip
 import io
 from collections.abc import Iterator
 
-from lsq_core.limits import MEBIBYTE
 from lsq_core.readers.document import Document
+from lsq_core.spec.limits import MEBIBYTE
 
 _MOST_DEFLATE_RATIO = 1032
 # No measured data pack as well as this.

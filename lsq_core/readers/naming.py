@@ -1,11 +1,11 @@
 """Gives the arrays of a file their names in a request's set of variables."""
 
-from lsq_core.phrases import listing
 from lsq_core.readers.document import Contents, Document
 from lsq_core.readers.formats import read
 from lsq_core.readers.values import Deferred, Unusable
 from lsq_core.spec.codes import ErrorCode, WarningCode
 from lsq_core.spec.errors import LsqError
+from lsq_core.spec.phrases import listing
 from lsq_core.variables import Value, Variable, Variables
 
 

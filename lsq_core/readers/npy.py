@@ -12,10 +12,10 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from lsq_core.arrays import AnyArray
-from lsq_core.phrases import shape_text
 from lsq_core.readers.budget import STRING_BYTES
 from lsq_core.readers.document import Bytes, Contents, Document
 from lsq_core.readers.values import Deferred, Unusable, complex_numbers, strings
+from lsq_core.spec.phrases import shape_text
 from lsq_core.variables import Value
 
 HEADER_BYTES = 16_384

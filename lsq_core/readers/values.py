@@ -9,11 +9,11 @@ from scipy import sparse
 
 from lsq_core.arrays import AnyArray, Bools, Floats, Sparse
 from lsq_core.labels import label_array
-from lsq_core.phrases import shape_text
 from lsq_core.readers.budget import STRING_BYTES
 from lsq_core.readers.document import Document
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
+from lsq_core.spec.phrases import shape_text
 from lsq_core.variables import Held, Value
 
 

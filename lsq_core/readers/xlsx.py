@@ -10,7 +10,6 @@ from zipfile import ZipFile
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from lsq_core.phrases import quoted, suggestion
 from lsq_core.readers.document import Contents, Document
 from lsq_core.readers.table.cells import SHEET_ERROR, Row
 from lsq_core.readers.table.contents import contents_of
@@ -19,6 +18,7 @@ from lsq_core.readers.table.table import read_rows
 from lsq_core.readers.xlsx_size import require_room_for
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
+from lsq_core.spec.phrases import quoted, suggestion
 
 _COMMENT = re.compile(rf"\s*(?!{SHEET_ERROR})#\s")
 

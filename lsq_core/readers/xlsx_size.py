@@ -7,8 +7,8 @@ import re
 from collections.abc import Callable, Iterator
 from zipfile import ZipFile
 
-from lsq_core.limits import MEBIBYTE
 from lsq_core.readers.document import Document
+from lsq_core.spec.limits import MEBIBYTE
 
 _CELL_BYTES = 32
 _PLACE = rb"""\sr\s*=\s*["']"""

@@ -2,9 +2,9 @@
 
 from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile
 
-from lsq_core.phrases import quoted
 from lsq_core.readers import npz
 from lsq_core.readers.document import Contents, Document
+from lsq_core.spec.phrases import quoted
 
 
 def read(document: Document) -> Contents:

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from lsq_core.arrays import Floats
-from lsq_core.control import Control
 from lsq_core.fitting.equations import equations_at
-from lsq_core.fitting.minimum import LocalSolver, Minimum, Problem, unless_undefined
-from lsq_core.fitting.problem import ResidualsProblem
 from lsq_core.formula.operations import Op
+from lsq_core.problem.problem import ResidualsProblem
+from lsq_core.runtime.control import Control
 from lsq_core.search.solve import best_minimum
-from lsq_core.spec.request import Options, SolveRequest
+from lsq_core.solvers.minimum import LocalSolver, Minimum, Problem, unless_undefined
+from lsq_core.spec.options import Options
+from lsq_core.spec.request import SolveRequest
 
 _MET = 1e-9  # of an equation's size
 _MOST_ROUNDS = 8

@@ -7,8 +7,8 @@ of the two orders fits them all, so a global fit has to try each.
 import numpy as np
 
 from lsq_core.arrays import Floats
-from lsq_core.control import Control
-from lsq_core.fitting.problem import FitProblem
+from lsq_core.problem.problem import FitProblem
+from lsq_core.runtime.control import Control
 from lsq_core.search.candidates import COARSE_POINTS, QUICK, THOROUGH, reduced
 from lsq_core.search.explore import LAST_STEPS, Explorer
 from lsq_core.search.landscape import Candidates, Landscape

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsq_core.arrays import Floats
-from lsq_core.control import Control
-from lsq_core.fitting.minimum import Problem
+from lsq_core.runtime.control import Control
 from lsq_core.search.explore import Effort, Explorer
 from lsq_core.search.landscape import Landscape
 from lsq_core.search.natural import natural_form
@@ -21,6 +20,7 @@ from lsq_core.search.weights import (
     lifted,
     needs_reweighting,
 )
+from lsq_core.solvers.minimum import Problem
 from lsq_core.spec.search_report import SearchReason, SearchReport
 
 THOROUGH = Effort(draws=128, descents=12, patience=3, doubt=8, operations=4e9)

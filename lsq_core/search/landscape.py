@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lsq_core.arrays import Floats, Ints
-from lsq_core.control import Control
 from lsq_core.formula.derivatives import gradient
 from lsq_core.formula.evaluate import evaluate
 from lsq_core.kernels.program import Program
+from lsq_core.runtime.control import Control
 from lsq_core.search.projection import descend, projection_of, table_of
 from lsq_core.search.sample import Sample
 from lsq_core.search.subject import Subject

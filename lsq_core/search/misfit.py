@@ -3,11 +3,11 @@
 import numpy as np
 
 from lsq_core.arrays import Floats
-from lsq_core.fitting.minimum import Minimum, Problem
-from lsq_core.fitting.problem import FitProblem
 from lsq_core.formula.evaluate import evaluate
+from lsq_core.problem.problem import FitProblem
 from lsq_core.search.sample import Sample
 from lsq_core.search.subject import points_of
+from lsq_core.solvers.minimum import Minimum, Problem
 
 _EXACT = 1e-14  # unexplained shares of the data's variation
 _CLOSE = 1e-4

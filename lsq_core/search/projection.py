@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lsq_core.arrays import Bools, Floats
-from lsq_core.jit import kernel
 from lsq_core.kernels.blocks import run_block, set_scalars, workspace
 from lsq_core.kernels.routine import routine
 from lsq_core.kernels.tape import Tape
+from lsq_core.runtime.jit import kernel
 from lsq_core.search.gram_schmidt import (
     LARGEST_COLUMN,
     SMALLEST_COLUMN,

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from lsq_core.fitting.evaluation import objective_at
-from lsq_core.fitting.minimum import Minimum, Problem
-from lsq_core.phrases import listing
 from lsq_core.search.misfit import are_alike, is_on_plateau, rounding_of
 from lsq_core.search.subject import Subject, has_data
 from lsq_core.search.weights import is_counts
+from lsq_core.solvers.minimum import Minimum, Problem
 from lsq_core.spec.codes import WarningCode
+from lsq_core.spec.phrases import listing
 from lsq_core.spec.results import ResultWarning
 
 _INDISTINGUISHABLE = 3.84  # a rise of chi-square: the 95% point for one degree of freedom

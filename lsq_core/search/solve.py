@@ -6,17 +6,17 @@ from functools import partial
 import numpy as np
 
 from lsq_core.arrays import Floats
-from lsq_core.control import Control
-from lsq_core.fitting.minimum import LocalSolver, Minimum, Problem, unless_undefined
-from lsq_core.iteration.stopping import interrupted
-from lsq_core.phrases import count_of, quoted
+from lsq_core.runtime.control import Control
 from lsq_core.search.candidates import QUICK, SECOND_OPINION, THOROUGH, Found, search
 from lsq_core.search.misfit import fits_poorly, is_on_plateau, rounding_of
 from lsq_core.search.rivals import Judge
 from lsq_core.search.subject import MOST_PARAMETERS, Subject, plain_start, subject_of
+from lsq_core.solvers.iteration.stopping import interrupted
+from lsq_core.solvers.minimum import LocalSolver, Minimum, Problem, unless_undefined
 from lsq_core.spec.codes import ErrorCode, StopReason
 from lsq_core.spec.errors import LsqError
-from lsq_core.spec.request import Options
+from lsq_core.spec.options import Options
+from lsq_core.spec.phrases import count_of, quoted
 from lsq_core.spec.search_report import SearchReason
 
 _FAR_BETTER = 0.1

@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from lsq_core.arrays import Bools, Floats, Ints
-from lsq_core.fitting.minimum import Problem
-from lsq_core.fitting.problem import FitProblem, Parameters, ResidualsProblem, Term
 from lsq_core.formula.derivatives import gradient
 from lsq_core.formula.evaluate import evaluate
 from lsq_core.formula.graph import Graph
 from lsq_core.formula.linearity import linear_names
 from lsq_core.formula.operations import Op
+from lsq_core.problem.problem import FitProblem, Parameters, ResidualsProblem, Term
 from lsq_core.search.sample import SIGMA, Sample
 from lsq_core.search.structure import Structure
+from lsq_core.solvers.minimum import Problem
 
 MOST_PARAMETERS = 100
 _MOST_TERMS = 100

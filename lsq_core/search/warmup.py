@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lsq_core.control import Control
-from lsq_core.fitting.problem import Parameters
 from lsq_core.formula.graph import Graph
+from lsq_core.problem.problem import Parameters
+from lsq_core.runtime.control import Control
 from lsq_core.search.landscape import Landscape
 from lsq_core.search.sample import Sample
 from lsq_core.search.subject import Subject

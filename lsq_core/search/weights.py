@@ -6,13 +6,13 @@ import numpy as np
 from scipy import ndimage
 
 from lsq_core.arrays import Floats
-from lsq_core.fitting.minimum import Problem
-from lsq_core.fitting.problem import FitProblem
 from lsq_core.formula.derivatives import gradient
 from lsq_core.formula.evaluate import evaluate
-from lsq_core.nonlinear.losses import estimate_scale
+from lsq_core.problem.losses import estimate_scale
+from lsq_core.problem.problem import FitProblem
 from lsq_core.search.landscape import Landscape
 from lsq_core.search.sample import SIGMA, Sample
+from lsq_core.solvers.minimum import Problem
 
 _NEIGHBOURS = 11  # more than twice the outliers that are likely to fall side by side
 _FEWEST_COUNTS = 0.3  # as a share of the mean, where that is below one

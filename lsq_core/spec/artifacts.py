@@ -7,10 +7,10 @@ from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from lsq_core.phrases import listing, quoted, suggestion
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.inline_arrays import refusal
+from lsq_core.spec.phrases import listing, quoted, suggestion
 from lsq_core.spec.validation import explain
 
 EXPORT_TYPES = {

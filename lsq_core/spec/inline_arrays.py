@@ -13,10 +13,10 @@ from scipy import sparse
 
 from lsq_core.arrays import AnyArray, Sparse
 from lsq_core.labels import label_array
-from lsq_core.limits import require_room
-from lsq_core.phrases import count_of, place_text
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
+from lsq_core.spec.limits import require_room
+from lsq_core.spec.phrases import count_of, place_text
 
 _PLAIN_CELLS = {float, int, type(None)}
 _VECTORS_OF_A_SOLVE = 8

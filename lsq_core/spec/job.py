@@ -4,7 +4,7 @@ from datetime import datetime
 from enum import StrEnum
 
 from lsq_core.spec.codes import ErrorCode
-from lsq_core.spec.request import Kind
+from lsq_core.spec.options import Kind
 from lsq_core.spec.result_fields import Real, Record
 from lsq_core.spec.results import Result
 

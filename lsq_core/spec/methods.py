@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from lsq_core.spec.request import Kind
+from lsq_core.spec.options import Kind
 
 Feature: TypeAlias = Literal[
     "sparse",

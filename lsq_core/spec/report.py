@@ -5,10 +5,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from lsq_core.phrases import converged_text, count_of, listing, quoted, shape_text
 from lsq_core.spec import report_tables as tables
 from lsq_core.spec.codes import StopReason
 from lsq_core.spec.file_report import FileReport
+from lsq_core.spec.phrases import converged_text, count_of, listing, quoted, shape_text
 from lsq_core.spec.results import (
     BaseResult,
     BatchResult,

@@ -5,52 +5,8 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import BeforeValidator, Field
 
+from lsq_core.spec.options import Count, ErrorConvention, Kind, LossName, Options, as_list
 from lsq_core.spec.request_fields import DataValue, Flags, Number, Operand, RequestPart, Switch
-
-Kind: TypeAlias = Literal["linear", "quadratic", "fit", "residuals"]
-LossName: TypeAlias = Literal["huber", "soft_l1", "cauchy", "tukey", "poisson"]
-ErrorConvention: TypeAlias = Literal["absolute", "scaled"]
-RecordColumn: TypeAlias = Literal["x", "error", "excess", "projection", "residual_norm"]
-
-
-def _as_list(value: object) -> object:
-    return [value] if isinstance(value, str) else value
-
-
-def _whole(value: object) -> object:
-    # MATLAB and R write every number as a float, and 1e6 is one in JSON too.
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-Count: TypeAlias = Annotated[int, Field(strict=True, ge=0, le=2**53), BeforeValidator(_whole)]
-
-
-class Options(RequestPart):
-    max_iter: Count | None = Field(default=None, description="Most steps, rejected ones included.")
-    ftol: Number | None = Field(default=None, ge=0, description="Relative change of the objective.")
-    xtol: Number | None = Field(
-        default=None, ge=0, description="Step norm relative to the norm of x."
-    )
-    gtol: Number | None = Field(
-        default=None, ge=0, description="Gradient norm relative to its start."
-    )
-    step: Number | None = Field(
-        default=None, gt=0, description="Learning rate of gradient_descent."
-    )
-    damping: Literal["diagonal", "identity"] | None = Field(
-        default=None, description="The scaling D of the Marquardt methods; diagonal by default."
-    )
-    preconditioner: Literal["jacobi"] | None = Field(default=None, description="Of quadratic cg.")
-    rcond: Number | None = Field(default=None, ge=0, lt=1, description="Relative rank cut-off.")
-    record: Annotated[list[RecordColumn], BeforeValidator(_as_list)] = Field(
-        default=[], description="More history columns."
-    )
-    seed: Count = Field(default=0, description="Of the start search and the bootstrap.")
-    time_limit: Number | None = Field(default=None, gt=0, description="Seconds.")
-
-    @property
-    def has_tolerance(self) -> bool:
-        return not (self.ftol is None and self.xtol is None and self.gtol is None)
 
 
 class Bounds(RequestPart):
@@ -109,7 +65,7 @@ class SolveRequest(RequestPart):
     bounds: Bounds | None = None
 
     model: str | None = Field(default=None, description="`response = expression`.")
-    residuals: Annotated[list[str], Field(min_length=1), BeforeValidator(_as_list)] | None = Field(
+    residuals: Annotated[list[str], Field(min_length=1), BeforeValidator(as_list)] | None = Field(
         default=None, description="Expressions whose squares are summed."
     )
     params: dict[str, ParameterOrStart] = Field(default={}, description="Every start is optional.")

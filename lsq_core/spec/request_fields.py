@@ -6,9 +6,9 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, WithJsonSchema, model_validator
 
-from lsq_core.phrases import quoted, suggestion
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.inline_arrays import refusal, to_array
+from lsq_core.spec.phrases import quoted, suggestion
 
 
 class RequestPart(BaseModel):

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from lsq_core.spec.codes import StopReason, WarningCode
 from lsq_core.spec.file_report import FileReport
-from lsq_core.spec.request import ErrorConvention
+from lsq_core.spec.options import ErrorConvention
 from lsq_core.spec.result_fields import (
     Column,
     Columns,

@@ -5,12 +5,13 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from lsq_core.limits import FORMULA_CHARACTERS
-from lsq_core.phrases import listing, quoted, suggestion
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
+from lsq_core.spec.limits import FORMULA_CHARACTERS
 from lsq_core.spec.methods import METHODS, Feature, Method, find_method
-from lsq_core.spec.request import Kind, SolveRequest
+from lsq_core.spec.options import Kind
+from lsq_core.spec.phrases import listing, quoted, suggestion
+from lsq_core.spec.request import SolveRequest
 
 _ERRORS_OF_RESPONSE = ("sigma", "weights", "covariance")
 _FIELDS_OF_ALL_KINDS = {"kind", "method", "options", "data", "sheet"}

@@ -4,9 +4,9 @@ from collections.abc import AsyncIterator
 
 from fastapi import Request
 
-from lsq_core.limits import MEBIBYTE
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
+from lsq_core.spec.limits import MEBIBYTE
 from worker.settings import Settings
 
 _REMEDIES = {

@@ -11,7 +11,7 @@ import click
 
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
-from lsq_core.uploads import Upload
+from lsq_core.spec.uploads import Upload
 from service.fields import assign, parse_json, value_of
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])

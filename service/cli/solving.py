@@ -8,11 +8,11 @@ import click
 
 from lsq_client import Client
 from lsq_core import dispatch
-from lsq_core.control import Control, Monitor
-from lsq_core.solution import Solution
-from lsq_core.sources import gather_variables
+from lsq_core.problem.building.sources import gather_variables
+from lsq_core.runtime.control import Control, Monitor
 from lsq_core.spec.artifacts import EXPORT_TYPES, PLOT_TYPES, ExportOptions, PlotOptions, format_of
 from lsq_core.spec.results import Result
+from lsq_core.spec.solution import Solution
 from lsq_core.spec.validation import parse_request
 from service.cli.problem import Problem
 

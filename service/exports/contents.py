@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import BaseModel
 
 from lsq_core.arrays import NamedArrays
-from lsq_core.inference.stored_fit import fitted_curves
-from lsq_core.solution import VARIABLE_PREFIX, Solution, with_prefix
 from lsq_core.spec.results import BatchResult
+from lsq_core.spec.solution import VARIABLE_PREFIX, Solution, with_prefix
+from lsq_core.statistics.stored_fit import fitted_curves
 
 
 def contents_of(solution: Solution) -> dict[str, Any]:

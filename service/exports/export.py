@@ -1,10 +1,10 @@
 """Chooses the writer of each format."""
 
-from lsq_core.solution import Solution
 from lsq_core.spec.artifacts import ExportOptions
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.report import report
+from lsq_core.spec.solution import Solution
 from service.exports.csv_file import csv_file
 from service.exports.mat_file import mat_file
 from service.exports.npz_file import npz_file

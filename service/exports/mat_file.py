@@ -4,7 +4,7 @@ import re
 import unicodedata
 from typing import Any
 
-from lsq_core.solution import Solution
+from lsq_core.spec.solution import Solution
 from service.exports.contents import contents_of, distinct_names
 from service.exports.mat_elements import mat_bytes
 

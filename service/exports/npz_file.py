@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lsq_core.arrays import AnyArray
-from lsq_core.solution import Solution
+from lsq_core.spec.solution import Solution
 from lsq_core.spec.text_layout import printable
 from service.exports.contents import contents_of, distinct_names
 

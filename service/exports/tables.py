@@ -6,9 +6,9 @@ import numpy as np
 
 from lsq_core.arrays import Floats, NamedArrays
 from lsq_core.labels import label_array
-from lsq_core.solution import VARIABLE_PREFIX, Solution, with_prefix
 from lsq_core.spec.artifacts import Table
 from lsq_core.spec.results import BatchResult, Estimate, FitResult, LinearResult, QuadraticResult
+from lsq_core.spec.solution import VARIABLE_PREFIX, Solution, with_prefix
 from service.exports.contents import distinct_names, points_of
 from service.exports.csv_file import Column
 

@@ -13,9 +13,9 @@ from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lsq_core.phrases import converged_text, count_of
 from lsq_core.spec.codes import ErrorCode, WarningCode
 from lsq_core.spec.errors import LsqError
+from lsq_core.spec.phrases import converged_text, count_of
 from lsq_core.spec.results import BatchResult, Result
 from lsq_core.spec.text_layout import printable
 

@@ -5,11 +5,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lsq_core.arrays import Floats
-from lsq_core.inference.stored_fit import StoredFit
-from lsq_core.solution import Solution
 from lsq_core.spec.artifacts import PlotOptions
 from lsq_core.spec.results import BatchResult, FitResult
 from lsq_core.spec.rounding import number, with_error
+from lsq_core.spec.solution import Solution
+from lsq_core.statistics.stored_fit import StoredFit
 from service.plots.canvas import COLOURS, MUTED, add_legend, literal, new_figure
 from service.plots.other_fits import draw_implicit, matrix_figure
 from service.plots.points import draw_points

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from lsq_core.phrases import quoted, suggestion
-from lsq_core.solution import Solution
 from lsq_core.spec.artifacts import PlotOptions
+from lsq_core.spec.phrases import quoted, suggestion
 from lsq_core.spec.report_tables import group_text
 from lsq_core.spec.results import BatchResult, Result
+from lsq_core.spec.solution import Solution
 from service.plots.canvas import COLOURS, add_legend, cannot_plot, literal, new_figure
 from service.plots.iterations import iterates_of, require_rows, start_note
 from service.plots.lines import Line, draw_column, draw_lines, label_iterations

@@ -3,9 +3,9 @@
 import numpy as np
 
 from lsq_core.arrays import Bools, Floats
-from lsq_core.solution import Solution
 from lsq_core.spec.artifacts import PlotOptions
 from lsq_core.spec.results import FormulaResult, Result
+from lsq_core.spec.solution import Solution
 from service.plots.canvas import cannot_plot
 from service.plots.scales import drawable
 

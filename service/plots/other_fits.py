@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lsq_core.inference.stored_fit import StoredFit
-from lsq_core.solution import Solution
 from lsq_core.spec.artifacts import PlotOptions
+from lsq_core.spec.solution import Solution
+from lsq_core.statistics.stored_fit import StoredFit
 from service.plots.canvas import COLOURS, MUTED, add_legend, cannot_plot, literal, new_figure
 from service.plots.points import draw_points
 from service.plots.scales import drawable

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 
 from matplotlib.figure import Figure
 
-from lsq_core.phrases import quoted
-from lsq_core.solution import Solution
 from lsq_core.spec.artifacts import PlotKind, PlotOptions
+from lsq_core.spec.phrases import quoted
 from lsq_core.spec.results import Result
+from lsq_core.spec.solution import Solution
 from service.plots.canvas import cannot_plot, rendered
 from service.plots.fit import fit_figure
 from service.plots.history import comparison_figure, history_figure

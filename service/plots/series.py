@@ -6,13 +6,13 @@ from typing import TypeAlias
 import numpy as np
 
 from lsq_core.arrays import Bools, Floats
-from lsq_core.inference.stored_fit import StoredFit
-from lsq_core.phrases import quoted, suggestion
-from lsq_core.solution import Solution
 from lsq_core.spec.artifacts import PlotOptions
+from lsq_core.spec.phrases import quoted, suggestion
 from lsq_core.spec.report_tables import group_text
 from lsq_core.spec.results import BatchResult, FitResult
 from lsq_core.spec.rounding import number
+from lsq_core.spec.solution import Solution
+from lsq_core.statistics.stored_fit import StoredFit
 from service.plots.canvas import COLOURS, cannot_plot
 
 _Level: TypeAlias = tuple[dict[str, float], Bools]

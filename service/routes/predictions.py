@@ -3,10 +3,10 @@
 from fastapi import APIRouter, Response
 from pydantic import ValidationError
 
-from lsq_core.inference.predict import predict
 from lsq_core.spec.prediction import Prediction, PredictRequest
 from lsq_core.spec.result_fields import to_json
 from lsq_core.spec.validation import explain
+from lsq_core.statistics.predict import predict
 from service.dependencies import JsonBody, StoredSolution
 from service.job_reply import JSON_TYPE
 from service.openapi import json_body, problems

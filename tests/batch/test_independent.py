@@ -4,12 +4,12 @@ from scipy.optimize import curve_fit
 
 import lsq_core
 from lsq_core import dispatch
-from lsq_core.control import Control
-from lsq_core.inference.predict import predict
-from lsq_core.sources import gather_variables
+from lsq_core.problem.building.sources import gather_variables
+from lsq_core.runtime.control import Control
 from lsq_core.spec.prediction import PredictRequest
 from lsq_core.spec.result_fields import to_json
 from lsq_core.spec.validation import parse_request
+from lsq_core.statistics.predict import predict
 from tests.batch.curves import (
     DECAY,
     DECAY_START,
@@ -166,7 +166,7 @@ def test_stated_errors_are_tested_against_the_residuals():
 
 def test_a_cancelled_batch_keeps_the_curves_that_were_done(monkeypatch):
     monkeypatch.setenv("LSQ_THREADS", "1")
-    monkeypatch.setattr("lsq_core.control._SECONDS_BETWEEN_REPORTS", 0)
+    monkeypatch.setattr("lsq_core.runtime.control._SECONDS_BETWEEN_REPORTS", 0)
     request = batch_request(DECAY, measured(decay, near(DECAY_START, 20_000)), DECAY_START)
     result = lsq_core.solve(request, monitor=lambda at: at.total == 20_000 and at.done > 0)
     done = result.curves.converged

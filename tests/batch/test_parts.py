@@ -5,12 +5,12 @@ import orjson
 import pytest
 
 from lsq_core import dispatch
-from lsq_core.batch import parts
-from lsq_core.control import Control
-from lsq_core.solution import Solution
-from lsq_core.sources import gather_variables
+from lsq_core.dispatch import parts
+from lsq_core.problem.building.sources import gather_variables
+from lsq_core.runtime.control import Control
 from lsq_core.spec.codes import StopReason
 from lsq_core.spec.result_fields import to_json
+from lsq_core.spec.solution import Solution
 from lsq_core.spec.validation import parse_request
 from tests.batch.curves import DECAY, DECAY_START, X, batch_request, decay, measured, near
 

@@ -10,9 +10,9 @@ import json
 import tempfile
 from pathlib import Path
 
-from lsq_core.batch.parts import split
-from lsq_core.control import Control
-from lsq_core.sources import gather_variables
+from lsq_core.dispatch.parts import split
+from lsq_core.problem.building.sources import gather_variables
+from lsq_core.runtime.control import Control
 from tests.harness import Cluster
 from tests.workloads import LINE, decay, lasting, npy, slow_batch
 from worker.packing import pack_packet, unpack_request

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lsq_core import LsqError, solve
-from lsq_core.precheck import precheck
+from lsq_core.dispatch.precheck import precheck
 from lsq_core.spec.validation import parse_request
 from tests.reference import NIST_LINEAR, nist_linear
 

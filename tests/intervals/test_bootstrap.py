@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from lsq_core import solve
-from lsq_core.intervals import bootstrap as module
+from lsq_core.statistics.intervals import bootstrap as module
 from tests.intervals.requests import decay, details, ends_of, line, unsaturated
 
 

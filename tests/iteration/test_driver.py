@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from lsq_core.control import Control
-from lsq_core.iteration.driver import drive
-from lsq_core.iteration.history import MOST_NUMBERS
-from lsq_core.iteration.iterate import Iterate, Stop
+from lsq_core.runtime.control import Control
+from lsq_core.solvers.iteration.driver import drive
+from lsq_core.solvers.iteration.history import MOST_NUMBERS
+from lsq_core.solvers.iteration.iterate import Iterate, Stop
 from lsq_core.spec.codes import StopReason
-from lsq_core.spec.request import Options
+from lsq_core.spec.options import Options
 
 ENDED = Stop(StopReason.NO_PROGRESS, True, "It ended.")
 SETTLED = Stop(StopReason.GTOL, True, "It settled.")

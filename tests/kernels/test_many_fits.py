@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from lsq_core.control import Control
 from lsq_core.formula.parse import parse
 from lsq_core.kernels.fit_state import STOP_REASONS
 from lsq_core.kernels.many_fits import Curves, ManyFits
-from lsq_core.nonlinear.losses import objective_of, rss_of
-from lsq_core.spec.request import Loss, Options
+from lsq_core.problem.losses import objective_of, rss_of
+from lsq_core.runtime.control import Control
+from lsq_core.spec.options import Options
+from lsq_core.spec.request import Loss
 
 X = np.linspace(0, 8, 41)
 START = np.array([40.0, 0.8, 6.0])

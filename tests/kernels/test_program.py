@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from lsq_core.control import Control
 from lsq_core.formula.derivatives import gradient
 from lsq_core.formula.evaluate import evaluate
 from lsq_core.formula.graph import Graph
@@ -9,6 +8,7 @@ from lsq_core.formula.operations import Op
 from lsq_core.formula.parse import parse
 from lsq_core.kernels.instructions import RULES
 from lsq_core.kernels.program import Program
+from lsq_core.runtime.control import Control
 
 EXACT = [Op.ADD, Op.SUB, Op.MUL] * 2 + [Op.CHAIN, Op.DIV, Op.MIN, Op.LESS, Op.WHERE, Op.NEG]
 

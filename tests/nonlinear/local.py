@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from lsq_core.control import Control
-from lsq_core.fitting.prepare import prepare_fit
-from lsq_core.fitting.prepare_residuals import prepare_residuals
-from lsq_core.nonlinear.solve import minimise
-from lsq_core.sources import gather_variables
+from lsq_core.problem.building.fit import prepare_fit
+from lsq_core.problem.building.residuals import prepare_residuals
+from lsq_core.problem.building.sources import gather_variables
+from lsq_core.runtime.control import Control
+from lsq_core.solvers.nonlinear.solve import minimise
 from lsq_core.spec.methods import METHODS
-from lsq_core.spec.request import Options
+from lsq_core.spec.options import Options
 from lsq_core.spec.validation import parse_request
 
 NAMED = [m.name for m in METHODS if "residuals" in m.kinds and m.name != "auto"]

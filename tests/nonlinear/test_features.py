@@ -5,9 +5,9 @@ import pytest
 from scipy import optimize, stats
 
 import lsq_core
-from lsq_core.control import Control
-from lsq_core.nonlinear.solve import system_of
-from lsq_core.nonlinear.systems.system import System
+from lsq_core.runtime.control import Control
+from lsq_core.solvers.nonlinear.solve import system_of
+from lsq_core.solvers.nonlinear.systems.system import System
 from tests.nonlinear.local import NAMED, descend, prepared
 
 X = np.linspace(0, 5, 40)

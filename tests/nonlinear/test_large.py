@@ -5,11 +5,11 @@ import pytest
 
 import lsq_core
 from benchmarks.measure import peak_bytes
-from lsq_core.control import Control
-from lsq_core.nonlinear.solve import minimise
-from lsq_core.nonlinear.triangle import merged, triangle_of
+from lsq_core.linalg.triangle import merged, triangle_of
+from lsq_core.runtime.control import Control
+from lsq_core.solvers.nonlinear.solve import minimise
 from lsq_core.spec.errors import LsqError
-from lsq_core.spec.request import Options
+from lsq_core.spec.options import Options
 from tests.nonlinear.local import NAMED, descend, prepared
 from tests.nonlinear.sparse_problems import broyden_tridiagonal, survey
 

@@ -5,11 +5,11 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from lsq_core.control import Control
-from lsq_core.nonlinear.methods.dennis_gay_welsch import updated
-from lsq_core.nonlinear.methods.levenberg_marquardt import step_within
-from lsq_core.nonlinear.quadratic import Quadratic
-from lsq_core.nonlinear.systems.fit import FitSystem
+from lsq_core.runtime.control import Control
+from lsq_core.solvers.nonlinear.methods.dennis_gay_welsch import updated
+from lsq_core.solvers.nonlinear.methods.levenberg_marquardt import step_within
+from lsq_core.solvers.nonlinear.quadratic import Quadratic
+from lsq_core.solvers.nonlinear.systems.fit import FitSystem
 from tests.nonlinear.local import NAMED, descend
 from tests.nonlinear.mgh import PROBLEMS
 

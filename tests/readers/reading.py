@@ -6,10 +6,10 @@ import numpy as np
 import openpyxl
 import pytest
 
-from lsq_core.sources import gather_variables
+from lsq_core.problem.building.sources import gather_variables
 from lsq_core.spec.errors import LsqError
+from lsq_core.spec.uploads import Upload
 from lsq_core.spec.validation import parse_request
-from lsq_core.uploads import Upload
 from lsq_core.variables import dense
 
 

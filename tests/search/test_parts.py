@@ -4,14 +4,14 @@ import numpy as np
 from pytest import approx
 from scipy.optimize import lsq_linear
 
-from lsq_core.control import Control
-from lsq_core.fitting.prepare import prepare_fit
+from lsq_core.problem.building.fit import prepare_fit
+from lsq_core.problem.building.sources import gather_variables
+from lsq_core.runtime.control import Control
 from lsq_core.search.landscape import Landscape
 from lsq_core.search.periodogram import strongest_frequencies
 from lsq_core.search.solve import candidate_starts
 from lsq_core.search.subject import subject_of
-from lsq_core.sources import gather_variables
-from lsq_core.spec.request import Options
+from lsq_core.spec.options import Options
 from lsq_core.spec.validation import parse_request
 from tests.search.fits import noisy
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
-from lsq_core.limits import MEBIBYTE
+from lsq_core.spec.limits import MEBIBYTE
 
 CHUNK_BYTES = 4 * MEBIBYTE
 SMALL_BYTES = 1 << 16  # a bundle of this size is read whole, and may pass through a script

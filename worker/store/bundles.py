@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import orjson
 from redis.client import Pipeline
 
-from lsq_core.limits import MEBIBYTE
+from lsq_core.spec.limits import MEBIBYTE
 from worker.store.blobs import CHUNK_BYTES, SMALL_BYTES, Blobs, Buffer, Extent, size_of
 from worker.store.connection import Connection
 from worker.store.loans import LEAST_LOAN_BYTES, Lendable

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from lsq_core.limits import MEBIBYTE
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.job import Status
+from lsq_core.spec.limits import MEBIBYTE
 from worker.queues import Queue
 from worker.settings import Settings
 from worker.store.blobs import CHUNK_BYTES, Blobs, size_of

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lsq_core.limits import MEBIBYTE
+from lsq_core.spec.limits import MEBIBYTE
 from worker.store.blobs import Blob, Blobs, Extent
 
 LEAST_LOAN_BYTES = MEBIBYTE

@@ -11,11 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lsq_core.arrays import Ints
-from lsq_core.phrases import count_of
 from lsq_core.readers.document import Document
 from lsq_core.readers.table.cells import NUMBER, TELLING_CELLS, WORD, Row, filled, kind_of
 from lsq_core.readers.table.layout import Layout
 from lsq_core.readers.table.pattern import Fit
+from lsq_core.spec.phrases import count_of
 
 SUMMARY = re.compile(
     r'(?i)[\s"]*(?:(?:grand )?totals?|sum|summe|mean|average|avg|mittelwert|std\.? ?dev|'

@@ -10,13 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lsq_core.arrays import AnyArray, Bools, Floats, Ints
-from lsq_core.phrases import count_of
 from lsq_core.readers.document import Document
 from lsq_core.readers.table.cells import MISSING_LABELS, NUMBER, kind_of
 from lsq_core.readers.table.numbers import Convention, Numbers, parse
 from lsq_core.readers.values import strings
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
+from lsq_core.spec.phrases import count_of
 from lsq_core.variables import Value
 
 _LARGEST_EXACT_WHOLE = 2.0**53

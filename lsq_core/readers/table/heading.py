@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise, takewhile
 
-from lsq_core.phrases import count_of
 from lsq_core.readers.table.cells import NUMBER, Row, filled, is_whole, kind_of
 from lsq_core.readers.table.names import names_in, tidy_name, words_in
 from lsq_core.readers.table.pattern import Pattern
@@ -16,6 +15,7 @@ from lsq_core.readers.table.row_names import (
 )
 from lsq_core.readers.table.units import are_surely_units, are_units, is_unit
 from lsq_core.spec.file_report import Separator
+from lsq_core.spec.phrases import count_of
 
 # Origin writes names, units and comments; loggers add a row of their own.
 _MOST_ROWS = 4

@@ -6,8 +6,8 @@ from itertools import islice
 
 import numpy as np
 
-from lsq_core.limits import MEBIBYTE
 from lsq_core.readers.document import Document
+from lsq_core.spec.limits import MEBIBYTE
 
 # Python's csv module ends lines with \r\r\n on Windows unless it is told otherwise.
 LINE_END = re.compile(rb"\n|\r(?:\r?\n)?")

@@ -3,7 +3,6 @@
 import re
 from itertools import dropwhile
 
-from lsq_core.limits import ARRAY_MB, MEBIBYTE
 from lsq_core.readers.document import Contents, Document
 from lsq_core.readers.table.contents import contents_of
 from lsq_core.readers.table.layout import Layout
@@ -12,6 +11,7 @@ from lsq_core.readers.text.clean import read_clean
 from lsq_core.readers.text.encoding import LINE_END, count_lines, to_utf8
 from lsq_core.readers.text.separator import find_layout
 from lsq_core.readers.text.splitting import Splitter
+from lsq_core.spec.limits import ARRAY_MB, MEBIBYTE
 
 _PAIR = re.compile(r"(-?[0-9]{1,9}),([0-9]+)")
 

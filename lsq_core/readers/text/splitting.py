@@ -6,11 +6,11 @@ from collections import deque
 from collections.abc import Iterator
 from itertools import islice
 
-from lsq_core.limits import MEBIBYTE
 from lsq_core.readers.document import Document
 from lsq_core.readers.table.cells import NUMBER, SHEET_ERROR, Row, kind_of
 from lsq_core.readers.text.encoding import LINE_END, with_newlines
 from lsq_core.spec.file_report import Separator
+from lsq_core.spec.limits import MEBIBYTE
 
 _FIRST_BLOCK_BYTES = 1 << 14
 _MOST_LINES_IN_CELL = 20

@@ -1,0 +1,60 @@
+"""Request -> variables -> the solver of its kind -> result."""
+
+import time
+from collections.abc import Callable, Mapping
+from functools import cache
+from importlib import import_module
+from importlib.metadata import version
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from lsq_core.problem.building.sources import Files, gather_variables, uploads_from
+from lsq_core.runtime.control import Control, Monitor
+from lsq_core.spec.request import SolveRequest
+from lsq_core.spec.results import Result
+from lsq_core.spec.solution import Solution
+from lsq_core.spec.validation import parse_request
+from lsq_core.variables import Variables
+
+_Solver: TypeAlias = Callable[[SolveRequest, Variables, Control], Solution]
+
+_SOLVERS = {
+    "linear": ("lsq_core.dispatch.linear", "solve_linear"),
+    "quadratic": ("lsq_core.dispatch.linear", "solve_quadratic"),
+    "fit": ("lsq_core.dispatch.fit", "solve_fit"),
+    "residuals": ("lsq_core.dispatch.fit", "solve_residuals"),
+    "batch": ("lsq_core.dispatch.batch", "solve_batch"),
+}
+
+
+def solve(fields: Mapping[str, Any], files: Files | None, monitor: Monitor | None) -> Result:
+    request = parse_request(fields)
+    variables = gather_variables(request, uploads_from(files))
+    return run(request, variables, Control(monitor, request.options.time_limit)).result
+
+
+def run(request: SolveRequest, variables: Variables, control: Control) -> Solution:
+    module, name = _SOLVERS["batch" if request.has_many_curves else request.problem_kind]
+    solver: _Solver = getattr(import_module(module), name)
+    started = time.perf_counter()
+    # Solvers meet overflow and NaN at trial points, and test for them.
+    with np.errstate(all="ignore"):
+        solution = solver(request, variables, control)
+    stamp(solution.result, request, variables, time.perf_counter() - started)
+    return solution
+
+
+def stamp(result: Result, request: SolveRequest, variables: Variables, seconds: float) -> None:
+    """Add what every result says about its input and how to repeat it."""
+    result.warnings = variables.warnings + result.warnings
+    result.variables = variables.used
+    result.files = variables.files
+    result.seconds = seconds
+    result.seed = request.options.seed
+    result.versions = dict(_versions())
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {package: version(package) for package in ("lsq", "numpy", "scipy", "numba")}

@@ -1,0 +1,170 @@
+"""Solves a linear or quadratic request, and builds its result and the arrays that plots need."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from lsq_core.arrays import Floats, NamedArrays
+from lsq_core.problem.building.linear import prepare_linear, prepare_quadratic
+from lsq_core.problem.linear import Box, LinearProblem, QuadraticProblem
+from lsq_core.runtime.control import Control
+from lsq_core.solvers.linear.algebra.norms import by_row, column_norms, norm
+from lsq_core.solvers.linear.diagnostics import accuracy_warnings, not_converged, unknowns_text
+from lsq_core.solvers.linear.least_squares import LeastSquares
+from lsq_core.solvers.linear.quadratic import Quadratic
+from lsq_core.solvers.linear.running.table import run_method
+from lsq_core.solvers.linear.running.task import Outcome, Task
+from lsq_core.solvers.linear.whitening import whitened
+from lsq_core.spec.codes import WarningCode
+from lsq_core.spec.request import SolveRequest
+from lsq_core.spec.results import LinearResult, QuadraticResult, ResultWarning
+from lsq_core.spec.solution import Solution
+from lsq_core.statistics.goodness import against_stated_errors
+from lsq_core.variables import Variables, dense
+
+_LEAST_FREEDOM = 1e-6  # a ridge leaves a fraction of a degree
+_NO_FREEDOM = ResultWarning(
+    code=WarningCode.NO_DEGREES_OF_FREEDOM,
+    detail="x can fit every row exactly, so the residuals say nothing about the noise and 'stderr' "
+    "is undefined. Give 'sigma', or add rows.",
+)
+
+
+def solve_linear(request: SolveRequest, variables: Variables, control: Control) -> Solution:
+    problem = prepare_linear(request, variables)
+    system = whitened(problem, request.ridge or 0.0)
+    task = Task(system, problem.x0, request.options, control, problem.box)
+    return _linear_solution(request, problem, system, run_method(request.method, task))
+
+
+def solve_quadratic(request: SolveRequest, variables: Variables, control: Control) -> Solution:
+    problem = prepare_quadratic(request, variables)
+    task = Task(Quadratic(problem.A, problem.b, problem.c), problem.x0, request.options, control)
+    return _quadratic_solution(request, problem, run_method(request.method, task))
+
+
+def _linear_solution(
+    request: SolveRequest, problem: LinearProblem, system: LeastSquares, outcome: Outcome
+) -> Solution:
+    evidence, count = outcome.evidence, len(problem.b)
+    freedom = None if evidence.parameters is None else count - np.asarray(evidence.parameters)
+    scaled = request.error_convention == "scaled"
+    result = LinearResult(
+        **_common_fields(request, outcome),
+        stderr=_standard_errors(outcome, freedom, scaled),
+        errors=request.error_convention,
+        rank=evidence.rank,
+        singular_values=evidence.singular_values,
+        n_points=count,
+        dof=None if freedom is None else round(float(freedom.min())),
+    )
+    if problem.box is not None:
+        result.warnings += _at_bounds(outcome.x, problem.box)
+    if scaled and freedom is not None and freedom.min() < _LEAST_FREEDOM:
+        result.warnings.append(_NO_FREEDOM)
+    if not scaled and not system.ridge:
+        result.warnings += _poor_fit(outcome, result.dof)
+    return Solution(result, _linear_arrays(problem, system, outcome))
+
+
+def _quadratic_solution(
+    request: SolveRequest, problem: QuadraticProblem, outcome: Outcome
+) -> Solution:
+    arrays = _arrays(outcome, problem.b, -outcome.residual)
+    if len(problem.b) == 2:
+        arrays["quadratic_form"] = _form(dense(problem.A, "A") / 2, problem.b / 2, problem.c)
+    return Solution(QuadraticResult(**_common_fields(request, outcome)), arrays)
+
+
+def _common_fields(request: SolveRequest, outcome: Outcome) -> dict[str, Any]:
+    run = outcome.run
+    warnings = [] if run.stop.converged else [not_converged(outcome)]
+    quadratic = request.problem_kind == "quadratic"
+    warnings += accuracy_warnings(outcome, request.options, quadratic=quadratic)
+    residual_norm = norm(outcome.residual)
+    if not math.isfinite(run.final.rss + run.final.cost) or run.final.rss == 0 < residual_norm:
+        detail = "The sum of squares is beyond the range of float64. Rescale 'b' to see it."
+        warnings.append(ResultWarning(code=WarningCode.UNDEFINED_VALUE, detail=detail))
+    return {
+        "method": outcome.method,
+        "choice": outcome.choice,
+        "x": outcome.x,
+        "converged": run.stop.converged,
+        "stop_reason": run.stop.reason,
+        "message": run.stop.message,
+        "iterations": run.iterations,
+        "rss": run.final.rss,
+        "residual_norm": residual_norm,
+        "objective": run.final.objective,
+        "condition": outcome.evidence.condition,
+        "step": outcome.step,
+        "lipschitz": outcome.lipschitz,
+        "warnings": warnings,
+        "history": run.history,
+    }
+
+
+def _standard_errors(outcome: Outcome, freedom: Floats | None, scaled: bool) -> Floats | None:
+    deviations, x = outcome.evidence.deviations, outcome.x
+    if deviations is None or freedom is None:
+        return None
+    noise = np.ones(x.size // len(x))
+    if scaled:
+        misfit = column_norms(outcome.residual.reshape(len(outcome.residual), -1))
+        noise = np.where(freedom < _LEAST_FREEDOM, np.nan, misfit / np.sqrt(freedom))
+    return (deviations.reshape(len(x), -1) * noise).reshape(x.shape)
+
+
+def _poor_fit(outcome: Outcome, dof: int | None) -> Iterator[ResultWarning]:
+    """Residuals beyond the stated errors, which make the standard errors too small."""
+    if dof and outcome.run.stop.converged:
+        chi_square, total = outcome.run.final.rss, dof * (outcome.x.size // len(outcome.x))
+        if chi_square > total and (detail := against_stated_errors(chi_square, total)):
+            yield ResultWarning(code=WarningCode.POOR_FIT, detail=detail)
+
+
+def _at_bounds(x: Floats, box: Box) -> Iterator[ResultWarning]:
+    held = np.flatnonzero(box.touches(x).reshape(len(x), -1).any(axis=1))
+    if held.size:
+        yield ResultWarning(
+            code=WarningCode.AT_BOUND,
+            detail=f"A bound holds {unknowns_text(held)}. There is no standard error on a bound, "
+            "and the others assume that it holds. If it should not, widen 'bounds'.",
+        )
+
+
+def _linear_arrays(problem: LinearProblem, system: LeastSquares, outcome: Outcome) -> NamedArrays:
+    weighting, residual = problem.weighting, -outcome.residual
+    sigma = weighting.sigma
+    if weighting.covariance is not None:
+        sigma, residual = weighting.covariance.sigma, problem.b - problem.A @ outcome.x
+    elif sigma is not None:
+        residual = by_row(sigma, residual)
+    arrays = _arrays(outcome, problem.b, residual)
+    if weighting.rows is not None:
+        arrays["row"] = weighting.rows
+    if sigma is not None:
+        arrays["sigma"] = sigma if residual.ndim == 1 else sigma[:, None]
+    if outcome.x.shape == (2,) and outcome.method != "tls":
+        hessian = dense(system.A.T @ system.A, "A") + system.ridge * np.eye(2)
+        arrays["quadratic_form"] = _form(hessian, system.moment, float(system.b @ system.b))
+    return arrays
+
+
+def _arrays(outcome: Outcome, b: Floats, residual: Floats) -> NamedArrays:
+    arrays: NamedArrays = {
+        "row": np.arange(len(b)),
+        "observed": b,
+        "fitted": b - residual,
+        "residual": residual,
+    }
+    if outcome.run.iterates is not None:
+        arrays["iterates"] = outcome.run.iterates
+    return arrays
+
+
+def _form(square: Floats, linear: Floats, constant: float) -> Floats:
+    """The Q for which (x, 1)ᵀQ(x, 1) = xᵀ·square·x − 2·linearᵀx + constant."""
+    return np.block([[square, -linear[:, None]], [-linear, constant]])

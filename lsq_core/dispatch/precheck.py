@@ -1,0 +1,58 @@
+"""Finds what is wrong in the request itself, before it is queued. Loads no solver or reader."""
+
+import numpy as np
+
+from lsq_core.fitting.linear_choice import goes_linear
+from lsq_core.formula.parse import parse
+from lsq_core.problem.building.derived import read_derived
+from lsq_core.problem.building.fit import prepare_curves, prepare_fit
+from lsq_core.problem.building.linear import prepare_linear, prepare_quadratic
+from lsq_core.problem.building.names import check_listed
+from lsq_core.problem.building.residuals import prepare_residuals
+from lsq_core.problem.building.sources import gather_variables
+from lsq_core.problem.problem import Parameters
+from lsq_core.spec.request import SolveRequest
+from lsq_core.spec.validation import refuse_linear_columns
+from lsq_core.variables import Variables
+
+
+def precheck(request: SolveRequest, *, has_files: bool) -> None:
+    """Raises the `LsqError` that solving would, as far as that can be seen without the files."""
+    with np.errstate(all="ignore"):
+        if has_files:
+            _check_formulas(request)
+        else:
+            _prepare(request, gather_variables(request))
+
+
+def _prepare(request: SolveRequest, variables: Variables) -> None:
+    if request.problem_kind == "linear":
+        prepare_linear(request, variables)
+    elif request.problem_kind == "quadratic":
+        prepare_quadratic(request, variables)
+    else:
+        read_derived(request, _parameters(request, variables), variables)
+
+
+def _parameters(request: SolveRequest, variables: Variables) -> Parameters:
+    if request.problem_kind == "residuals":
+        return prepare_residuals(request, variables).parameters
+    if request.has_many_curves:
+        return prepare_curves(request, variables).parameters
+    problem = prepare_fit(request, variables)
+    may_be_refused = request.method != "auto" or request.options.record
+    if may_be_refused and not goes_linear(problem, request.method):
+        refuse_linear_columns(request)
+    return problem.parameters
+
+
+def _check_formulas(request: SolveRequest) -> None:
+    if request.model is not None:
+        model = parse(request.model, "model", equation=True)
+        check_listed([*model.left_names, *model.names], request, "model")
+    if request.where is not None:
+        parse(request.where, "where", matches=True)
+    for index, text in enumerate(request.residuals or ()):
+        parse(text, f"residuals.{index}", elements=True)
+    for name, text in request.derived.items():
+        parse(text, f"derived.{name}", elements=request.residuals is not None)

@@ -1,0 +1,1 @@
+"""Internal: factorisations, the linearisations built on them, and covariance."""

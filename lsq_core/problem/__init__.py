@@ -1,0 +1,1 @@
+"""Internal: what is to be minimised, checked and free of the request."""

@@ -1,0 +1,1 @@
+"""Internal: how work runs: deadlines and cancellation, threads, and compilation."""

@@ -1,0 +1,1 @@
+"""Internal: the local solvers, from a start to the nearest minimum."""

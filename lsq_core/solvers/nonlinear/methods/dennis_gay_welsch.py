@@ -1,0 +1,47 @@
+"""B = JᵀJ + S, where secant updates make S stand for Σ rⱼ∇²rⱼ.
+
+Dennis, Gay and Welsch, "An adaptive nonlinear least-squares algorithm", 1981. As in their NL2SOL,
+S is always updated, and is left out of a step when JᵀJ alone predicted the last one better.
+"""
+
+import numpy as np
+
+from lsq_core.arrays import Floats
+from lsq_core.solvers.nonlinear.methods.parts import Hessian, HistoryCells, falls_fast
+from lsq_core.solvers.nonlinear.quadratic import Point, Quadratic
+from lsq_core.solvers.nonlinear.systems.system import RowSystem
+
+
+class DennisGayWelsch(Hessian):
+    def __init__(self, system: RowSystem) -> None:
+        self._system = system
+
+    def first(self, point: Point) -> Quadratic:
+        self._correction: Floats = np.zeros((len(point.x), len(point.x)))
+        self._augmented = False
+        return point
+
+    def following(self, model: Quadratic, old: Point, new: Point) -> Quadratic:
+        step = new.x - old.x
+        miss = old.gain(step) - old.gain_to(new)
+        better = abs(miss - step @ self._correction @ step) <= abs(miss)
+        self._augmented = bool(better) and (self._augmented or not falls_fast(old, new))
+        sharp = new.gradient - self._system.crossed(old.x, new.x)
+        self._correction = updated(self._correction, step, new.gradient - old.gradient, sharp)
+        if not np.isfinite(self._correction).all():
+            return self.first(new)
+        return Quadratic(new.matrix, new.residuals, self._correction) if self._augmented else new
+
+    def cells(self) -> HistoryCells:
+        return {"hessian": "augmented" if self._augmented else "gauss_newton"}
+
+
+def updated(correction: Floats, step: Floats, change: Floats, sharp: Floats) -> Floats:
+    """S₊ with S₊s = y♯, from s, the change y of the gradient, and y♯ = (J₊ − J)ᵀr₊."""
+    bend, wanted = abs(step @ correction @ step), abs(step.dot(sharp))
+    sized: Floats = correction * (wanted / bend) if wanted < bend else correction
+    if not change.dot(step) > 0:
+        return sized
+    lack, dual = sharp - sized @ step, change / change.dot(step)
+    half = np.outer(lack - lack.dot(step) / 2 * dual, dual)
+    return np.asarray(sized + half + half.T)
