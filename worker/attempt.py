@@ -23,9 +23,9 @@ from worker.packing import Stored, pack_packet, pack_solution, unpack_packet, un
 from worker.slots import Slot
 from worker.store.blobs import Blobs
 from worker.store.bundles import Bundle, BundleGoneError, BundleReader
-from worker.store.faults import Outage
+from worker.store.faults import NoRoomYetError, Outage
 from worker.store.loans import borrowed_bytes, borrowing
-from worker.store.tasks import Assignment, Claim, Division, TaskStore
+from worker.store.tasks import Assignment, Division, TaskStore, Ticket
 
 _Answer = TypeVar("_Answer")
 
@@ -34,19 +34,17 @@ _FULL_REDIS_SECONDS = 120.0
 _PARTS_PER_SLOT = 8  # so that a slow or late worker holds up little
 
 
-def attempt(task: str, store: TaskStore, slot: Slot, cores: Cores) -> None:
+def attempt(ticket: Ticket, store: TaskStore, slot: Slot, cores: Cores) -> None:
     while slot.claim:  # left by a child that died, until the keeper has seen it
         time.sleep(0.01)
-    claim = Claim(task)
-    assignment = _patiently(lambda: store.claim(claim))
+    assignment = _patiently(lambda: store.claim(ticket))
     if assignment is not None:
-        _Attempt(claim, assignment, store, slot, cores).run()
+        _Attempt(assignment, store, slot, cores).run()
 
 
 class _Attempt:
-    def __init__(
-        self, claim: Claim, assignment: Assignment, store: TaskStore, slot: Slot, cores: Cores
-    ) -> None:
+    def __init__(self, assignment: Assignment, store: TaskStore, slot: Slot, cores: Cores) -> None:
+        claim = assignment.claim
         self._claim, self._assignment = claim, assignment
         self._store, self._slot, self._cores = store, slot, cores
         left = assignment.time_limit - assignment.elapsed
@@ -134,6 +132,8 @@ class _Attempt:
     def _error_of(self, fault: Exception) -> LsqError:
         if isinstance(fault, LsqError):
             return fault
+        if isinstance(fault, NoRoomYetError):
+            return fault.refusal
         if isinstance(fault, MemoryError):
             detail = "The job does not fit in the worker's memory. Send a smaller problem."
             return LsqError(ErrorCode.OUT_OF_MEMORY, detail)
@@ -154,7 +154,7 @@ def _patiently(action: Callable[[], _Answer]) -> _Answer:
     while True:
         try:
             return action()
-        except OutOfMemoryError:
+        except (OutOfMemoryError, NoRoomYetError):
             full_since = min(full_since, time.monotonic())
             if time.monotonic() > full_since + _FULL_REDIS_SECONDS:
                 raise

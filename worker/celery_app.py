@@ -1,4 +1,4 @@
-"""The Celery app: three queues of messages that each carry a task's id and nothing else."""
+"""The Celery app: three queues of messages, each a ticket for one waiting task."""
 
 from typing import Any
 

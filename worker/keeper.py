@@ -1,7 +1,7 @@
 """A thread of the worker's main process that watches the children and speaks for them to Redis.
 
 It renews their leases, passes on progress and cancellation, ends a child that will not stop, and
-sweeps up after other workers.
+sweeps up after other workers and after Redis.
 """
 
 import contextlib
@@ -64,6 +64,7 @@ class Keeper(threading.Thread):
         self._watches: dict[Claim, _Watch] = {}
         self._owed: deque[Callable[[], object]] = deque()  # changes that Redis has yet to hear of
         self._next_beat = 0.0
+        self._is_mending = False
         self._stopping_since = math.inf
         self._outage = Outage()
         # A child forked in mid-tick would inherit a held lock, or a module that is half imported.
@@ -191,12 +192,16 @@ class Keeper(threading.Thread):
                 # A frozen child's lease runs out, as if its whole worker were frozen.
                 renew = not _is_frozen(watch.pid)
                 self._learn(watch, self._store.renew(watch.claim, watch.slot.progress, renew))
+        beat = self._settings.lease_seconds / _BEATS_PER_LEASE
         if now >= self._next_beat or not Intake.is_open:
             self._store.heartbeat(self._entry, self.is_ready and Intake.is_open)
             self._store.sweep()
+            self._is_mending = self._store.audit(beat)
             self._outage.ended()
             if self.is_ready:
-                self._next_beat = now + self._settings.lease_seconds / _BEATS_PER_LEASE
+                self._next_beat = now + beat
+        elif self._is_mending:
+            self._is_mending = self._store.audit(beat)
 
 
 def _is_frozen(pid: int) -> bool:

@@ -35,7 +35,7 @@ from worker.slots import shared_slots
 from worker.store.connection import Connection
 from worker.store.faults import Outage
 from worker.store.requirements import check_redis, check_redis_if_up
-from worker.store.tasks import TaskStore
+from worker.store.tasks import TaskStore, Ticket
 
 _RECONNECT_SECONDS = 0.25
 _SLOW_START_SECONDS = 8.0
@@ -55,8 +55,9 @@ def run_worker(settings: Settings) -> NoReturn:
     def store_of_child() -> TaskStore:
         return TaskStore(Connection(settings))
 
-    def run_task(task: str) -> None:
-        attempt(task, store_of_child(), slots[billiard.current_process().index], cores)
+    def run_task(message: Any, task: str) -> None:
+        ticket = Ticket(Queue(message.request.delivery_info["routing_key"]), task)
+        attempt(ticket, store_of_child(), slots[billiard.current_process().index], cores)
 
     def become_ready(_consumer: object) -> None:
         keeper.is_ready = True
@@ -89,7 +90,7 @@ def _warm_kernels() -> None:
 
 def _controller(
     connection: Connection,
-    run_task: Callable[[str], None],
+    run_task: Callable[[Any, str], None],
     children: int,
     ready: Callable[..., None],
 ) -> Any:
@@ -106,7 +107,7 @@ def _controller(
         controller.hub.call_later(seconds, action)
 
     requests = prompt_requests(lambda: connection.redis.ping(), call_later)
-    app.task(name=RUN_TASK, Request=requests)(run_task)
+    app.task(name=RUN_TASK, bind=True, Request=requests)(run_task)
     signals.setup_logging.connect(_keep_our_logs)
     billiard.get_logger().propagate = True  # It would write plain text among the JSON.
     warnings.filterwarnings("ignore", category=CPendingDeprecationWarning)

@@ -7,7 +7,7 @@ BROKER_PREFIX = "lsq:celery:"
 
 
 class Queue(StrEnum):
-    """A worker serves them in this order. Short jobs also have a slot of their own."""
+    """A worker takes its tickets in this order. Short jobs also have a slot of their own."""
 
     BATCH = "batch"
     LONG = "long"

@@ -4,7 +4,14 @@ import re
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import Field, PositiveFloat, PositiveInt, ValidationError, field_validator
+from pydantic import (
+    DirectoryPath,
+    Field,
+    PositiveFloat,
+    PositiveInt,
+    ValidationError,
+    field_validator,
+)
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from lsq_core.spec import limits
@@ -26,6 +33,7 @@ class Settings(BaseSettings):
 
     redis_url: str | None = Field(default=None, repr=False)
     data_dir: Path = Path(".lsq")
+    redis_dir: DirectoryPath | None = None
     fsync: Literal["always", "everysec"] = "always"
     workers: PositiveInt | None = None
     api_keys: Annotated[dict[str, str], NoDecode] = Field(default={}, repr=False)  # key -> name

@@ -16,10 +16,11 @@ from lsq_core.runtime.control import Control
 from tests.harness import Cluster
 from tests.workloads import LINE, decay, lasting, npy, slow_batch
 from worker.packing import pack_packet, unpack_request
+from worker.queues import Queue
 from worker.settings import Settings
 from worker.store.bundles import BundleReader
 from worker.store.connection import Connection
-from worker.store.tasks import Claim, Division, TaskStore
+from worker.store.tasks import Division, TaskStore, Ticket
 
 STORE_PATH = Path(__file__).with_name("format-1.json")
 KEY = "format-1"
@@ -76,8 +77,13 @@ def load_store(redis):
 def _divided_batch(cluster):
     """Left as a worker leaves it, with its parts waiting."""
     job_id = cluster.submit(**slow_batch(DIVIDED_CURVES)[0])
-    store, claim = TaskStore(Connection(Settings(redis_url=cluster.redis.url))), Claim(job_id)
-    stored = BundleReader(store.connection, store.claim(claim).job_input).blobs()
+    store = TaskStore(Connection(Settings(redis_url=cluster.redis.url)))
+    taken = []
+    while not taken or taken[-1].claim.task != job_id:
+        taken.append(store.claim(Ticket(Queue.SHORT, job_id)))
+    for earlier in taken[:-1]:
+        store.release(earlier.claim)
+    claim, stored = taken[-1].claim, BundleReader(store.connection, taken[-1].job_input).blobs()
     request, uploads = unpack_request(stored)
     divided = split(request, gather_variables(request, uploads), Control(), most_parts=2)
     plan, *parts = (pack_packet(each.meta, each.arrays) for each in (divided.plan, *divided.parts))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.compatibility.record_store import DIVIDED_CURVES, KEY, load_store
-from tests.harness import Cluster
+from tests.harness import Cluster, until
 from tests.workloads import LINE, LINE_X, slow_batch
 
 
@@ -45,3 +45,16 @@ def test_the_jobs_that_had_not_ended_are_solved(upgraded):
     rates = slow_batch(DIVIDED_CURVES)[1]
     assert results["divided batch"]["params"]["k"]["value"] == pytest.approx(rates)
     assert results["running"]["stop_reason"] == "time_limit"
+
+
+def test_old_jobs_count_towards_the_store_until_they_are_deleted(upgraded):
+    cluster, jobs = upgraded
+    redis = cluster.redis.client
+    for job in jobs.values():
+        cluster.ended(job["id"])
+    records = [redis.hgetall(key) for key in redis.keys("lsq:job:*")]
+    sizes = [int(size) for each in records for name, size in each.items() if b"_bytes" in name]
+    until(lambda: cluster.metric("lsq_store_bytes") == sum(sizes) + 1024 * len(jobs))
+    for job in jobs.values():
+        assert cluster.http.delete(f"/jobs/{job['id']}").status_code == 204
+    assert (cluster.metric("lsq_store_bytes"), redis.keys("lsq:blobs:*")) == (0, [])

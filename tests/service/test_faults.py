@@ -224,3 +224,18 @@ def test_a_divided_batch_that_is_stopped_keeps_the_curves_it_has_done(cluster, r
 def test_the_health_check_of_a_worker_passes_while_it_is_ready(cluster):
     check = subprocess.run([*LSQ, "worker", "--check"], env=environment(**cluster.settings))
     assert check.returncode == 0
+
+
+def test_a_missing_record_stops_no_other_job(cluster):
+    redis, ended = cluster.redis.client, cluster.solve(LINE)["id"]
+    before = cluster.metric("lsq_store_bytes")
+    gone = cluster.solve(decay())["id"]
+    redis.delete(f"lsq:job:{gone}")
+    redis.zadd("lsq:ended", {gone: 0})
+    redis.hdel(f"lsq:job:{ended}", "status", "attempts", "expires")
+    assert cluster.http.get("/jobs").json()["jobs"][0]["id"] == ended
+    until(lambda: any(worker.events("record missing", job=gone) for worker in cluster.workers))
+    assert cluster.metric("lsq_store_bytes") == before
+    redis.hset(f"lsq:job:{ended}", "expires", 0)
+    redis.zadd("lsq:ended", {ended: 0})
+    until(lambda: not redis.exists(f"lsq:job:{ended}"))

@@ -21,7 +21,7 @@ from tests.worker.stores import blobs, empty_stores, new_job
 from worker.queues import Queue
 from worker.store.blobs import Blob, Extent
 from worker.store.bundles import BundleReader
-from worker.store.tasks import Claim, Division
+from worker.store.tasks import Claim, Division, Ticket
 
 OWNERS = ("ana", "ben")
 MOST_WAITING = 4
@@ -30,6 +30,7 @@ MOST_WAITING = 4
 @dataclass
 class ModelTask:
     waiting: bool = True
+    place: Queue = Queue.SHORT
     holder: Claim | None = None
     losses: int = 0
     output: bytes | None = None
@@ -56,6 +57,7 @@ class ModelJob:
 
     def close(self, part):
         part.waiting, part.holder = False, None
+        self.whole.place = Queue.SHORT
         self.whole.waiting = not any(each.waiting or each.holder for each in self.parts.values())
 
     def take_back(self, task, lost):
@@ -101,7 +103,7 @@ class StoreMachine(RuleBasedStateMachine):
     @initialize()
     def start_with_a_running_job(self):
         self.submit("ana", b"a", None)
-        self.deliver(0, repeat=False)
+        self.deliver(1, repeat=False)
 
     @rule(
         owner=st.sampled_from(OWNERS),
@@ -125,15 +127,19 @@ class StoreMachine(RuleBasedStateMachine):
     @rule(pick=picks, repeat=st.booleans())
     def deliver(self, pick, repeat):
         """Any message may come at any time, and again."""
-        waiting = [i for job in self.model.values() for i, t in job.tasks().items() if t.waiting]
-        ids = waiting if waiting and pick % 5 else self.messages
-        claim = Claim(ids[pick % len(ids)])
-        job, task = self.find(claim.task)
-        for _ in range(1 + repeat):
-            assignment = self.tasks.claim(claim)
-            assert (assignment is not None) == bool(task and task.waiting)
+        waiting = {i: t for job in self.model.values() for i, t in job.tasks().items() if t.waiting}
+        places = [t.place for t in waiting.values()] if waiting and pick % 5 else list(Queue)
+        ticket = Ticket(places[pick % len(places)], self.messages[pick % len(self.messages)])
+        is_short = ticket.queue is Queue.SHORT
+        fitting = [i for i, task in waiting.items() if (task.place is Queue.SHORT) == is_short]
+        assignment = self.tasks.claim(ticket)
+        assert (assignment is not None) == bool(fitting)
         if assignment is None:
             return
+        claim = assignment.claim
+        assert claim.task in fitting
+        assert not repeat or self.tasks.claim(ticket).claim == claim
+        job, task = self.find(claim.task)
         task.waiting, task.holder, job.status = False, claim, "running"
         self.claims.append(claim)
         assert self.content(assignment.job_input) == (b"plan" if job.parts else job.content)
@@ -183,7 +189,9 @@ class StoreMachine(RuleBasedStateMachine):
         assert self.tasks.divide(claim, division) == (job is not None)
         if job is not None:
             job.source = loan
-            job.parts = {f"{job.id}.{n + 1}": ModelTask(not job.cancelled) for n in range(count)}
+            ids = (f"{job.id}.{n + 1}" for n in range(count))
+            job.parts = {each: ModelTask(not job.cancelled, Queue.BATCH) for each in ids}
+            job.whole.place = Queue.SHORT
             job.whole.holder, job.whole.waiting = None, job.cancelled
             self.messages += job.parts
 
@@ -202,6 +210,7 @@ class StoreMachine(RuleBasedStateMachine):
         else:
             self.tasks.release(claim, Queue.LONG if how == "moved" and claim.is_job else None)
         if job is not None:
+            task.place = Queue.LONG if how == "moved" and claim.is_job else task.place
             job.take_back(task, lost=how in ("died", "silent"))
             if times > 1 and task.waiting:
                 self.deliver(pick, repeat=False)
@@ -259,6 +268,10 @@ class StoreMachine(RuleBasedStateMachine):
         assert ended + len(live) == self.accepted
 
     @invariant()
+    def the_audit_finds_nothing_to_mend(self):
+        assert not self.tasks.audit(0)
+
+    @invariant()
     def nothing_leaks(self):
         records = [self.redis.hgetall(key) for key in self.redis.keys("lsq:job:*")]
         assert len(records) == sum(len(job.tasks()) for job in self.model.values())
@@ -272,7 +285,12 @@ class StoreMachine(RuleBasedStateMachine):
         assert all(b"input" not in r and (b"source" not in r or b"output" in r) for r in ended)
         assert set(self.redis.keys("lsq:blobs:*")) == {b"lsq:blobs:" + name for name, _ in held}
         counted = int(self.redis.hget("lsq:totals", "bytes"))
-        assert counted == sum(size for _, size in held) + 1024 * len(self.model)
+        # A job that has not ended counts for the room of a small result.
+        small = [r for r in records if b"finished" not in r and b"job" not in r]
+        others = [r for r in records if r not in small]
+        sizes = [int(size) for r in others for name, size in r.items() if name.endswith(b"_bytes")]
+        assert counted == sum(sizes) + 16384 * len(small) + 1024 * len(self.model)
+        assert self.redis.hlen("lsq:ledger") == len(records)
         assert len(self.redis.keys("lsq:key:*")) == sum(bool(j.key) for j in self.model.values())
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import math
 from collections.abc import Callable
 from functools import cache
 from importlib.resources import files
@@ -16,7 +17,8 @@ from worker.queues import BROKER_PREFIX, RUN_TASK
 from worker.settings import Settings
 from worker.store.blobs import SMALL_BYTES
 from worker.store.clients import connect
-from worker.store.faults import REPLICA_ERRORS
+from worker.store.disk import Disk, Write
+from worker.store.faults import REPLICA_ERRORS, DiskFullError
 
 _Answer = TypeVar("_Answer")
 
@@ -24,12 +26,14 @@ EVENTS_CHANNEL = "lsq:events"
 PATIENT_SECONDS = 30.0
 
 _READING_SCRIPTS = {"read", "list", "census"}
+_SHARED_BY_READERS = ("base", "primary", "ledger", "records")
+_SHARED_BY_WRITERS = ("base", "ledger", "records", "queues", "endings", "mending", "room")
 
 
 def task_labels(task: str) -> dict[str, Any]:
     """How the logs name a task."""
     job, _, part = task.partition(".")
-    return {"job": job, "part": int(part)} if part else {"job": job}
+    return {"job": job, "part": int(part)} if part.isdecimal() else {"job": task}
 
 
 @cache
@@ -37,11 +41,24 @@ def _script(name: str) -> tuple[str, str]:
     # A full Redis must still let jobs be claimed, ended and removed.
     flags = "no-writes" if name in _READING_SCRIPTS else "allow-oom"
     folder = files(__package__) / "lua"
-    library = ("common", "primary") if name in _READING_SCRIPTS else ("common",)
-    sources = [(folder / f"{each}.lua").read_text("utf-8") for each in (*library, name)]
+    shared = _SHARED_BY_READERS if name in _READING_SCRIPTS else _SHARED_BY_WRITERS
+    paths = [*(folder / "shared" / f"{each}.lua" for each in shared), folder / f"{name}.lua"]
+    sources = [path.read_text("utf-8") for path in paths]
     names = f"local BROKER, RUN_TASK, SMALL_BYTES = '{BROKER_PREFIX}', '{RUN_TASK}', {SMALL_BYTES}"
     source = "\n".join([f"#!lua flags={flags}", names, *sources])
     return source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest()
+
+
+def _log_news(reply: dict[str, Any]) -> None:
+    for task in reply.get("lost", ()):
+        log("attempt lost", level=logging.WARNING, **task_labels(task))
+    for harm in ("missing", "damaged"):
+        for task in reply.get(harm, ()):
+            log(f"record {harm}", level=logging.WARNING, **task_labels(task))
+    if "mended" in reply:
+        log("indexes mended", entries=reply["mended"])
+    for job, status in reply.get("ended", ()):
+        log("job ended", job=job, status=status)
 
 
 class Connection:
@@ -72,6 +89,8 @@ class Connection:
 
     def run_after(self, after: Pipeline | None, script: str, **args: object) -> dict[str, Any]:
         """In one transaction with those commands. Make them, and call this, `on_primary`."""
+        if script not in _READING_SCRIPTS:
+            self.require_disk(Write.DELETION if script == "delete" else Write.RECORD)
         source, digest = _script(script)
         given = orjson.dumps({name: value for name, value in args.items() if value is not None})
         try:
@@ -85,11 +104,17 @@ class Connection:
         text, *fields = answer
         reply: dict[str, Any] = orjson.loads(text)
         reply["at_hand"] = dict(zip(fields[::2], fields[1::2], strict=True))
-        for task in reply.get("lost", ()):
-            log("attempt lost", level=logging.WARNING, **task_labels(task))
-        for job, status in reply.get("ended", ()):
-            log("job ended", job=job, status=status)
+        _log_news(reply)
         return reply
+
+    def disk_room(self, write: Write) -> float | None:
+        """None if the disk cannot be seen."""
+        room = Disk.under(self.settings.redis_dir).room_for(write)
+        return room if math.isfinite(room) else None
+
+    def require_disk(self, write: Write) -> None:
+        if (self.disk_room(write) or 0) < 0:
+            raise DiskFullError(f"The disk of {self.settings.redis_dir} is full.")
 
     def close(self) -> None:
         self.redis.close()

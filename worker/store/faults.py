@@ -8,6 +8,7 @@ from redis.exceptions import (
     NoPermissionError,
     OutOfMemoryError,
     ReadOnlyError,
+    RedisError,
     ResponseError,
 )
 
@@ -18,12 +19,27 @@ from worker.logs import log
 REPLICA_ERRORS = (ReadOnlyError, MasterDownError)
 
 
+class DiskFullError(RedisError):
+    """Not even a record can be changed. Like an outage, this is waited out."""
+
+
+class NoRoomYetError(RedisError):
+    """A result does not fit on the disk, on which room may soon be made."""
+
+    def __init__(self, refusal: LsqError) -> None:
+        super().__init__(refusal.detail)
+        self.refusal = refusal
+
+
 def explain(error: BaseException) -> LsqError:
     code = ErrorCode.UNAVAILABLE
     match error:
         case OutOfMemoryError():
             code = ErrorCode.STORE_FULL
             detail = "Redis has reached its maxmemory. Delete jobs, or raise it."
+        case DiskFullError():
+            code = ErrorCode.STORE_FULL
+            detail = "Redis's disk is full. Jobs can be read, and go on once space is freed on it."
         case ResponseError() if "MISCONF" in str(error):
             code = ErrorCode.STORE_FULL
             detail = "Redis cannot write to its disk, which is probably full. Free space on it."

@@ -1,22 +1,24 @@
 """The store as the API uses it: submit, read, list, cancel and delete."""
 
+import contextlib
 import hashlib
 import secrets
 import threading
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
-from lsq_core.spec.codes import ErrorCode
-from lsq_core.spec.errors import LsqError
+import orjson
+
 from lsq_core.spec.job import Status
 from lsq_core.spec.limits import MEBIBYTE
 from worker.queues import Queue
 from worker.settings import Settings
-from worker.store.blobs import CHUNK_BYTES, Blobs, size_of
+from worker.store.blobs import CHUNK_BYTES, SMALL_BYTES, Blobs, size_of
 from worker.store.bundles import write_bundle
 from worker.store.connection import Connection
+from worker.store.disk import Write
 from worker.store.records import JobRecord, WorkerEntry
+from worker.store.refusals import refusal_of_job
 
 
 def new_job_id() -> str:
@@ -57,33 +59,36 @@ class JobStore:
         self.connection = connection
         self._settings = connection.settings
         self._large_write = threading.Lock()
+        self._is_refusing = False
+        names = sorted(set(self._settings.api_keys.values()))
+        terms = {"names": names, "store_bytes": self._settings.store_mb * MEBIBYTE}
+        self._limits = {
+            "terms": orjson.dumps(terms).decode(),
+            "most_waiting": self._settings.max_waiting_jobs,
+            **room_limits(self._settings),
+        }
 
     def submit(self, job: NewJob) -> JobRecord:
         """The new job, or the earlier one with the same idempotency key."""
-        terms = {
-            "owner": job.owner,
-            "most_waiting": self._settings.max_waiting_jobs,
-            **room_limits(self._settings),
-            **_idempotency(job),
-        }
         size = size_of(job.input)
-        if size > terms["store_bytes"]:
-            raise LsqError(
-                ErrorCode.TOO_LARGE,
-                f"The job holds {size / MEBIBYTE:,.1f} MiB, more than the whole store, "
-                f"{self._settings.quote('store_mb')}. Send less data.",
-            )
-        commit = partial(self.connection.on_primary, lambda: self._commit(job, terms))
-        if size <= CHUNK_BYTES:
-            return commit()
-        # Blobs count only once they are committed, so large ones ask first and go one at a time.
-        with self._large_write:
-            reply = self.connection.run("admit", bytes=size, **terms)
-            return commit() if reply["outcome"] == "accepted" else self._job(reply)
+        # Blobs count only once they are committed, so large ones go one at a time.
+        with self._large_write if size > CHUNK_BYTES else contextlib.nullcontext():
+            reply = self.connection.on_primary(lambda: self._offer(job, size))
+        self._is_refusing = reply["outcome"] not in ("accepted", "repeated")
+        if reply["outcome"] not in ("accepted", "repeated"):
+            raise refusal_of_job(reply, size, self._settings)
+        return JobRecord(reply["job"])
 
-    def _commit(self, job: NewJob, terms: dict[str, Any]) -> JobRecord:
+    def _offer(self, job: NewJob, size: int) -> dict[str, Any]:
+        room = self.connection.disk_room(Write.JOB)
+        terms = {"owner": job.owner, "disk_room": room, **self._limits, **_idempotency(job)}
+        # Blobs that are refused would still take up Redis's disk.
+        if size > SMALL_BYTES or self._is_refusing:
+            reply = self.connection.run("admit", bytes=size, **terms)
+            if reply["outcome"] != "accepted":
+                return reply
         bundle, last_write = write_bundle(self.connection, job.input)
-        reply = self.connection.run_after(
+        return self.connection.run_after(
             last_write,
             "submit",
             id=job.id,
@@ -94,12 +99,6 @@ class JobStore:
             input=bundle,
             **terms,
         )
-        return self._job(reply)
-
-    def _job(self, reply: dict[str, Any]) -> JobRecord:
-        if reply["outcome"] not in ("accepted", "repeated"):
-            raise _refusal(reply["outcome"], self._settings)
-        return JobRecord(reply["job"])
 
     def read(self, job_id: str, owner: str) -> JobRecord | None:
         return _record(self.connection.run("read", id=job_id, owner=owner))
@@ -120,7 +119,7 @@ class JobStore:
         return bool(self.connection.run("delete", id=job_id, owner=owner)["outcome"] == "deleted")
 
     def census(self) -> Census:
-        reply = self.connection.run("census", queues=list(Queue))
+        reply = self.connection.run("census")
         workers = [WorkerEntry.from_json(entry) for entry in reply["workers"]]
         return Census(workers, reply["running"], reply["waiting"], reply["totals"])
 
@@ -134,25 +133,3 @@ def _idempotency(job: NewJob) -> dict[str, str | None]:
         return {}
     key = hashlib.sha256(f"{job.owner}:{job.idempotency_key}".encode())
     return {"key": f"lsq:key:{key.hexdigest()}", "fingerprint": job.fingerprint}
-
-
-def _refusal(outcome: str, settings: Settings) -> LsqError:
-    remedy = "Delete the jobs that you no longer need, or try again later."
-    code, detail = {
-        "conflict": (
-            ErrorCode.IDEMPOTENCY_CONFLICT,
-            "This Idempotency-Key was used for another request. Give each request its own key.",
-        ),
-        "queue_full": (
-            ErrorCode.QUEUE_FULL,
-            f"The waiting jobs have reached the limit {settings.quote('max_waiting_jobs')}. "
-            "Try again later.",
-        ),
-        "store_full": (
-            ErrorCode.STORE_FULL,
-            f"The stored jobs have reached the limit {settings.quote('store_mb')}. {remedy}",
-        ),
-        "redis_full": (ErrorCode.STORE_FULL, f"Redis is close to its maxmemory. {remedy}"),
-        "incomplete": (ErrorCode.UNAVAILABLE, "Redis lost a part of the request. Send it again."),
-    }[outcome]
-    return LsqError(code, detail)

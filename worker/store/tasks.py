@@ -1,7 +1,7 @@
 """The store as workers use it. Only the holder of a task's current claim can change it."""
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
@@ -11,11 +11,15 @@ from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.job import JobError, Progress
 from worker.queues import Queue
-from worker.store.blobs import Blobs
+from worker.store.blobs import SMALL_BYTES, Blobs, size_of
 from worker.store.bundles import Bundle, write_bundle
 from worker.store.connection import Connection, task_labels
+from worker.store.disk import Write
+from worker.store.faults import NoRoomYetError
 from worker.store.jobs import JobStore, room_limits
+from worker.store.loans import borrowed_bytes
 from worker.store.records import WorkerEntry
+from worker.store.refusals import refusal_of_result
 
 Standing: TypeAlias = Literal["held", "cancelled", "lost"]
 
@@ -27,9 +31,18 @@ _WORKER_LOST = LsqError(
 
 
 @dataclass(frozen=True)
+class Ticket:
+    """A Celery message. It is good for whichever task's turn it is, at the place for its queue."""
+
+    queue: Queue
+    task: str  # for which it was sent
+    token: str = field(default_factory=lambda: secrets.token_hex(8))
+
+
+@dataclass(frozen=True)
 class Claim:
     task: str  # a job's id, or JOB.NUMBER for a part of a batch
-    token: str = field(default_factory=lambda: secrets.token_hex(8))
+    token: str
 
     @property
     def is_job(self) -> bool:
@@ -49,6 +62,7 @@ class Claim:
 class Assignment:
     """What a claimed task is to do: a whole job, one part of a batch, or the join of its parts."""
 
+    claim: Claim
     queue: Queue
     time_limit: float
     elapsed: float  # seconds since the job started
@@ -76,14 +90,17 @@ class TaskStore:
         self.connection = connection
         self._lease = connection.settings.lease_seconds * 1000
 
-    def claim(self, claim: Claim) -> Assignment | None:
-        """None if the task is not waiting. Repeating a claim that succeeded succeeds again."""
-        reply = self._run("claim", claim, lease=self._lease)
-        if "queue" not in reply:
+    def claim(self, ticket: Ticket) -> Assignment | None:
+        """None if no task is waiting. The same ticket gets the same task again."""
+        reply = self.connection.run(
+            "claim", queue=ticket.queue, task=ticket.task, claim=ticket.token, lease=self._lease
+        )
+        if "task" not in reply:
             return None
         # What came along is the task's own input.
         reply.get("part_input", reply["job_input"]).append(reply["at_hand"])
         return Assignment(
+            Claim(reply["task"], ticket.token),
             Queue(reply["queue"]),
             reply["time_limit"],
             reply["elapsed"] / 1000,
@@ -103,14 +120,14 @@ class TaskStore:
 
     def finish(self, claim: Claim, output: Blobs | None) -> bool:
         """Whether the claim still stood. There is no output from a task that had to be given up."""
+        if output is None:
+            return _stored(self._run("finish", claim))
 
-        def commit() -> dict[str, Any]:
-            bundle, write = (
-                (None, None) if output is None else write_bundle(self.connection, output)
-            )
-            return self.connection.run_after(write, "finish", **claim.terms, output=bundle)
+        def commit(**terms: Any) -> dict[str, Any]:
+            bundle, last_write = write_bundle(self.connection, output)
+            return self.connection.run_after(last_write, "finish", output=bundle, **terms)
 
-        return _stored(self.connection.on_primary(commit))
+        return self._store(claim, [output], commit)
 
     def fail(self, claim: Claim, error: LsqError) -> bool:
         return _stored(self._run("finish", claim, error=_json(error)))
@@ -121,14 +138,40 @@ class TaskStore:
             last_write.execute()
             return bundle
 
-        def commit() -> dict[str, Any]:
+        def commit(**terms: Any) -> dict[str, Any]:
             parts = [
                 {"input": written(blobs), "size": int(size)}
                 for blobs, size in zip(division.parts, division.sizes, strict=True)
             ]
-            return self._run("divide", claim, plan=written(division.plan), parts=parts)
+            return self.connection.run("divide", plan=written(division.plan), parts=parts, **terms)
 
-        return _stored(self.connection.on_primary(commit))
+        return self._store(claim, [division.plan, *division.parts], commit)
+
+    def _store(
+        self, claim: Claim, bundles: Sequence[Blobs], commit: Callable[..., dict[str, Any]]
+    ) -> bool:
+        """Raises `LsqError` if the store has no room for them."""
+        size, borrows = sum(map(size_of, bundles)), any(map(borrowed_bytes, bundles))
+        terms = {**claim.terms, **room_limits(self.connection.settings)}
+
+        def offer() -> dict[str, Any]:
+            room = self.connection.disk_room(Write.RESULT)
+            if size <= SMALL_BYTES:
+                self.connection.require_disk(Write.RESULT)
+                return commit(**terms)
+            if room is not None and room < size:
+                return {"outcome": "disk_full"}
+            reply = self.connection.run(
+                "reserve", bytes=size, borrows=borrows, disk_room=room, **terms
+            )
+            return commit(**terms) if reply["outcome"] == "reserved" else reply
+
+        reply = self.connection.on_primary(offer)
+        if reply["outcome"] == "store_full":
+            raise refusal_of_result(reply, size)
+        if reply["outcome"] == "disk_full":
+            raise NoRoomYetError(refusal_of_result(reply, size))
+        return _stored(reply)
 
     def release(self, claim: Claim, queue: Queue | None = None) -> None:
         """Queue the task again, without counting an attempt."""
@@ -142,10 +185,13 @@ class TaskStore:
         self.connection.run(
             "sweep",
             lease=self._lease,
-            queues=list(Queue),
             error=_json(_WORKER_LOST),
             **room_limits(self.connection.settings),
         )
+
+    def audit(self, pause: float) -> bool:
+        """Checks the next records, `pause` seconds after the last. Whether any needed mending."""
+        return "mended" in self.connection.run("audit", lease=self._lease, pause=1000 * pause)
 
     def heartbeat(self, worker: WorkerEntry, ready: bool) -> None:
         lasts = self._lease / 3 if ready else 0

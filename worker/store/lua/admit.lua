@@ -1,3 +1,3 @@
--- Asked before a large job's blobs are written: would it be accepted?
+-- Asked before a job's blobs are written: would it be accepted?
 
-return answer(admission(args.bytes, args.bytes) or 'accepted')
+return answer(admission(args.bytes, 0) or 'accepted')

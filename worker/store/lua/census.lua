@@ -3,7 +3,7 @@
 reply.workers = redis.call('ZRANGE', 'lsq:workers', '(' .. now, '+inf', 'BYSCORE')
 reply.running = redis.call('ZCARD', LEASES)
 reply.waiting, reply.totals = {}, {}
-for _, queue in ipairs(args.queues) do reply.waiting[queue] = redis.call('ZCARD', waiting_key(queue)) end
+for _, queue in ipairs(QUEUES) do reply.waiting[queue] = redis.call('ZCARD', waiting_key(queue)) end
 local flat = redis.call('HGETALL', TOTALS)
 for i = 1, #flat, 2 do reply.totals[flat[i]] = tonumber(flat[i + 1]) end
 return answer()

@@ -1,19 +1,22 @@
 -- Stores a task's outcome, if the caller still owns it. A part that fails ends its whole job.
 
 local task, job = claimed_task()
-if not task or (args.output and not is_whole(args.output)) then
-  discard(args.output)
-  return answer(task and 'incomplete' or 'lost')
+local output = args.output
+local refusal = not task and 'lost'
+  or output and (not is_whole(output) and 'incomplete' or room_for_outcome(task, output.bytes, output.borrows))
+if refusal then
+  discard(output)
+  return answer(refusal)
 end
 
-if args.output then attach(task, 'output', args.output) end
+if output then attach(task, 'output', output) end
 if args.error then
   end_job(job, 'failed', args.error)
 elseif task.job then
-  if args.output and not job.cancel then count_curves(task, job, task.size) end
+  if output and not job.cancel then count_curves(task, job, task.size) end
   close_part(task, job)
 else
-  local borrows = args.output and args.output.borrows
+  local borrows = output and output.borrows
   if borrows then lend_input(job) end
   end_job(job, job.cancel and 'cancelled' or 'succeeded', nil, borrows)
 end

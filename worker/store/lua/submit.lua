@@ -1,6 +1,6 @@
 -- Commits a new job together with its input.
 
-local refusal = admission(args.input.bytes, 0) or (not is_whole(args.input) and 'incomplete')
+local refusal = admission(args.input.bytes, args.input.bytes) or (not is_whole(args.input) and 'incomplete')
 if refusal then
   discard(args.input)
   return answer(refusal)
@@ -20,10 +20,10 @@ save(job, {
   key = args.key,
   fingerprint = args.fingerprint,
 })
-count_bytes(RECORD_BYTES)
 attach(job, 'input', args.input)
 if args.key then redis.call('SET', args.key, job.id) end
 redis.call('ZADD', list_key(job.owner, 'all'), job.order, job.id)
+settle(job)
 set_status(job, 'queued')
 enqueue(job, args.queue)
 reply.job = job

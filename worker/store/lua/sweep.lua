@@ -13,22 +13,36 @@ if now - (redis.call('HGET', TOTALS, 'swept') or now) > grace then
 end
 redis.call('HSET', TOTALS, 'swept', now)
 
--- With fewer messages than waiting tasks some were lost, and those tasks become the oldest.
--- A wrong guess costs one duplicate message.
-for _, queue in ipairs(args.queues) do
-  local missing = redis.call('ZCARD', waiting_key(queue)) - redis.call('LLEN', BROKER .. queue)
-  if missing > 0 then
-    for _, id in ipairs(due(waiting_key(queue), now - grace, math.min(missing, MOST_AT_ONCE))) do
-      enqueue(load(id), queue)
+-- With fewer messages than waiting tasks, some were lost. A wrong guess costs one spare message.
+for _, queues in pairs(QUEUES_OF) do
+  local missing = 0
+  for _, queue in ipairs(queues) do
+    missing = missing + redis.call('ZCARD', waiting_key(queue)) - redis.call('LLEN', BROKER .. queue)
+  end
+  missing = math.min(missing, MOST_AT_ONCE)
+  for _, queue in ipairs(queues) do
+    for _, id in ipairs(missing > 0 and due(waiting_key(queue), now - grace, missing) or {}) do
+      send(id, queue)
+      mend(id)
+      missing = missing - 1
     end
   end
 end
 
 for _, id in ipairs(due(LEASES, now)) do
-  local task = load(id) -- a part is gone if a sibling has just failed the job
-  if task then take_back(task, job_of(task), nil, args.error) end
+  local task = mend(id)
+  if task and task.claim and not task.finished then take_back(task, job_of(task), nil, args.error) end
 end
 
-for _, id in ipairs(due(ENDED, now)) do remove_job(load(id)) end
-make_room(0, 0)
+for _, id in ipairs(due(ENDED, now)) do
+  local job = load(id)
+  if job and is_expired(job) then
+    remove_job(job)
+  else
+    redis.call('ZREM', ENDED, id)
+    mend(id)
+  end
+end
+
+make_room(read_terms(), false, 0, room_in_redis())
 return answer()
