@@ -39,7 +39,7 @@ def main():
 
     table = np.column_stack([np.arange(POINTS) + 1, x, y, fit.arrays["fitted"], residual])
     (ours, text), (numpy, _) = fastest(
-        lambda: export(fit, "csv", ExportOptions()),
+        lambda: b"".join(export(fit, "csv", ExportOptions())),
         lambda: np.savetxt(io.BytesIO(), table, "%.17g", ","),
         repeats=1,
     )

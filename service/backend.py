@@ -14,9 +14,10 @@ from lsq_core.spec.errors import LsqError
 from lsq_core.spec.limits import MEBIBYTE
 from lsq_core.spec.solution import Solution
 from service.changes import Changes, Watcher
-from worker.packing import unpack_solution
+from service.lanes import Lane
+from worker.packing import open_solution
 from worker.settings import Settings
-from worker.store.bundles import Bundle, BundleGoneError, BundleReader
+from worker.store.bundles import BundleGoneError, BundleReader
 from worker.store.connection import Connection
 from worker.store.jobs import JobStore
 from worker.store.records import JobRecord
@@ -51,11 +52,17 @@ class Backend:
         # Large transfers have threads of their own, so that a poll never queues behind them.
         self._small = ThreadPoolExecutor(_SMALL_THREADS, "small")
         self._large = ThreadPoolExecutor(_LARGE_THREADS, "large")
+        self._small_results, self._large_results = Lane("small result"), Lane("large result")
+        self.replies = Lane("reply")  # for stored JSON, which is only passed on
 
     async def call(self, work: Callable[..., _Answer], *args: Any, size: int = 0) -> _Answer:
         """`size` is the bytes that the work goes through."""
         threads = self._large if size > LARGE_BYTES else self._small
         return await asyncio.get_running_loop().run_in_executor(threads, work, *args)
+
+    def lane(self, size: int) -> Lane:
+        """For work on a result that goes through so many bytes."""
+        return self._large_results if size > LARGE_BYTES else self._small_results
 
     async def record(self, job_id: str, owner: str) -> JobRecord:
         record = await self.call(self.store.read, job_id, owner)
@@ -76,11 +83,14 @@ class Backend:
             seconds = deadline - time.monotonic()
         return record
 
-    def solution(self, output: Bundle) -> Solution:
-        with while_stored():
-            return unpack_solution(BundleReader(self.store.connection, output).blobs())
+    def solution(self, record: JobRecord) -> Solution:
+        """It reads the store as it is used."""
+        assert record.output is not None
+        return open_solution(BundleReader(self.store.connection, record.output))
 
     def close(self) -> None:
+        for lane in (self._small_results, self._large_results, self.replies):
+            lane.close()
         for threads in (self._small, self._large):
             threads.shutdown(cancel_futures=True)
         with contextlib.suppress(RedisError):

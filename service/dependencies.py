@@ -1,17 +1,17 @@
 """What a route can ask for. Each that touches a job goes through `Owner`."""
 
 import hmac
-from typing import Annotated, Any
+from collections.abc import AsyncIterator
+from typing import IO, Annotated
 
 from fastapi import Depends, Path, Request
 from fastapi.security import HTTPBearer
 
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
-from lsq_core.spec.solution import Solution
 from service.backend import Backend
-from service.bodies.stream import read_json_bytes
-from service.fields import parse_json
+from service.bodies.stream import receive_json, spooled
+from worker.store.records import JobRecord
 
 _ANYONE = ""  # the owner of every job while there are no keys
 
@@ -46,21 +46,20 @@ Owner = Annotated[str, Depends(_key_owner)]
 JobId = Annotated[str, Path(alias="id", description="As `POST /solve` gave it.")]
 
 
-async def _stored_solution(request: Request, job_id: JobId, owner: Owner) -> Solution:
-    backend = backend_of(request)
-    record = await backend.record(job_id, owner)
-    if (output := record.output) is None:
+async def _solved_job(request: Request, job_id: JobId, owner: Owner) -> JobRecord:
+    record = await backend_of(request).record(job_id, owner)
+    if record.output is None:
         remedy = "" if record.status.has_ended else " Wait for its end: GET /jobs/{id}?wait=30."
         detail = f"The job has no result: its status is '{record.status}'.{remedy}"
         raise LsqError(ErrorCode.NO_RESULT, detail)
-    return await backend.call(backend.solution, output, size=record.solution_bytes)
+    return record
 
 
-async def _json_body(request: Request) -> Any:
-    backend = backend_of(request)
-    content = await read_json_bytes(request, backend.settings)
-    return await backend.call(parse_json, content, "The body", size=len(content))
+async def _json_body(request: Request) -> AsyncIterator[IO[bytes]]:
+    with spooled() as spool:
+        await receive_json(request, backend_of(request).settings, spool)
+        yield spool
 
 
-StoredSolution = Annotated[Solution, Depends(_stored_solution)]
-JsonBody = Annotated[Any, Depends(_json_body)]
+SolvedJob = Annotated[JobRecord, Depends(_solved_job)]
+JsonBody = Annotated[IO[bytes], Depends(_json_body)]  # open until the reply has been sent

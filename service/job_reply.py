@@ -1,30 +1,23 @@
 """A job as a reply. The stored JSON goes in as it is: parsing it would cost more than solving."""
 
-import logging
-from collections.abc import AsyncIterator, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 
 import orjson
 from fastapi import Response
-from fastapi.responses import StreamingResponse
 from pydantic import Field
-from redis import RedisError
 
 from lsq_core.spec.request_fields import RequestPart
 from service.backend import LARGE_BYTES, Backend, while_stored
-from worker.logs import log
+from service.download import Download
 from worker.packing import HISTORY, RESULT
 from worker.store.blobs import Buffer
-from worker.store.bundles import Bundle, BundleGoneError, BundleReader
+from worker.store.bundles import Bundle, BundleReader
 from worker.store.records import JobRecord
 
 JSON_TYPE = "application/json"
 
 _BEFORE_RESULT, _BEFORE_HISTORY, _END = b',"result":', b',"history":', b"}}"
-
-
-class ReplyCutShortError(Exception):
-    """Makes the server drop the connection, which is all that is left once the status is sent."""
 
 
 class JobView(RequestPart):
@@ -47,19 +40,9 @@ async def job_reply(
     size, pieces = opened() if record.at_hand else await backend.call(opened)
     if isinstance(pieces, bytes):
         return Response(pieces, status, headers, JSON_TYPE)
-
-    async def streamed() -> AsyncIterator[memoryview]:
-        try:
-            while (piece := await backend.call(next, pieces, None, size=size)) is not None:
-                yield memoryview(piece)
-        except (BundleGoneError, RedisError) as fault:
-            reason = str(fault) if isinstance(fault, RedisError) else "The job was removed."
-            log("reply cut short", level=logging.WARNING, job=record.id, reason=reason)
-            raise ReplyCutShortError from fault
-
     # By the length a client can tell when a deletion or an outage has cut the reply short.
     sized = {**(headers or {}), "Content-Length": str(size)}
-    return StreamingResponse(streamed(), status, sized, JSON_TYPE)
+    return Download(backend.replies, record, lambda: pieces, JSON_TYPE, sized, status)
 
 
 def _opened(

@@ -1,7 +1,8 @@
 """Requests and solutions as blobs of JSON and `.npy`. The blobs' names are part of the format.
 
 A job's input:  request (JSON), array:N and array:N.PIECE (its arrays), upload:N (its files)
-A job's output: result (JSON, without the history), history (JSON), array:NAME
+A job's output: result (JSON, without the history), history (JSON), array:NAME, and
+                outline (JSON) if either of the first two has a long array
 A batch's part: meta (JSON), array:NAME
 
 An array of labels is text:NAME, a JSON list, in place of array:NAME.
@@ -9,9 +10,10 @@ An array of labels is text:NAME, a JSON list, in place of array:NAME.
 
 import hashlib
 import io
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -28,10 +30,15 @@ from lsq_core.spec.results import Result
 from lsq_core.spec.solution import Solution
 from lsq_core.spec.uploads import Upload
 from lsq_core.spec.validation import parse_request
+from worker.lazy_array import Array, LazyArray
+from worker.outline import LongArray, OutlinedJson
 from worker.store.blobs import Blob, Blobs, Buffer
+from worker.store.bundles import BundleReader
 
 RESULT, HISTORY = "result", "history"
+SHORT_ARRAY_BYTES = 4096  # such an array is read at once
 
+_OUTLINE = "outline"
 _ARRAY, _TEXT = "array:", "text:"
 _CSR_PIECES = ("data", "indices", "indptr")
 _NPY_PREAMBLE = 10  # the magic string, the version, and two bytes for the header's length
@@ -103,13 +110,40 @@ def fingerprint(request: Blobs) -> str:
 
 def pack_solution(solution: Solution) -> Blobs:
     fields = dict(vars(solution.result))
-    history = Blob.of(to_json(fields.pop(HISTORY)))
-    return {RESULT: Blob.of(to_json(fields)), HISTORY: history, **_pack_arrays(solution.arrays)}
+    history = OutlinedJson(fields.pop(HISTORY))
+    texts = {RESULT: OutlinedJson(fields), HISTORY: history}
+    blobs = {name: Blob.of(each.text) for name, each in texts.items()}
+    if any(each.long_arrays for each in texts.values()):
+        outlines = {name: each.outline for name, each in texts.items()}
+        long_arrays = {name: each.long_arrays for name, each in texts.items()}
+        blobs[_OUTLINE] = Blob.of(to_json(outlines | {"long_arrays": long_arrays}))
+    return blobs | dict(_pack_arrays(solution.arrays))
 
 
-def unpack_solution(blobs: Stored) -> Solution:
-    fields = {**orjson.loads(blobs[RESULT]), HISTORY: orjson.loads(blobs[HISTORY])}
-    return Solution(_RESULT_TYPE.validate_python(fields), _unpack_arrays(blobs))
+def open_solution(stored: BundleReader) -> Solution:
+    """Its long arrays are `LazyArray`s, so any use of it may raise what `stored` does."""
+    return Solution(_open_result(stored), _open_arrays(stored))
+
+
+def _open_result(stored: BundleReader) -> Result:
+    if _OUTLINE in stored.sizes:
+        parsed = orjson.loads(stored.read(_OUTLINE))
+    else:
+        parsed = {name: orjson.loads(stored.read(name)) for name in (RESULT, HISTORY)}
+    result = _RESULT_TYPE.validate_python({**parsed[RESULT], HISTORY: parsed[HISTORY]})
+    for name, fields in ((RESULT, result), (HISTORY, result.history)):
+        for each in parsed.get("long_arrays", {}).get(name, ()):
+            LongArray(**each).put_into(fields, partial(stored.read, name))
+    return result
+
+
+def _open_arrays(stored: BundleReader) -> dict[str, Any]:
+    return {
+        name.removeprefix(prefix): opened(partial(stored.read, name))
+        for prefix, opened in ((_ARRAY, _open_npy), (_TEXT, lambda read: _from_text(read())))
+        for name in stored.sizes
+        if name.startswith(prefix)
+    }
 
 
 def pack_packet(meta: Mapping[str, Any], arrays: NamedArrays) -> Blobs:
@@ -150,7 +184,7 @@ def _unpack_arrays(blobs: Stored) -> NamedArrays:
     }
 
 
-def _from_text(blob: bytearray) -> AnyArray:
+def _from_text(blob: Buffer) -> AnyArray:
     return label_array(orjson.loads(memoryview(blob)))
 
 
@@ -163,9 +197,29 @@ def _to_npy(array: AnyArray) -> Blob:
 
 
 def _from_npy(blob: bytearray) -> AnyArray:
-    start = _NPY_PREAMBLE + int.from_bytes(blob[_NPY_PREAMBLE - 2 : _NPY_PREAMBLE], "little")
-    shape, _, dtype = _parsed_header(bytes(blob[_NPY_PREAMBLE - 2 : start]))
+    start, shape, dtype = _layout(blob)
     return np.frombuffer(blob, dtype, offset=start).reshape(shape)
+
+
+def _open_npy(read: Callable[[int, int], bytes]) -> Array:
+    head = read(0, SHORT_ARRAY_BYTES)
+    if len(head) < SHORT_ARRAY_BYTES:
+        return _from_npy(bytearray(head))
+    start, shape, dtype = _layout(head)
+    step = dtype.itemsize * prod(shape[1:])
+
+    def read_rows(rows: slice) -> AnyArray:
+        content = read(start + step * rows.start, start + step * rows.stop)
+        return np.frombuffer(content, dtype).reshape(-1, *shape[1:])
+
+    return LazyArray(shape, dtype, read_rows)
+
+
+def _layout(npy_file: Buffer) -> tuple[int, tuple[int, ...], np.dtype[Any]]:
+    """Where the numbers start, their shape and their type."""
+    start = _NPY_PREAMBLE + int.from_bytes(npy_file[_NPY_PREAMBLE - 2 : _NPY_PREAMBLE], "little")
+    shape, _, dtype = _parsed_header(bytes(npy_file[_NPY_PREAMBLE - 2 : start]))
+    return start, shape, dtype
 
 
 @lru_cache(maxsize=256)

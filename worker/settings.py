@@ -50,6 +50,7 @@ class Settings(BaseSettings):
     job_min_ttl_seconds: float = Field(default=3600, ge=0)
     lease_seconds: float = Field(default=15, ge=1)
     redis_timeout_seconds: PositiveFloat = 0.9
+    send_timeout_seconds: PositiveFloat = 60
 
     @field_validator("api_keys", mode="before")
     @classmethod

@@ -1,6 +1,10 @@
-"""Counts a body as it arrives, since Content-Length may be absent."""
+"""Receives a body, and counts it as it arrives, since Content-Length may be absent."""
 
-from collections.abc import AsyncIterator
+import errno
+from collections.abc import AsyncIterator, Iterator
+from contextlib import contextmanager
+from tempfile import SpooledTemporaryFile
+from typing import IO
 
 from fastapi import Request
 
@@ -9,6 +13,7 @@ from lsq_core.spec.errors import LsqError
 from lsq_core.spec.limits import MEBIBYTE
 from worker.settings import Settings
 
+_MOST_BYTES_IN_MEMORY = MEBIBYTE // 4
 _REMEDIES = {
     "max_upload_mb": "Send less data, or compress the file with gzip.",
     "max_json_mb": "Upload large arrays as .npy files (curl -F A=@A.npy): that is far faster too.",
@@ -32,6 +37,25 @@ async def limited_stream(request: Request, settings: Settings, limit: str) -> As
         yield chunk
 
 
-async def read_json_bytes(request: Request, settings: Settings) -> bytes:
+async def receive_json(request: Request, settings: Settings, spool: IO[bytes]) -> None:
     limit = "max_json_mb" if settings.max_json_mb <= settings.max_upload_mb else "max_upload_mb"
-    return b"".join([chunk async for chunk in limited_stream(request, settings, limit)])
+    async for chunk in limited_stream(request, settings, limit):
+        spool.write(chunk)
+
+
+@contextmanager
+def spooled() -> Iterator[IO[bytes]]:
+    """Where a body waits for its turn: on disk, unless it is small."""
+    try:
+        with SpooledTemporaryFile(_MOST_BYTES_IN_MEMORY) as spool:
+            yield spool
+    except OSError as error:
+        if error.errno != errno.ENOSPC:
+            raise
+        detail = "The service's temporary folder has no room for the upload. Try again later."
+        raise LsqError(ErrorCode.STORE_FULL, detail) from None
+
+
+def content_of(spool: IO[bytes]) -> bytes:
+    spool.seek(0)
+    return spool.read()

@@ -48,7 +48,9 @@ class _LocalArtifacts:
         from service.exports.export import export
 
         options = ExportOptions.parse({"table": table})
-        path.write_bytes(export(self.solution, format_of(path, EXPORT_TYPES), options))
+        pieces = export(self.solution, format_of(path, EXPORT_TYPES), options)
+        with path.open("wb") as file:
+            file.writelines(pieces)
 
     def plot(self, path: Path, /, **options: Any) -> None:
         from service.plots.plot import plot

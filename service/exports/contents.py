@@ -3,13 +3,12 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-import numpy as np
 from pydantic import BaseModel
 
-from lsq_core.arrays import NamedArrays
 from lsq_core.spec.results import BatchResult
 from lsq_core.spec.solution import VARIABLE_PREFIX, Solution, with_prefix
-from lsq_core.statistics.stored_fit import fitted_curves
+from service.exports.curve_points import points_of_curves
+from worker.lazy_array import Array, mapped
 
 
 def contents_of(solution: Solution) -> dict[str, Any]:
@@ -20,20 +19,16 @@ def contents_of(solution: Solution) -> dict[str, Any]:
         contents["covariance"] = solution.arrays["covariance"]
     if data := with_prefix(solution.arrays, VARIABLE_PREFIX):
         contents["data"] = data
-    contents.update(_plain(points_of(solution)))
-    return contents
+    return contents | points_of(solution)
 
 
-def points_of(solution: Solution) -> NamedArrays:
+def points_of(solution: Solution) -> dict[str, Array]:
     """Rows count from 1, as in a spreadsheet, in MATLAB and in the warnings."""
-    result, arrays = solution.result, dict(solution.arrays)
-    if isinstance(result, BatchResult) and "observed" in arrays:
-        arrays["fitted"] = fitted_curves(result, solution.arrays)
-        arrays["residual"] = arrays["observed"] - arrays["fitted"]
-        if "curve" in arrays:
-            arrays["group"] = result.curves.group[arrays["curve"]]
+    arrays: dict[str, Array] = dict(solution.arrays)
+    if isinstance(solution.result, BatchResult) and "observed" in arrays:
+        arrays |= points_of_curves(solution.result, solution.arrays)
     if "row" in arrays:
-        arrays["row"] = arrays["row"] + 1
+        arrays["row"] = mapped(arrays["row"], lambda rows: rows + 1)
     names = ("row", "group", "observed", "sigma", "fitted", "residual")
     return {name: arrays[name] for name in names if name in arrays}
 
@@ -59,6 +54,4 @@ def _plain(value: object) -> Any:
         return {name: _plain(each) for name, each in value.items() if each is not None}
     if isinstance(value, list):
         return [_plain(each) for each in value]
-    if isinstance(value, np.ndarray) and value.dtype == object:
-        return value.astype(str)
     return str(value) if isinstance(value, str) else value

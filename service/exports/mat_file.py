@@ -2,22 +2,23 @@
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from typing import Any
 
 from lsq_core.spec.solution import Solution
 from service.exports.contents import contents_of, distinct_names
-from service.exports.mat_elements import mat_bytes
+from service.exports.mat_elements import mat_pieces
 
 _LONGEST_NAME = 56  # MATLAB's 63, less room for a number that tells two names apart
 
 
-def mat_file(solution: Solution) -> bytes:
+def mat_file(solution: Solution) -> Iterator[bytes]:
     contents = contents_of(solution)
     # A field's name may have to change, so each estimate also says what it was called.
     for group in ("params", "derived"):
         for name, estimate in contents.get(group, {}).items():
             estimate["name"] = name
-    return mat_bytes(_with_identifiers(contents))
+    return mat_pieces(_with_identifiers(contents))
 
 
 def _with_identifiers(value: Any) -> Any:

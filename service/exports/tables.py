@@ -1,39 +1,48 @@
 """The tables that a CSV export can hold, as named columns."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from lsq_core.arrays import Floats, NamedArrays
 from lsq_core.labels import label_array
 from lsq_core.spec.artifacts import Table
 from lsq_core.spec.results import BatchResult, Estimate, FitResult, LinearResult, QuadraticResult
 from lsq_core.spec.solution import VARIABLE_PREFIX, Solution, with_prefix
 from service.exports.contents import distinct_names, points_of
 from service.exports.csv_file import Column
+from service.exports.curve_points import rows_of
+from worker.lazy_array import Array, LazyArray, row_blocks, row_bytes
 
 _ESTIMATE_COLUMNS = ("value", "stderr", "ci95_low", "ci95_high")
 
 
-def table_of(solution: Solution, table: Table | None) -> list[Column]:
+def table_of(solution: Solution, table: Table | None) -> Iterator[list[Column]]:
+    """Some rows at a time."""
     result = solution.result
     if table == "history":
-        return _spread(result.history)
+        return _in_blocks(result.history.items())
     if table == "points" or (table is None and result.kind == "fit"):
         return _points(solution)
     if isinstance(result, BatchResult):
-        return list(_curves(result))
-    return _parameters(result) if isinstance(result, FitResult) else _unknowns(result)
+        return _in_blocks(_curves(result))
+    return _in_blocks(_parameters(result) if isinstance(result, FitResult) else _unknowns(result))
 
 
-def _points(solution: Solution) -> list[Column]:
+def _in_blocks(columns: Iterable[Column]) -> Iterator[list[Column]]:
+    whole = list(columns)
+    for rows in row_blocks(len(whole[0][1]), sum(row_bytes(values) for _, values in whole)):
+        yield [(name, values[rows]) for name, values in whole]
+
+
+def _points(solution: Solution) -> Iterator[list[Column]]:
     result, points = solution.result, points_of(solution)
     if result.kind == "residuals" or isinstance(result, LinearResult | QuadraticResult):
-        return _spread(points)
-    shape = points["observed"].shape
-    used = np.isfinite(points["observed"])
-    if isinstance(result, BatchResult) and len(shape) == 2:
-        points = {"group": result.curves.group[:, None], "row": np.arange(shape[1]) + 1, **points}
+        return _in_blocks(points.items())
+    observed = points["observed"]
+    if isinstance(result, BatchResult) and observed.ndim == 2:
+        groups = result.curves.group
+        upright = LazyArray((len(groups), 1), groups.dtype, lambda rows: groups[rows][:, None])
+        points = {"group": upright, "row": np.arange(observed.shape[1]) + 1, **points}
     leading = [(name, points.pop(name)) for name in ("group", "row") if name in points]
     variables = with_prefix(solution.arrays, VARIABLE_PREFIX)
     # A variable gives way to a column of ours that has its name.
@@ -41,12 +50,21 @@ def _points(solution: Solution) -> list[Column]:
     columns = [*leading, *zip(names, variables.values(), strict=True), *points.items()]
     if isinstance(result, FitResult):
         columns += [(f"delta_{name}", each) for name, each in (result.delta or {}).items()]
-    return [(name, np.broadcast_to(values, shape)[used]) for name, values in columns]
+    blocks = row_blocks(len(observed), row_bytes(observed) * len(columns))
+    return (_used_points(columns, observed, rows) for rows in blocks)
+
+
+def _used_points(columns: list[Column], observed: Array, rows: slice) -> list[Column]:
+    used = np.isfinite(observed[rows])
+    return [
+        (name, np.broadcast_to(rows_of(values, observed, rows), used.shape)[used])
+        for name, values in columns
+    ]
 
 
 def _unknowns(result: LinearResult | QuadraticResult) -> list[Column]:
     stderr = result.stderr if isinstance(result, LinearResult) else None
-    return _spread({"x": result.x} | ({} if stderr is None else {"stderr": stderr}))
+    return [("x", result.x), *([] if stderr is None else [("stderr", stderr)])]
 
 
 def _parameters(result: FitResult) -> list[Column]:
@@ -56,8 +74,8 @@ def _parameters(result: FitResult) -> list[Column]:
         for name, estimate in estimates
         for index in range(np.size(estimate.value))
     ]
-    numbers = np.vstack([_numbers(estimate, np.size(estimate.value)) for _, estimate in estimates])
-    return [("name", label_array(names)), *zip(_ESTIMATE_COLUMNS, numbers.T, strict=True)]
+    numbers = np.hstack([_numbers(estimate, np.size(estimate.value)) for _, estimate in estimates])
+    return [("name", label_array(names)), *zip(_ESTIMATE_COLUMNS, numbers, strict=True)]
 
 
 def _curves(result: BatchResult) -> Iterator[Column]:
@@ -65,23 +83,17 @@ def _curves(result: BatchResult) -> Iterator[Column]:
     yield "group", curves.group
     for name, estimate in [*result.params.items(), *result.derived.items()]:
         titles = [name, *(f"{name}_{suffix}" for suffix in _ESTIMATE_COLUMNS[1:])]
-        yield from zip(titles, _numbers(estimate, len(curves.group)).T, strict=True)
+        yield from zip(titles, _numbers(estimate, len(curves.group)), strict=True)
     for name in ("converged", "stop_reason", "rss", "dof", "iterations"):
         yield name, getattr(curves, name)
 
 
-def _numbers(estimate: Estimate, count: int) -> Floats:
-    numbers = np.full((count, len(_ESTIMATE_COLUMNS)), np.nan)
-    numbers[:, 0], numbers[:, 1] = estimate.value, estimate.stderr
-    if estimate.ci95 is not None:
-        numbers[:, 2:] = estimate.ci95
-    return numbers
-
-
-def _spread(arrays: NamedArrays) -> list[Column]:
-    """A matrix takes one column of the table for each of its own."""
+def _numbers(estimate: Estimate, count: int) -> list[Array]:
+    """The columns that `_ESTIMATE_COLUMNS` names."""
+    ends = np.broadcast_to(np.nan if estimate.ci95 is None else estimate.ci95, (count, 2))
     return [
-        (f"{name}[{index}]" if values.ndim > 1 else name, column)
-        for name, values in arrays.items()
-        for index, column in enumerate(values.reshape(len(values), -1).T)
+        np.broadcast_to(estimate.value, (count,)),
+        np.broadcast_to(estimate.stderr, (count,)),
+        LazyArray((count,), float, lambda rows: ends[rows][:, 0]),
+        LazyArray((count,), float, lambda rows: ends[rows][:, 1]),
     ]

@@ -9,8 +9,8 @@ import uvicorn
 from fastapi import FastAPI
 
 from service.backend import Backend
+from service.download import ReplyCutShortError
 from service.hosting.listening import allow_many_connections, url_of
-from service.job_reply import ReplyCutShortError
 from worker.logs import log
 from worker.store.requirements import check_redis_if_up
 

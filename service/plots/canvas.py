@@ -60,7 +60,9 @@ def rendered(draw: Callable[[], Figure], image_format: str) -> bytes:
     buffer = io.BytesIO()
     with _ONE_AT_A_TIME, matplotlib.style.context(["default", _STYLE]), np.errstate(all="ignore"):
         metadata = {"Date": None} if image_format == "svg" else None
-        draw().savefig(buffer, format=image_format, metadata=metadata)
+        figure = draw()
+        figure.savefig(buffer, format=image_format, metadata=metadata)
+        figure.clear()  # It is full of cycles, and would keep its data until a full collection.
     return buffer.getvalue()
 
 

@@ -1,12 +1,16 @@
 """A job's result as a file or a picture. The libraries that make them load on first use."""
 
+from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Query, Request, Response
 
 from lsq_core.spec.artifacts import EXPORT_TYPES, PLOT_TYPES, ExportOptions, PlotOptions
-from service.dependencies import JobId, StoredSolution
+from lsq_core.spec.solution import Solution
+from service.dependencies import SolvedJob, backend_of
+from service.download import Download
 from service.openapi import problems
+from worker.store.records import JobRecord
 
 router = APIRouter(tags=["results"])
 
@@ -21,23 +25,45 @@ def _described(name: str, media_type: str) -> dict[str, Any]:
 
 def _add_export(suffix: str, media_type: str) -> None:
     @router.get(f"/jobs/{{id}}/result.{suffix}", **_described(f"export_{suffix}", media_type))
-    def export_result(
-        job_id: JobId, solution: StoredSolution, options: Annotated[ExportOptions, Query()]
+    async def export_result(
+        request: Request, job: SolvedJob, options: Annotated[ExportOptions, Query()]
     ) -> Response:
         """The result as a file, with fitted values, residuals and row numbers where they apply."""
-        from service.exports.export import export
 
-        headers = {"Content-Disposition": f'attachment; filename="lsq-{job_id[:8]}.{suffix}"'}
-        return Response(export(solution, suffix, options), media_type=media_type, headers=headers)
+        def make(solution: Solution) -> Iterable[bytes]:
+            from service.exports.export import export
+
+            return export(solution, suffix, options)
+
+        headers = {"Content-Disposition": f'attachment; filename="lsq-{job.id[:8]}.{suffix}"'}
+        return _download(request, job, make, media_type, headers)
 
 
 def _add_plot(suffix: str, media_type: str) -> None:
     @router.get(f"/jobs/{{id}}/plot.{suffix}", **_described(f"plot_{suffix}", media_type))
-    def plot_result(solution: StoredSolution, options: Annotated[PlotOptions, Query()]) -> Response:
+    async def plot_result(
+        request: Request, job: SolvedJob, options: Annotated[PlotOptions, Query()]
+    ) -> Response:
         """The fit with its band and residuals, the history, or the path on the contours."""
-        from service.plots.plot import plot
 
-        return Response(plot(solution, suffix, options), media_type=media_type, headers=_INERT)
+        def make(solution: Solution) -> Iterable[bytes]:
+            from service.plots.plot import plot
+
+            return [plot(solution, suffix, options)]
+
+        return _download(request, job, make, media_type, _INERT)
+
+
+def _download(
+    request: Request,
+    job: JobRecord,
+    make: Callable[[Solution], Iterable[bytes]],
+    media_type: str,
+    headers: Mapping[str, str],
+) -> Response:
+    backend = backend_of(request)
+    lane = backend.lane(job.solution_bytes)
+    return Download(lane, job, lambda: make(backend.solution(job)), media_type, headers)
 
 
 for _export in EXPORT_TYPES.items():

@@ -1,13 +1,16 @@
 """A fitted model at new points."""
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Request, Response
 from pydantic import ValidationError
 
 from lsq_core.spec.prediction import Prediction, PredictRequest
 from lsq_core.spec.result_fields import to_json
 from lsq_core.spec.validation import explain
 from lsq_core.statistics.predict import predict
-from service.dependencies import JsonBody, StoredSolution
+from service.bodies.stream import content_of
+from service.dependencies import JsonBody, SolvedJob, backend_of
+from service.download import Download
+from service.fields import parse_json
 from service.job_reply import JSON_TYPE
 from service.openapi import json_body, problems
 
@@ -20,11 +23,16 @@ router = APIRouter(tags=["results"])
     responses=problems(400, 403, 404, 409, 413),
     openapi_extra=json_body(PredictRequest, times={"data": {"t": [0.5, 5]}}),
 )
-def predict_points(solution: StoredSolution, body: JsonBody) -> Response:
+async def predict_points(request: Request, job: SolvedJob, body: JsonBody) -> Response:
     """The model's right side at new points, with its confidence and prediction bands."""
-    try:
-        wanted = PredictRequest.model_validate(body)
-    except ValidationError as error:
-        raise explain(error) from None
-    prediction = predict(solution.result, solution.arrays, wanted)
-    return Response(to_json(prediction), media_type=JSON_TYPE)
+    backend = backend_of(request)
+
+    def content() -> list[bytes]:
+        try:
+            wanted = PredictRequest.model_validate(parse_json(content_of(body), "The body"))
+        except ValidationError as error:
+            raise explain(error) from None
+        solution = backend.solution(job)
+        return [to_json(predict(solution.result, solution.arrays, wanted))]
+
+    return Download(backend.lane(job.solution_bytes + body.tell()), job, content, JSON_TYPE)

@@ -1,25 +1,22 @@
 """Submitting a job, and the methods that it may name."""
 
-import errno
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from functools import partial
-from tempfile import SpooledTemporaryFile
-from typing import Annotated, Any
+from typing import IO, Annotated, Any
 
 from fastapi import APIRouter, Header, Query, Request, Response
 from redis import RedisError
 
-from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.job import Job
 from lsq_core.spec.methods import METHODS, Method
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.result_fields import Record
-from service.backend import LARGE_BYTES, Backend
+from service.backend import Backend
 from service.bodies.form import Submission, submission_from
 from service.bodies.multipart import PartSplitter
-from service.bodies.stream import limited_stream, read_json_bytes
+from service.bodies.stream import content_of, limited_stream, receive_json, spooled
 from service.changes import Watcher
 from service.dependencies import Owner, backend_of
 from service.fields import parse_json
@@ -106,24 +103,19 @@ async def _received(
 ) -> AsyncIterator[tuple[Callable[[], Submission], int]]:
     """How to parse the body, which is work for a thread, and its size."""
     content_type = request.headers.get("content-type", "")
-    if not content_type.lower().startswith("multipart/form-data"):
-        content = await read_json_bytes(request, settings)
-        yield partial(_from_json, content), len(content)
-        return
-    with SpooledTemporaryFile(LARGE_BYTES) as spool:
-        splitter = PartSplitter(content_type, spool)
-        try:
+    with spooled() as spool:
+        if content_type.lower().startswith("multipart/form-data"):
+            splitter = PartSplitter(content_type, spool)
             async for chunk in limited_stream(request, settings, "max_upload_mb"):
                 splitter.feed(chunk)
-        except OSError as error:
-            if error.errno != errno.ENOSPC:
-                raise
-            detail = "The service's temporary folder has no room for the upload. Try again later."
-            raise LsqError(ErrorCode.STORE_FULL, detail) from None
-        yield partial(submission_from, splitter.finish(), settings), spool.tell()
+            yield partial(submission_from, splitter.finish(), settings), spool.tell()
+        else:
+            await receive_json(request, settings, spool)
+            yield partial(_from_json, spool), spool.tell()
 
 
-def _from_json(content: bytes) -> Submission:
+def _from_json(spool: IO[bytes]) -> Submission:
+    content = content_of(spool)
     try:
         return Submission(parse_json(content, "The body"))
     except LsqError as error:

@@ -20,7 +20,7 @@ AWKWARD = {
 
 
 def file_of(of, file_format, **options):
-    return io.BytesIO(export(of, file_format, ExportOptions.parse(options)))
+    return io.BytesIO(b"".join(export(of, file_format, ExportOptions.parse(options))))
 
 
 def table_of(of, table=None):

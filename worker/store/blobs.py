@@ -34,16 +34,21 @@ class Blob:
         return cls(sum(map(len, pieces)), pieces, borrowed)
 
     def chunks(self) -> Iterator[Buffer]:
-        held = bytearray()
-        for piece in self.pieces:
-            rest = memoryview(piece)
-            while len(held) + len(rest) >= CHUNK_BYTES:
-                taken = CHUNK_BYTES - len(held)
-                yield held + rest[:taken] if held else rest[:taken]
-                held, rest = bytearray(), rest[taken:]
-            held += rest
-        if held:
-            yield held
+        return in_chunks(self.pieces, CHUNK_BYTES)
+
+
+def in_chunks(pieces: Iterable[Buffer], size: int) -> Iterator[Buffer]:
+    """The same bytes, `size` at a time. Only the last chunk may be shorter."""
+    held = bytearray()
+    for piece in pieces:
+        rest = memoryview(piece)
+        while len(held) + len(rest) >= size:
+            taken = size - len(held)
+            yield held + rest[:taken] if held else rest[:taken]
+            held, rest = bytearray(), rest[taken:]
+        held += rest
+    if held:
+        yield held
 
 
 Blobs: TypeAlias = Mapping[str, Blob]

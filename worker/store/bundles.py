@@ -79,6 +79,17 @@ class BundleReader:
         if name in self._borrowed:
             yield from self._pieces_of(self._borrowed[name])
 
+    def read(self, name: str, start: int = 0, stop: int | None = None) -> bytes:
+        """A range of one blob. Only the chunks that hold it are fetched."""
+        pieces: list[memoryview] = []
+        for extent in filter(None, (self._own(name), self._borrowed.get(name))):
+            first, last, _ = slice(start, stop).indices(extent.size)
+            if first < last:
+                part = extent._replace(start=extent.start + first, size=last - first)
+                pieces += self._pieces_of(part)
+            start, stop = max(start - extent.size, 0), stop and max(stop - extent.size, 0)
+        return b"".join(pieces)
+
     def blobs(self, *, is_input: bool = False) -> dict[str, bytearray]:
         return {name: self._blob(name, is_input) for name in self.sizes}
 

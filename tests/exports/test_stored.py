@@ -1,0 +1,120 @@
+"""A solution that is read from Redis bit by bit gives what it gives in memory."""
+
+import io
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from lsq_core.spec.artifacts import ExportOptions, PlotOptions
+from lsq_core.spec.prediction import PredictRequest
+from lsq_core.spec.result_fields import to_json
+from lsq_core.statistics.predict import predict
+from service.exports.export import export
+from service.plots.plot import plot
+from tests.harness import RedisServer
+from tests.solutions import REQUESTS, solution, solved
+from worker import lazy_array, outline, packing
+from worker.settings import Settings
+from worker.store import blobs, bundles
+from worker.store.bundles import Bundle, BundleReader, write_bundle
+from worker.store.connection import Connection
+
+FILES = [("mat", None), ("txt", None), ("csv", "points"), ("csv", "parameters"), ("csv", "history")]
+
+
+class CountingReader(BundleReader):
+    total = 0
+
+    def read(self, *place):
+        self.total += len(content := super().read(*place))
+        return content
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    server = RedisServer(tmp_path_factory.mktemp("stored")).start()
+    connection = Connection(Settings(redis_url=server.url))
+
+    def reader_of(of):
+        bundle, last_write = write_bundle(connection, packing.pack_solution(of))
+        last_write.execute()
+        return CountingReader(connection, Bundle(bundle["id"], bundle["bytes"]))
+
+    yield reader_of
+    server.kill()
+
+
+@pytest.fixture
+def shrink(monkeypatch):
+    """Then every array is long, and has many runs, blocks and chunks."""
+
+    def sizes():
+        monkeypatch.setattr(outline, "NUMBERS_IN_A_RUN", 2)
+        monkeypatch.setattr(lazy_array, "BLOCK_BYTES", 56)
+        monkeypatch.setattr(packing, "SHORT_ARRAY_BYTES", 137)
+        for module in (blobs, bundles):
+            monkeypatch.setattr(module, "CHUNK_BYTES", 100)
+
+    return sizes
+
+
+def file_of(of, file_format, table=None):
+    return b"".join(export(of, file_format, ExportOptions(table=table)))
+
+
+@pytest.mark.parametrize("name", REQUESTS)
+def test_exports_do_not_depend_on_how_a_solution_is_cut(stored, shrink, name):
+    whole = packing.open_solution(stored(solution(name)))
+    expected = [file_of(whole, *file) for file in FILES]
+    archive = dict(np.load(io.BytesIO(file_of(whole, "npz"))))
+    shrink()
+    reader = stored(solution(name))
+    fields = dict(vars(solution(name).result))
+    assert reader.read("history") == to_json(fields.pop("history"))
+    assert reader.read("result") == to_json(fields)
+    assert [file_of(packing.open_solution(reader), *file) for file in FILES] == expected
+    in_pieces = np.load(io.BytesIO(file_of(packing.open_solution(reader), "npz")))
+    assert list(in_pieces) == list(archive)
+    for member, array in archive.items():
+        assert_array_equal(in_pieces[member], array, strict=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("errors in x", {}),
+        ("levels", {}),
+        ("stopped", {"kind": "path"}),
+        ("vector", {"kind": "path"}),
+        ("batch", {}),
+        ("batch", {"kind": "history", "curve": "11"}),
+        ("groups", {"curve": "B"}),
+        ("two sides", {"kind": "fit"}),
+        ("linear", {"column": "x"}),
+    ],
+)
+def test_nor_do_plots(stored, shrink, name, options):
+    expected = plot(solution(name), "svg", PlotOptions.parse(options))
+    shrink()
+    opened = packing.open_solution(stored(solution(name)))
+    assert plot(opened, "svg", PlotOptions.parse(options)) == expected
+
+
+@pytest.mark.parametrize(("name", "curve"), [("fit", None), ("batch", 11), ("groups", "C")])
+def test_nor_do_predictions(stored, shrink, name, curve):
+    wanted = PredictRequest(data={"t": [0.5, 9]}, curve=curve)
+    shrink()
+    both = (solution(name), packing.open_solution(stored(solution(name))))
+    assert len({to_json(predict(each.result, each.arrays, wanted)) for each in both}) == 1
+
+
+def test_one_curve_of_many_is_read_alone(stored):
+    t, rates = np.linspace(0, 5, 20), np.linspace(0.5, 2, 50_000)
+    data = {"t": t, "y": np.exp(-np.outer(rates, t))}
+    reader = stored(solved({"model": "y = a*exp(-k*t)", "batch": True, "data": data}))
+    of = packing.open_solution(reader)
+    prediction = predict(of.result, of.arrays, PredictRequest(data={"t": [1]}, curve=31_234))
+    assert prediction.value == pytest.approx(np.exp(-rates[[31_234]]))
+    assert b"Curve 31234, of 50,000" in plot(of, "svg", PlotOptions(curve="31234"))
+    assert reader.total < sum(reader.sizes.values()) / 5
