@@ -11,9 +11,10 @@ from redis import RedisError
 
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
-from lsq_core.spec.limits import MEBIBYTE
+from lsq_core.spec.limits import ARRAY_MB, MEBIBYTE, OutOfRoomError, room_for
 from lsq_core.spec.solution import Solution
 from service.changes import Changes, Watcher
+from service.fields import PARSED_GROWTH
 from service.lanes import Lane
 from worker.packing import open_solution
 from worker.settings import Settings
@@ -27,6 +28,7 @@ _Answer = TypeVar("_Answer")
 LARGE_BYTES = MEBIBYTE
 
 _SMALL_THREADS, _LARGE_THREADS = 32, 4
+_SHARED_ROOM = 8 * MEBIBYTE  # for each of those threads
 _RETRY_SECONDS = 0.25
 
 
@@ -44,6 +46,11 @@ def while_stored() -> Iterator[None]:
         raise no_such_job() from None
 
 
+def _within(room: int, work: Callable[[], _Answer]) -> _Answer:
+    with room_for(room):
+        return work()
+
+
 class Backend:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -53,12 +60,24 @@ class Backend:
         self._small = ThreadPoolExecutor(_SMALL_THREADS, "small")
         self._large = ThreadPoolExecutor(_LARGE_THREADS, "large")
         self._small_results, self._large_results = Lane("small result"), Lane("large result")
+        self._large_requests = Lane("large request")
         self.replies = Lane("reply")  # for stored JSON, which is only passed on
 
     async def call(self, work: Callable[..., _Answer], *args: Any, size: int = 0) -> _Answer:
         """`size` is the bytes that the work goes through."""
         threads = self._large if size > LARGE_BYTES else self._small
         return await asyncio.get_running_loop().run_in_executor(threads, work, *args)
+
+    async def with_room(self, owner: str, work: Callable[[], _Answer], size: int) -> _Answer:
+        """As `call`. Work that turns out to need much memory starts again, when it can be alone."""
+        with contextlib.suppress(OutOfRoomError):
+            return await self.call(_within, _SHARED_ROOM, work, size=size)
+        room = ARRAY_MB.value * MEBIBYTE + PARSED_GROWTH * self.settings.max_json_mb * MEBIBYTE
+        try:
+            return await self._large_requests.run(owner, _within, room, work)
+        except OutOfRoomError:
+            what = "The request's sparse matrices and their vectors add up to too much"
+            raise ARRAY_MB.exceeded(what, "Send less data.") from None
 
     def lane(self, size: int) -> Lane:
         """For work on a result that goes through so many bytes."""
@@ -89,7 +108,7 @@ class Backend:
         return open_solution(BundleReader(self.store.connection, record.output))
 
     def close(self) -> None:
-        for lane in (self._small_results, self._large_results, self.replies):
+        for lane in (self._small_results, self._large_results, self._large_requests, self.replies):
             lane.close()
         for threads in (self._small, self._large):
             threads.shutdown(cancel_futures=True)

@@ -9,7 +9,9 @@ from pydantic_core import from_json
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 
-_PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+PARSED_GROWTH = 16  # a number of a few characters becomes an object and an entry of a list
+
+_PLAIN_NUMBER = re.compile(r"[+-]?(\d++\.?\d*+|\.\d++)([eE][+-]?\d++)?", re.ASCII)
 _KEYED_BY_NAME = ("data", "derived", "sigma_x", "covariance_x")
 
 

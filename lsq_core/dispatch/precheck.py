@@ -1,5 +1,7 @@
 """Finds what is wrong in the request itself, before it is queued. Loads no solver or reader."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from lsq_core.fitting.linear_choice import goes_linear
@@ -11,18 +13,24 @@ from lsq_core.problem.building.names import check_listed
 from lsq_core.problem.building.residuals import prepare_residuals
 from lsq_core.problem.building.sources import gather_variables
 from lsq_core.problem.problem import Parameters
+from lsq_core.spec.limits import MEBIBYTE, OutOfRoomError, room_for
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.validation import refuse_linear_columns
 from lsq_core.variables import Variables
 
+_MOST_BYTES = 8 * MEBIBYTE
+
 
 def precheck(request: SolveRequest, *, has_files: bool) -> None:
-    """Raises the `LsqError` that solving would, as far as that can be seen without the files."""
+    """Raises the `LsqError` that solving would, as far as that can be seen without the files.
+
+    Nor does it build much that the request only describes, such as a sparse matrix made dense.
+    """
     with np.errstate(all="ignore"):
-        if has_files:
-            _check_formulas(request)
-        else:
-            _prepare(request, gather_variables(request))
+        if not has_files:
+            with suppress(OutOfRoomError), room_for(_MOST_BYTES):
+                return _prepare(request, gather_variables(request))
+        return _check_formulas(request)
 
 
 def _prepare(request: SolveRequest, variables: Variables) -> None:

@@ -12,7 +12,8 @@ from lsq_core.spec.limits import MEBIBYTE
 
 _CELL_BYTES = 32
 _PLACE = rb"""\sr\s*=\s*["']"""
-_FILLED_CELL = re.compile(_PLACE + rb"""([A-Za-z]{1,7}+)(\d{1,10}+)["'][^<>]*+(?<!/)>""")
+# The rest of the tag is taken whatever ends it, so that nothing is searched twice.
+_PLACED_CELL = re.compile(_PLACE + rb"""([A-Za-z]{1,7}+)(\d{1,10}+)["'][^<>]*+((?<!/)>)?""")
 _ROW_NUMBER = re.compile(_PLACE + rb"(\d{1,10})")
 _CELL, _ROW, _STRING = (re.compile(rb"[<:]%s[\s>/]" % tag) for tag in (b"c", b"row", b"si"))
 _ANY_PLACE = re.compile(_PLACE + rb"[A-Za-z]")
@@ -39,8 +40,8 @@ def _extent(archive: ZipFile, part: str) -> tuple[int, int, int]:
     """The last row and column, and how many cells refer to a shared string."""
     height = width = strings = unplaced = 0
     for piece in _pieces(archive, part):
-        if places := _FILLED_CELL.findall(piece):
-            letters, numbers = zip(*places, strict=True)
+        if filled := [cell for cell in _PLACED_CELL.findall(piece) if cell[2]]:
+            letters, numbers, _ = zip(*filled, strict=True)
             width = max(width, *map(_column_number, set(letters)))
             height = max(height, *map(int, set(numbers)))
         strings += piece.count(b'"s"') + piece.count(b"'s'")

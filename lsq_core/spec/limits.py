@@ -1,6 +1,10 @@
 """The limits on what one solve may hold, each an `LSQ_*` environment variable."""
 
+import math
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 from lsq_core.spec.codes import ErrorCode
@@ -40,3 +44,27 @@ def require_room(
     """Refuse `size` bytes of arrays before they are allocated."""
     if size > ARRAY_MB.value * MEBIBYTE:
         raise ARRAY_MB.exceeded(f"{what} would take {size / MEBIBYTE:,.0f} MiB", remedy, field)
+    take_room(size)
+
+
+class OutOfRoomError(Exception):
+    """The work is within the limits, but needs more than `room_for` has given it."""
+
+
+_room: ContextVar[float] = ContextVar("room", default=math.inf)
+
+
+@contextmanager
+def room_for(size: float) -> Iterator[None]:
+    """For a process that must stay small: all that is taken inside may add up to `size` bytes."""
+    outer = _room.set(size)
+    try:
+        yield
+    finally:
+        _room.reset(outer)
+
+
+def take_room(size: float) -> None:
+    if size > _room.get():
+        raise OutOfRoomError
+    _room.set(_room.get() - size)

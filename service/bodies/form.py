@@ -7,9 +7,10 @@ from typing import Any
 
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
+from lsq_core.spec.limits import take_room
 from service.bodies.multipart import Part
 from service.bodies.stream import require_size
-from service.fields import assign, parse_json, value_of
+from service.fields import PARSED_GROWTH, assign, parse_json, value_of
 from worker.packing import ReceivedFile
 from worker.settings import Settings
 from worker.store.blobs import Blob
@@ -19,7 +20,8 @@ _LONGEST_PATH = 1024
 _LOOKS_LIKE_A_FILE = re.compile(
     r"@.*|[\w ./\\:~-]+\.(mat|npy|npz|mtx|csv|tsv|txt|dat|xlsx?|json|gz)", re.IGNORECASE
 )
-_QUOTED = re.compile(r"'[^']*'|\"(?:[^\"\\]|\\.)*\"|`[^`]*`")
+# A quote that stays open takes the rest, or each later one would search to the end again.
+_QUOTED = re.compile(r"""'[^']*+'|"(?:[^"\\]|\\.)*+"|`[^`]*+`|(?P<open>['"`]).*""", re.DOTALL)
 
 
 @dataclass
@@ -46,6 +48,7 @@ def submission_from(parts: Sequence[Part], settings: Settings) -> Submission:
             texts[part.name] = part
     size = sum(part.size for part in texts.values())
     require_size(size, settings, "max_json_mb", "The text of the form")
+    take_room(PARSED_GROWTH * size)
     fields = _value(texts.pop("spec")) if "spec" in texts else {}
     if isinstance(fields, dict):
         # An object first, and then the members that are added to it.
@@ -82,7 +85,7 @@ def _value(part: Part) -> Any:
 def _refuse_slips(name: str, text: str) -> None:
     if len(text) <= _LONGEST_PATH and name != "sheet" and _LOOKS_LIKE_A_FILE.fullmatch(text):
         raise _forgotten_at(name, text)
-    bare = _QUOTED.sub("", text)
+    bare = _QUOTED.sub(r"\g<open>", text)
     is_open = sum(map(bare.count, "([{")) > sum(map(bare.count, ")]}")) or set(bare) & set("'\"`")
     if is_open and name not in ("sheet", "group_by"):
         fault = "it leaves a bracket or a quote open. Close it; or curl's -F cut the value at a ';'"

@@ -1,6 +1,9 @@
 """What an export holds: the result's fields as in the JSON, and the points that were fitted."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
+from itertools import count
 from typing import Any
 
 from pydantic import BaseModel
@@ -38,11 +41,11 @@ def distinct_names(names: Iterable[str], adapt: Callable[[str], str] = str) -> l
     given = list(names)
     kept = {name for name in given if adapt(name) == name}
     chosen: dict[str, None] = {}
+    numbers: dict[str, Iterator[int]] = defaultdict(partial(count, 2))
     for name in given:
-        candidate, number = adapt(name), 1
+        candidate = adapted = adapt(name)
         while candidate in chosen or (candidate in kept and candidate != name):
-            number += 1
-            candidate = f"{adapt(name)}_{number}"
+            candidate = f"{adapted}_{next(numbers[adapted])}"
         chosen[candidate] = None
     return list(chosen)
 

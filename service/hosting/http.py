@@ -10,6 +10,7 @@ from fastapi import FastAPI
 
 from service.backend import Backend
 from service.download import ReplyCutShortError
+from service.hosting.head_limit import HeadLimitingProtocol
 from service.hosting.listening import allow_many_connections, url_of
 from worker.logs import log
 from worker.store.requirements import check_redis_if_up
@@ -37,6 +38,7 @@ def serve_http(app: FastAPI, listener: socket.socket) -> None:
         access_log=False,
         server_header=False,
         proxy_headers=False,
+        http=HeadLimitingProtocol,
         ws="none",
         timeout_keep_alive=_KEEP_ALIVE_SECONDS,
         timeout_graceful_shutdown=_STOP_SECONDS,

@@ -3,6 +3,9 @@
 from fastapi import APIRouter, Request, Response
 from pydantic import ValidationError
 
+from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.errors import LsqError
+from lsq_core.spec.limits import MEBIBYTE, OutOfRoomError, room_for
 from lsq_core.spec.prediction import Prediction, PredictRequest
 from lsq_core.spec.result_fields import to_json
 from lsq_core.spec.validation import explain
@@ -16,6 +19,8 @@ from service.openapi import json_body, problems
 
 router = APIRouter(tags=["results"])
 
+_MOST_SPARSE_BYTES = 8 * MEBIBYTE
+
 
 @router.post(
     "/jobs/{id}/predict",
@@ -28,11 +33,18 @@ async def predict_points(request: Request, job: SolvedJob, body: JsonBody) -> Re
     backend = backend_of(request)
 
     def content() -> list[bytes]:
-        try:
-            wanted = PredictRequest.model_validate(parse_json(content_of(body), "The body"))
-        except ValidationError as error:
-            raise explain(error) from None
-        solution = backend.solution(job)
+        wanted, solution = _parsed(content_of(body)), backend.solution(job)
         return [to_json(predict(solution.result, solution.arrays, wanted))]
 
     return Download(backend.lane(job.solution_bytes + body.tell()), job, content, JSON_TYPE)
+
+
+def _parsed(content: bytes) -> PredictRequest:
+    try:
+        with room_for(_MOST_SPARSE_BYTES):
+            return PredictRequest.model_validate(parse_json(content, "The body"))
+    except ValidationError as error:
+        raise explain(error) from None
+    except OutOfRoomError:
+        detail = "A sparse matrix cannot stand for so many new points. Send them as a list."
+        raise LsqError(ErrorCode.LIMIT_EXCEEDED, detail, "data") from None

@@ -10,6 +10,7 @@ from redis import RedisError
 
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.job import Job
+from lsq_core.spec.limits import take_room
 from lsq_core.spec.methods import METHODS, Method
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.result_fields import Record
@@ -19,7 +20,7 @@ from service.bodies.multipart import PartSplitter
 from service.bodies.stream import content_of, limited_stream, receive_json, spooled
 from service.changes import Watcher
 from service.dependencies import Owner, backend_of
-from service.fields import parse_json
+from service.fields import PARSED_GROWTH, parse_json
 from service.job_reply import JobView, job_reply
 from service.openapi import json_body, problems
 from service.submitting import new_job
@@ -87,9 +88,8 @@ async def solve(
     backend, job_id = backend_of(request), new_job_id()
     with backend.changes.watch(job_id, only_end=True) as watcher:
         async with _received(request, backend.settings) as (parse, size):
-            record = await backend.call(
-                _submit, backend, parse, job_id, owner, key or None, size=size
-            )
+            submit = partial(_submit, backend, parse, job_id, owner, key or None)
+            record = await backend.with_room(owner, submit, size=size)
         if record.id == job_id:
             return await _reply(backend, record, watcher, view)
     with backend.changes.watch(record.id, only_end=True) as watcher:
@@ -111,10 +111,11 @@ async def _received(
             yield partial(submission_from, splitter.finish(), settings), spool.tell()
         else:
             await receive_json(request, settings, spool)
-            yield partial(_from_json, spool), spool.tell()
+            yield partial(_from_json, spool, spool.tell()), spool.tell()
 
 
-def _from_json(spool: IO[bytes]) -> Submission:
+def _from_json(spool: IO[bytes], size: int) -> Submission:
+    take_room(PARSED_GROWTH * size)
     content = content_of(spool)
     try:
         return Submission(parse_json(content, "The body"))

@@ -10,6 +10,7 @@ from scipy.io import loadmat
 
 from lsq_core import LsqError
 from lsq_core.spec.artifacts import ExportOptions
+from service.exports.contents import distinct_names
 from service.exports.export import export
 from tests.solutions import REQUESTS, program, solution, solved
 
@@ -88,6 +89,11 @@ def test_names_stay_text():
     params = loadmat(file_of(of, "mat"), simplify_cells=True)["params"]
     names = {field: estimate["name"] for field, estimate in params.items()}
     assert names == {"tau_2": "τ", "up": "../up", "tau": "tau"}
+
+
+def test_any_number_of_names_may_fall_together():
+    names = distinct_names(map(str, range(300_000)), lambda _: "x")
+    assert (names[:2], names[-1]) == (["x", "x_2"], "x_300000")
 
 
 def test_a_group_is_not_run_by_a_spreadsheet():

@@ -95,6 +95,13 @@ def test_a_body_that_waited_on_disk_is_read_whole(cluster):
     np.testing.assert_allclose(reply.json()["value"], 4 * np.exp(-0.7 * t) + 1)
 
 
+def test_a_few_bytes_cannot_ask_for_millions_of_predictions(cluster):
+    job_id = cluster.solve(decay(), headers=ANA)["id"]
+    t = {"shape": [1, 10**7], "row": [], "col": [], "value": []}
+    reply = cluster.http.post(f"/jobs/{job_id}/predict", json={"data": {"t": t}}, headers=ANA)
+    assert (reply.status_code, reply.json()["code"]) == (422, "limit_exceeded")
+
+
 def test_a_client_that_takes_nothing_is_dropped(cluster):
     job_id = large_job(cluster, ANA)
     cluster.api.kill()

@@ -1,5 +1,6 @@
 """Each limit refuses with its name and value. No worker runs here, so accepted jobs wait."""
 
+import contextlib
 import json
 import socket
 
@@ -57,6 +58,54 @@ def test_the_refusal_comes_before_the_body_has_ended(small, rest):
     with socket.create_connection(("127.0.0.1", small.port), timeout=30) as connection:
         connection.sendall(b"POST /solve HTTP/1.1\r\nHost: lsq\r\n" + rest)
         assert connection.recv(12) == b"HTTP/1.1 413"
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        b"GET /",
+        b"GET / HTTP/1.1\r\nHost: ",
+        b"POST /solve HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n1\r\n \r\n0\r\nTrailer: ",
+    ],
+    ids=["address", "header", "trailer"],
+)
+def test_what_surrounds_the_body_is_limited_too(small, start):
+    with socket.create_connection(("127.0.0.1", small.port), timeout=30) as connection:
+        with contextlib.suppress(ConnectionError):
+            connection.sendall(start + b"a" * 140_000)
+        assert b"over 65,536 bytes" in connection.recv(1000)
+    for _ in range(3):  # on one connection
+        assert small.http.get("/healthz", headers={"Cookie": "a" * 60_000}).status_code == 200
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["1" * 900_000 + "x", '"' + '\\"' * 450_000, "'a' `" + '"\\' * 450_000],
+    ids=["digits", "escaped quotes", "mixed quotes"],
+)
+def test_a_long_field_is_read_in_one_pass(small, text):
+    """A pattern that went back over it would take hours."""
+    assert small.http.post("/solve", files={"model": (None, text)}).status_code == 422
+
+
+def sparse(rows, columns, entries=1):
+    places = list(range(entries))
+    return {"shape": [rows, columns], "row": places, "col": places, "value": [1] * entries}
+
+
+def test_the_api_leaves_it_to_a_worker_to_make_a_large_matrix_dense(small):
+    def with_a_singular_covariance(count):
+        request = {"A": [[1]] * count, "b": [1] * count, "covariance": sparse(count, count, 2)}
+        return small.http.post("/solve", json=request)
+
+    refusal(with_a_singular_covariance(50), 422, "covariance")
+    assert with_a_singular_covariance(10_000).status_code == 202
+
+
+def test_sparse_matrices_count_together(small):
+    small.submit({"A": sparse(200_000, 1), "b": sparse(200_000, 1)})
+    many = {f"v{number}": sparse(1, 10**7) for number in range(20)}
+    refusal(small.http.post("/solve", json=LINE | {"data": many}), 422, "LSQ_MAX_ARRAY_MB = 2048")
 
 
 def test_json_inside_a_form_has_the_limit_of_json(small):

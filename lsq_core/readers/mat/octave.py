@@ -17,7 +17,7 @@ from lsq_core.readers.values import Deferred, complex_numbers, sparse_from_entri
 from lsq_core.variables import Value
 
 _VARIABLE = re.compile(rb"^[#%] name: ([^\n]*)\n[#%] type: (?:global )?([^\n]*)(?:\n|\Z)", re.M)
-_KEYWORD = re.compile(rb"\s*[#%] (\w+): *([^\n]*)\n")
+_KEYWORD = re.compile(rb"\s*+[#%] (\w++): *+([^\n]*+)\n")
 _COMMENT = re.compile(rb"\s*[#%][^\n]*\n")
 _NUMERIC = re.compile(r"(?:(?:float|bool|u?int\d+) )?(?:complex )?(?:scalar|matrix)|bool")
 

@@ -13,7 +13,7 @@ from lsq_core.readers.table.pattern import Fit, Pattern
 from lsq_core.readers.table.units import are_units
 
 _FEWEST_SETTINGS = 3
-_LIKE_A_VALUE = re.compile(r"\s*[<>~≈≤≥$€£(]?\s*[-+−]?[.,]?\d")
+_LIKE_A_VALUE = re.compile(r"\s*+[<>~≈≤≥$€£(]?\s*+[-+−]?[.,]?\d")
 
 
 def first_data_row(rows: Sequence[Row], comments: Sequence[Row], pattern: Pattern) -> int:
