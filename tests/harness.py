@@ -159,7 +159,10 @@ class Served(Api):
         return self
 
     def part(self, name):
-        return psutil.Process(self.process.events("part started", part=name)[-1]["part_pid"])
+        return psutil.Process(self.part_pid(name))
+
+    def part_pid(self, name):
+        return self.process.events("part started", part=name)[-1]["part_pid"]
 
     def close(self):
         self.http.close()

@@ -25,7 +25,7 @@ from worker.store.blobs import Blobs
 from worker.store.bundles import Bundle, BundleGoneError, BundleReader
 from worker.store.faults import NoRoomYetError, Outage
 from worker.store.loans import borrowed_bytes, borrowing
-from worker.store.tasks import Assignment, Division, TaskStore, Ticket
+from worker.store.tasks import Assignment, Claim, Division, TaskStore, Ticket
 
 _Answer = TypeVar("_Answer")
 
@@ -123,9 +123,9 @@ class _Attempt:
     def _store_outcome(self, outcome: Blobs | Division) -> None:
         self._slot.begin_storing()
         if isinstance(outcome, Division):
-            stored = _patiently(lambda: self._store.divide(self._claim, outcome))
+            stored = _patiently(lambda: self._store.divide(self._claim, outcome), self._claim)
         else:
-            stored = _patiently(lambda: self._store.finish(self._claim, outcome))
+            stored = _patiently(lambda: self._store.finish(self._claim, outcome), self._claim)
         if not stored:
             log("outcome discarded", **self._claim.labels)
 
@@ -148,13 +148,15 @@ class _Attempt:
         )
 
 
-def _patiently(action: Callable[[], _Answer]) -> _Answer:
+def _patiently(action: Callable[[], _Answer], claim: Claim | None = None) -> _Answer:
     """Waits for as long as Redis is away, and for a while when it is full."""
     full_since, outage = math.inf, Outage()
     while True:
         try:
             return action()
-        except (OutOfMemoryError, NoRoomYetError):
+        except (OutOfMemoryError, NoRoomYetError) as error:
+            if claim is not None and full_since == math.inf:
+                log("result waits for room", level=logging.WARNING, **claim.labels, reason=error)
             full_since = min(full_since, time.monotonic())
             if time.monotonic() > full_since + _FULL_REDIS_SECONDS:
                 raise

@@ -29,6 +29,7 @@ class Transport(kombu_redis.Transport):  # type: ignore[misc]
 def create_celery(redis_url: str) -> Celery:
     app = Celery("lsq", fixups=[], set_as_current=False)
     app.conf.update(
+        broker_url="LSQ_REDIS_URL",  # only what Celery's log calls it
         broker_transport=f"{__name__}:{Transport.__name__}",
         broker_transport_options={
             "redis_url": redis_url,

@@ -25,6 +25,7 @@ from worker.intake import Intake, long_from
 from worker.logs import log
 from worker.queues import Queue
 from worker.slots import Slot
+from worker.store.compaction import Compaction
 from worker.store.faults import Outage
 from worker.store.records import WorkerEntry
 from worker.store.tasks import Claim, Standing, TaskStore
@@ -67,6 +68,7 @@ class Keeper(threading.Thread):
         self._is_mending = False
         self._stopping_since = math.inf
         self._outage = Outage()
+        self._compaction = Compaction(store.connection)
         # A child forked in mid-tick would inherit a held lock, or a module that is half imported.
         self._at_work = threading.Lock()
         os.register_at_fork(
@@ -97,6 +99,9 @@ class Keeper(threading.Thread):
             self._talk_to_redis()
         except RedisError as error:
             self._outage.began(error)
+        # Apart from the rest, since it is needed most when the disk is too full for that.
+        with contextlib.suppress(RedisError):
+            self._compaction.look()
 
     def _has_finished(self) -> bool:
         stopping_for = time.monotonic() - self._stopping_since

@@ -40,7 +40,8 @@ def note_parts(folder: Path, pids: Iterable[int]) -> None:
     for pid in pids:
         with contextlib.suppress(psutil.Error):
             parts.append([pid, psutil.Process(pid).create_time()])
-    (folder / "parts.json").write_text(json.dumps(parts))
+    with contextlib.suppress(OSError):  # A full disk must not end the service.
+        (folder / "parts.json").write_text(json.dumps(parts))
 
 
 def _end_leftovers(folder: Path) -> None:

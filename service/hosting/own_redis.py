@@ -65,8 +65,9 @@ def server_command(folder: Path, socket: Path, fsync: str) -> list[str]:
         "appendfsync": fsync,
         "save": "",
         "maxmemory-policy": "noeviction",
-        # Rewriting the file of a small store, again and again, would cost more than it saves.
-        "auto-aof-rewrite-min-size": "512mb",
+        # The worker decides when to rewrite the file, and the supervisor repairs a torn one.
+        "auto-aof-rewrite-percentage": 0,
+        "aof-load-truncated": "no",
         "logfile": folder / "redis.log",
     }
     return [

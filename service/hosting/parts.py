@@ -8,7 +8,7 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from worker.logs import log
@@ -25,8 +25,10 @@ class Part:
     command: Sequence[str]
     environment: Mapping[str, str] | None = None
     shared_files: Sequence[int] = ()
+    before_start: Callable[[bool], None] | None = None  # is told whether the last run failed
     process: subprocess.Popen[bytes] | None = field(default=None, init=False)
     failures: int = field(default=0, init=False)  # exits in a row, soon after a start
+    _exit_code: int = field(default=0, init=False)
     _started: float = field(default=0.0, init=False)
     _next_start: float = field(default=0.0, init=False)
 
@@ -40,9 +42,11 @@ class Part:
             failed = code >= 0 and now - self._started < _SETTLED_SECONDS
             self.failures = self.failures + 1 if failed else 0
             self._next_start = now + min(_FIRST_PAUSE * 2 ** min(self.failures, 9), _LONGEST_PAUSE)
-            self.process = None
+            self.process, self._exit_code = None, code
         if self.process is not None or now < self._next_start:
             return False
+        if self.before_start is not None:
+            self.before_start(self._exit_code > 0)
         self._started = now
         self.process = subprocess.Popen(
             self.command,

@@ -7,6 +7,7 @@ import socket
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -14,7 +15,9 @@ from service.hosting.data_folder import locked, note_parts
 from service.hosting.listening import listen, url_of
 from service.hosting.own_redis import server_command, socket_path
 from service.hosting.parts import Part, stop_together
+from service.hosting.upkeep import keep_spare_room, prepare_files
 from worker.settings import SettingError, Settings
+from worker.store.disk import Disk, Write
 from worker.store.requirements import check_redis_if_up
 
 _TICK_SECONDS = 0.1
@@ -38,6 +41,8 @@ def supervise(settings: Settings, host: str, port: int, announce: Callable[[str]
         parts, is_ready = [*stores, *roles], False
         try:
             while not stop_signals:
+                if stores:
+                    keep_spare_room(folder)
                 if [part for part in parts if part.keep_running()]:
                     note_parts(folder, (part.process.pid for part in parts if part.process))
                 if not is_ready:
@@ -56,8 +61,9 @@ def _parts(
     stores, environment = [], dict(os.environ)
     if settings.redis_url is None:
         path = socket_path(folder)
-        stores.append(Part("redis", server_command(folder, path, settings.fsync)))
-        environment["LSQ_REDIS_URL"] = f"unix://{path}"
+        environment |= {"LSQ_REDIS_URL": f"unix://{path}", "LSQ_REDIS_DIR": str(folder)}
+        command = server_command(folder, path, settings.fsync)
+        stores.append(Part("redis", command, before_start=partial(prepare_files, folder)))
     if settings.workers is not None:
         environment["LSQ_WORKERS"] = str(settings.workers)
     api = [*_LSQ, "api", "--fd", str(listener.fileno())]
@@ -70,6 +76,9 @@ def _parts(
 def _require_starts(parts: list[Part], folder: Path) -> None:
     for part in parts:
         if part.failures >= _MOST_FAILED_STARTS:
+            if Disk.under(folder).room_for(Write.RECORD) < 0:
+                remedy = "Free space on it, or choose another folder with --data-dir."
+                raise SettingError(f"The disk of the data folder {folder} is full. {remedy}")
             where = folder / "redis.log" if part.name == "redis" else "the log above"
             raise SettingError(f"The {part.name} process does not start. See {where}.")
 

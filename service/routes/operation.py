@@ -13,6 +13,7 @@ from lsq_core.spec.result_fields import Record
 from service.dependencies import backend_of
 from service.metrics import metrics_text
 from service.openapi import problems
+from worker.store.disk import Write
 
 router = APIRouter(tags=["operation"])
 
@@ -37,6 +38,7 @@ async def health() -> Health:
 async def readiness(request: Request) -> Readiness:
     """Redis answers, and a worker is ready to solve."""
     backend = backend_of(request)
+    backend.store.connection.require_disk(Write.RECORD)
     workers = (await backend.call(backend.store.census)).workers
     if not workers:
         raise LsqError(

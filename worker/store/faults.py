@@ -65,9 +65,13 @@ class Outage:
 
     def began(self, error: BaseException) -> None:
         cause = explain(error).detail
-        if cause != self._cause and isinstance(error, ResponseError | AuthenticationError):
+        if cause == self._cause:
+            return
+        if isinstance(error, DiskFullError):
+            log("disk full", level=logging.ERROR, reason=str(error))
+        elif isinstance(error, ResponseError | AuthenticationError):
             log("redis refused a command", level=logging.ERROR, reason=str(error), note=cause)
-        elif cause != self._cause:
+        else:
             log("redis unavailable", level=logging.WARNING, reason=str(error))
         self._cause = cause
 

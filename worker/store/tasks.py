@@ -155,12 +155,10 @@ class TaskStore:
         terms = {**claim.terms, **room_limits(self.connection.settings)}
 
         def offer() -> dict[str, Any]:
-            room = self.connection.disk_room(Write.RESULT)
             if size <= SMALL_BYTES:
                 self.connection.require_disk(Write.RESULT)
                 return commit(**terms)
-            if room is not None and room < size:
-                return {"outcome": "disk_full"}
+            room = self.connection.disk_room(Write.RESULT)
             reply = self.connection.run(
                 "reserve", bytes=size, borrows=borrows, disk_room=room, **terms
             )

@@ -2,6 +2,7 @@
 
 local task = claimed_task()
 if not task then return answer('lost') end
+if args.disk_room and args.disk_room < args.bytes then return answer('disk_full') end
 settle(task)
 local refusal, growth = room_for_outcome(task, args.bytes, args.borrows)
 if refusal then return answer(refusal) end
