@@ -2,6 +2,11 @@ import numpy as np
 import pytest
 from scipy import optimize, sparse
 
+from lsq_core import dispatch
+from lsq_core.problem.building.sources import gather_variables
+from lsq_core.runtime.control import Control
+from lsq_core.spec.codes import StopReason
+from lsq_core.spec.validation import parse_request
 from tests.linear.problems import codes, conditioned, detail, distance, noisy, of_rank, solve
 
 
@@ -79,3 +84,33 @@ def test_a_large_sparse_problem_is_bounded_without_being_made_dense(rows, ridge,
     result = solve(A, b, bounds={"min": 0, "max": 1}, ridge=ridge)
     assert (result.method, result.converged, codes(result)) == ("bvls", True, {"at_bound"})
     assert_optimal(A, b, result.x, 0, 1, ridge)
+
+
+class Countdown(Control):
+    """Cancels when it has been asked so many times, and counts the questions after that."""
+
+    def __init__(self, left):
+        super().__init__()
+        self.left = left
+
+    def interruption(self, **progress):
+        self.left -= 1
+        return StopReason.CANCELLED if self.left < 0 else None
+
+
+@pytest.mark.parametrize("options", [{}, {"xtol": 1e-3}])
+def test_several_sides_can_be_cancelled_at_any_moment(options):
+    rng = np.random.default_rng(0)
+    A, b = rng.standard_normal((12, 5)), rng.standard_normal((12, 30))
+    request = parse_request({"A": A, "b": b, "bounds": {"min": 0}, "options": options})
+    patient = Countdown(10**6)
+    best = dispatch.run(request, gather_variables(request), patient).result
+    questions, sums = 10**6 - patient.left, []
+    for left in range(0, questions - 2, 11):
+        control = Countdown(left)
+        result = dispatch.run(request, gather_variables(request), control).result
+        assert (result.stop_reason, result.converged) == ("cancelled", False)
+        assert control.left > -10 and result.x.min() >= 0
+        assert result.rss == pytest.approx(np.sum((A @ result.x - b) ** 2))
+        sums.append(result.rss)
+    assert np.all(np.diff(sums) < 1e-9) and sums[-1] == pytest.approx(best.rss)

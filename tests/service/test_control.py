@@ -5,11 +5,12 @@ import secrets
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.harness import until
-from tests.workloads import LINE, decay, lasting
+from tests.workloads import LINE, decay, lasting, npy
 
 
 @pytest.fixture
@@ -55,6 +56,18 @@ def test_a_cancelled_job_keeps_its_best_point(service, start_long):
     job = service.http.post(f"/jobs/{job_id}/cancel?wait=60").json()
     assert (job["status"], job["result"]["stop_reason"]) == ("cancelled", "cancelled")
     assert job["result"]["iterations"] >= seen["iteration"]
+
+
+@pytest.mark.parametrize("method", ["bvls", "lsqr"])
+def test_a_solve_of_very_many_sides_keeps_its_time_limit(service, method):
+    """One that ran on would be killed, and fail."""
+    random = np.random.default_rng(0)
+    files = {"A": npy(random.normal(size=(6, 4))), "b": npy(random.normal(size=(6, 200_000)))}
+    spec = {"method": method, "options": {"time_limit": 0.3}}
+    spec |= {"bounds": {"min": 0}} if method == "bvls" else {}
+    job = service.solve(files=files, data={"spec": json.dumps(spec)})
+    assert (job["status"], job["result"]["stop_reason"]) == ("succeeded", "time_limit")
+    service.http.delete(f"/jobs/{job['id']}")
 
 
 def test_cancelling_an_ended_job_changes_nothing(service):

@@ -1,6 +1,7 @@
 """The objective of a linear least-squares problem."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -35,18 +36,17 @@ class LeastSquares(Objective):
     unweighted: Unweighted | None = None
     rounding: float = 0.0  # the error, in eps, of an A and a b that were computed from the caller's
 
-    def sides(self) -> list[Self]:
+    def sides(self) -> Iterator[Self]:
         if self.b.ndim == 1:
-            return [self]
+            yield self
+            return
         rows, yardstick = self.unweighted, self.yardstick
-        return [
-            self.with_side(
+        for at, b in enumerate(self.b.T):
+            yield self.with_side(
                 b.copy(),
                 rows and replace(rows, b=rows.b[:, at]),
                 None if yardstick is None else yardstick[:, at],
             )
-            for at, b in enumerate(self.b.T)
-        ]
 
     def with_side(
         self, b: Floats, unweighted: Unweighted | None = None, yardstick: Floats | None = None

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -56,9 +57,9 @@ class Objective(ABC):
         """What an error in each entry is relative to."""
         return np.abs(x) if self.yardstick is None else np.hypot(x, self.yardstick)
 
-    def sides(self) -> list[Self]:
+    def sides(self) -> Iterator[Self]:
         """The problem of each right-hand side."""
-        return [self]
+        yield self
 
     @cached_property
     def moment(self) -> Floats:

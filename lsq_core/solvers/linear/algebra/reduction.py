@@ -26,7 +26,7 @@ _USE_PRODUCTS = "Use auto, lsmr or lsqr, which need only products with A."
 
 
 class Interrupted(Exception):
-    """The solve must stop before its factorisation is complete."""
+    """The solve must stop in the middle of a factorisation, or of a pass over its sides."""
 
     def __init__(self, reason: StopReason) -> None:
         self.reason = reason

@@ -12,7 +12,7 @@ from lsq_core.solvers.iteration.iterate import Iterate, Iterates, Stop
 from lsq_core.solvers.linear.algebra import doubled
 from lsq_core.solvers.linear.algebra.factor import Factor
 from lsq_core.solvers.linear.algebra.norms import norm
-from lsq_core.solvers.linear.algebra.reduction import Reduced, reduce
+from lsq_core.solvers.linear.algebra.reduction import Interrupted, Reduced, reduce
 from lsq_core.solvers.linear.algebra.refinement import measured_error, refinements
 from lsq_core.solvers.linear.least_squares import LeastSquares
 from lsq_core.solvers.linear.methods.bvls import ActiveSet
@@ -21,7 +21,7 @@ from lsq_core.solvers.linear.methods.sparse_bvls import sparse_bvls
 from lsq_core.solvers.linear.objective import Point
 from lsq_core.solvers.linear.running.evidence import evidence_from
 from lsq_core.solvers.linear.running.iterative import iterated
-from lsq_core.solvers.linear.running.settling import in_lockstep
+from lsq_core.solvers.linear.running.sides import in_lockstep, one_by_one, unchecked
 from lsq_core.solvers.linear.running.task import Evidence, Outcome, Task, ending_at
 from lsq_core.spec.codes import StopReason
 
@@ -53,18 +53,21 @@ def _by_factorisations(task: Task[LeastSquares], box: Box) -> Outcome:
         array.reshape(len(array), -1).T for array in (task.x0, whole.x, reduced.c)
     )
     rests = np.broadcast_to(reduced.rest, len(starts))
+    problems = zip(system.sides(), starts, sides, rests, strict=True)
     solvers = [
         _Side(replace(task, objective=side, x0=x0.copy()), box, Reduced(reduced.R, c, rest))
-        for side, x0, c, rest in zip(system.sides(), starts, sides, rests, strict=True)
+        for side, x0, c, rest in one_by_one(problems, task.control)
     ]
-    methods = [solver.steps(x) for solver, x in zip(solvers, free_solutions, strict=True)]
-    run = task.drive(methods[0] if task.x0.ndim == 1 else in_lockstep(methods), _most_steps(system))
+    methods = (solver.steps(x) for solver, x in zip(solvers, free_solutions, strict=True))
+    method = next(methods) if task.x0.ndim == 1 else in_lockstep(methods, task.control)
+    run = task.drive(method, _most_steps(system))
     x = run.final.x
+    solved = zip(solvers, x.reshape(len(x), -1).T, strict=True)
+    try:
+        parts = [solver.evidence(own.copy()) for solver, own in one_by_one(solved, task.control)]
+    except Interrupted as stopped:
+        return unchecked(task, "bvls", run, stopped)
     point = system.precisely_at(doubled.widened(x), task.control)
-    parts = [
-        solver.evidence(column.copy())
-        for solver, column in zip(solvers, x.reshape(len(x), -1).T, strict=True)
-    ]
     evidence = _joined(parts, whole, x.shape)
     return Outcome("bvls", ending_at(run, system, point.within(box)), point.residual, evidence)
 

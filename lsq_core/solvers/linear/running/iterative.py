@@ -20,7 +20,7 @@ from lsq_core.solvers.linear.methods.choice import SMALL_WORK, best_factor, fact
 from lsq_core.solvers.linear.methods.cholesky import NearlySingular
 from lsq_core.solvers.linear.objective import Objective, Point
 from lsq_core.solvers.linear.running.evidence import evidence_from
-from lsq_core.solvers.linear.running.settling import in_lockstep
+from lsq_core.solvers.linear.running.sides import in_lockstep, one_by_one, unchecked
 from lsq_core.solvers.linear.running.task import Evidence, Function, Outcome, Task, ending_at
 
 _WORK_OF_A_STEP = 4  # for each entry of A, as multiplications in a factorisation would go
@@ -35,7 +35,7 @@ def on_each_side(task: Task[Function], method: Callable[[Function, Floats], Iter
     if task.x0.ndim == 1:
         return method(task.objective, task.x0)
     sides = zip(task.objective.sides(), task.x0.T, strict=True)
-    return in_lockstep([method(side, x0.copy()) for side, x0 in sides])
+    return in_lockstep((method(side, x0.copy()) for side, x0 in sides), task.control)
 
 
 def iterated(
@@ -43,7 +43,10 @@ def iterated(
 ) -> Outcome:
     trail = _Trail()
     run = task.drive(trail.following(on_each_side(task, method)), max_iter)
-    point, evidence = _measured(task, run) or _estimated(task, run, trail.points)
+    try:
+        point, evidence = _measured(task, run) or _estimated(task, run, trail.points)
+    except Interrupted as stopped:
+        return unchecked(task, name, run, stopped)
     return Outcome(name, ending_at(run, task.objective, point), point.residual, evidence)
 
 
@@ -95,7 +98,7 @@ def _estimated(task: Task[Objective], run: Run, trail: list[Floats]) -> tuple[Po
             Point(x[:, at], point.residual[:, at], point.gradient[:, at]),
             [earlier[:, at] for earlier in trail],
         )
-        for at, side in enumerate(objective.sides())
+        for at, side in enumerate(one_by_one(objective.sides(), task.control))
     ]
     worst = max(estimates, key=lambda estimate: estimate.error)
     return point, replace(worst, scaled_condition=max(each.scaled_condition for each in estimates))

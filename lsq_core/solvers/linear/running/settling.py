@@ -1,10 +1,8 @@
 """The iterations' own stopping rules, which depend on no units."""
 
 import math
-from collections.abc import Generator, Sequence
+from collections.abc import Generator
 from typing import TypeAlias
-
-import numpy as np
 
 from lsq_core.arrays import EPSILON
 from lsq_core.solvers.iteration.iterate import Iterate, Iterates, Stop
@@ -70,33 +68,3 @@ def stalled(error: float) -> Stop:
 def _at_noise(error: float, noise: float) -> Stop:
     message = f"The scaled gradient, {error:.3g}, is down to rounding error, {noise:.2g}."
     return Stop(StopReason.GTOL, True, message)
-
-
-def in_lockstep(sides: Sequence[Iterates]) -> Iterates:
-    """One iteration for several right-hand sides. A side that has ended keeps its point."""
-    current = [next(side) for side in sides]
-    stops: dict[int, Stop] = {}
-    yield _joined(current, math.nan)
-    while True:
-        lengths = []
-        for index, side in enumerate(sides):
-            if index not in stops:
-                try:
-                    current[index] = next(side)
-                    lengths.append(current[index].step_norm)
-                except StopIteration as ended:
-                    stops[index] = ended.value
-        if not lengths:
-            return min(reversed(stops.values()), key=lambda stop: stop.converged)
-        yield _joined(current, math.hypot(*lengths))
-
-
-def _joined(sides: list[Iterate], step_norm: float) -> Iterate:
-    return Iterate(
-        np.column_stack([side.x for side in sides]),
-        sum(side.rss for side in sides),
-        math.hypot(*(side.gradient_norm for side in sides)),
-        step_norm,
-        None if sides[0].objective is None else sum(side.cost for side in sides),
-        settled=sides[0].settled if all(side.settled for side in sides) else None,
-    )
