@@ -44,7 +44,7 @@ def create_celery(redis_url: str) -> Celery:
         task_acks_late=True,
         worker_prefetch_multiplier=0,  # `worker.intake` takes a message only for a free child.
         worker_enable_prefetch_count_reduction=False,
-        worker_proc_alive_timeout=60,
+        worker_proc_alive_timeout=600,  # A spawned child may have to compile the kernels.
         broker_connection_retry_on_startup=True,
         broker_channel_error_retry=True,
         worker_enable_remote_control=False,

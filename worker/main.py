@@ -1,4 +1,4 @@
-"""Runs a worker: warm the kernels, fork Celery's children, and keep them until told to stop."""
+"""Runs a worker: warm the kernels, start Celery's children, and keep them until told to stop."""
 
 import contextlib
 import gc
@@ -7,13 +7,11 @@ import signal
 import threading
 import time
 import warnings
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 import billiard
 import psutil
-from celery import signals
 from celery.exceptions import CPendingDeprecationWarning
 from celery.worker import WorkController
 from celery.worker.consumer import Consumer
@@ -22,20 +20,19 @@ from redis import RedisError
 
 from lsq_core.runtime.control import available_threads
 from lsq_core.warmup import warm_up
-from worker.attempt import attempt
 from worker.celery_app import create_celery
-from worker.cores import Cores
+from worker.child import Inheritance, hand_down
 from worker.intake import POLL_SECONDS, Intake, prompt_requests
 from worker.keeper import Keeper
 from worker.logs import log
 from worker.pool import Pool
 from worker.queues import RUN_TASK, Queue
 from worker.settings import Settings
-from worker.slots import shared_slots
+from worker.slots import Slot, shared_slots
 from worker.store.connection import Connection
 from worker.store.faults import Outage
 from worker.store.requirements import check_redis, check_redis_if_up
-from worker.store.tasks import TaskStore, Ticket
+from worker.store.tasks import TaskStore
 
 _RECONNECT_SECONDS = 0.25
 _SLOW_START_SECONDS = 8.0
@@ -49,22 +46,13 @@ def run_worker(settings: Settings) -> NoReturn:
     _when_redis_allows(lambda: check_redis(settings.redis), RedisError)
     Intake.long_slots = settings.workers or available_threads()
     slots = shared_slots(Intake.long_slots + 1)
-    cores = Cores(slots)
-
-    @cache
-    def store_of_child() -> TaskStore:
-        return TaskStore(Connection(settings))
-
-    def run_task(message: Any, task: str) -> None:
-        ticket = Ticket(Queue(message.request.delivery_info["routing_key"]), task)
-        attempt(ticket, store_of_child(), slots[billiard.current_process().index], cores)
 
     def become_ready(_consumer: object) -> None:
         keeper.is_ready = True
-        log("worker ready", slots=Intake.long_slots, cores=cores.total)
+        log("worker ready", slots=Intake.long_slots, cores=available_threads())
 
     keeper = Keeper(store, slots, _leave)
-    controller = _controller(store.connection, run_task, len(slots), become_ready)
+    controller = _controller(store.connection, slots, become_ready)
     _on_stop_signal(keeper.stop)
     gc.freeze()  # The children's collections would otherwise copy every page that they share.
     keeper.start()
@@ -78,7 +66,7 @@ def _on_stop_signal(action: Callable[[], None]) -> None:
 
 
 def _warm_kernels() -> None:
-    """Before the fork, so that the work is done once and the children share its memory."""
+    """Before the children, which then share them or load them from the cache."""
     note = "After an install they are compiled, which can take a minute. Jobs wait meanwhile."
     notice = threading.Timer(_SLOW_START_SECONDS, log, ["preparing kernels"], {"note": note})
     notice.daemon = True
@@ -88,12 +76,7 @@ def _warm_kernels() -> None:
     notice.join()
 
 
-def _controller(
-    connection: Connection,
-    run_task: Callable[[Any, str], None],
-    children: int,
-    ready: Callable[..., None],
-) -> Any:
+def _controller(connection: Connection, slots: Sequence[Slot], ready: Callable[..., None]) -> Any:
     app = create_celery(connection.settings.redis)
     app.conf.broker_transport_options |= {
         "queue_order_strategy": f"{Intake.__module__}:{Intake.__name__}",
@@ -106,16 +89,15 @@ def _controller(
         # Kombu's `get_event_loop` gives None once Redis has been away.
         controller.hub.call_later(seconds, action)
 
-    requests = prompt_requests(lambda: connection.redis.ping(), call_later)
-    app.task(name=RUN_TASK, bind=True, Request=requests)(run_task)
-    signals.setup_logging.connect(_keep_our_logs)
+    app.tasks[RUN_TASK].Request = prompt_requests(lambda: connection.redis.ping(), call_later)
+    hand_down(app, Inheritance(connection.settings, slots))
     billiard.get_logger().propagate = True  # It would write plain text among the JSON.
     warnings.filterwarnings("ignore", category=CPendingDeprecationWarning)
-    billiard.set_start_method("fork", force=True)  # The slots are inherited.
+    billiard.set_start_method(connection.settings.start_method, force=True)
     controller = WorkController(
         app=app,
         queues=[queue.value for queue in Queue],
-        concurrency=children,
+        concurrency=len(slots),
         pool_cls=Pool,
         consumer_cls=_PromptConsumer,
         ready_callback=ready,
@@ -124,10 +106,6 @@ def _controller(
         without_heartbeat=True,
     )
     return controller
-
-
-def _keep_our_logs(**_: object) -> None:
-    """Celery leaves logging alone when its signal has a receiver."""
 
 
 class _PromptConsumer(Consumer):  # type: ignore[misc]

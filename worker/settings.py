@@ -1,6 +1,7 @@
 """The service's settings, each an `LSQ_*` environment variable."""
 
 import re
+import sys
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -36,6 +37,8 @@ class Settings(BaseSettings):
     redis_dir: DirectoryPath | None = None
     fsync: Literal["always", "everysec"] = "always"
     workers: PositiveInt | None = None
+    # The system libraries of macOS, its BLAS among them, may crash in a fork.
+    start_method: Literal["fork", "spawn"] = "spawn" if sys.platform == "darwin" else "fork"
     api_keys: Annotated[dict[str, str], NoDecode] = Field(default={}, repr=False)  # key -> name
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 

@@ -9,7 +9,8 @@ import math
 import os
 import time
 from collections.abc import Sequence
-from multiprocessing.sharedctypes import RawArray
+
+from billiard.sharedctypes import RawArray
 
 from lsq_core.spec.job import Progress
 from worker.queues import Queue
@@ -72,4 +73,6 @@ class Slot(ctypes.Structure):
 
 
 def shared_slots(count: int) -> Sequence[Slot]:
-    return list(RawArray(Slot, count))
+    """It can be handed to a child as that starts."""
+    slots: Sequence[Slot] = RawArray(Slot, count)
+    return slots

@@ -7,8 +7,8 @@ after a change in a callee. Ours is keyed by that file and every file of ours th
 import hashlib
 import os
 import re
-import tempfile
 from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -29,8 +29,7 @@ def kernel(*, inline: bool = False, **options: Any) -> Callable[[Function], Func
         dispatcher = numba.njit(
             nogil=True, error_model="numpy", inline="always" if inline else "never", **options
         )(function)
-        if cache_folder() is not None:
-            dispatcher._cache = _Cache(function)
+        dispatcher._cache = _Cache(function)
         compiled: Function = dispatcher
         return compiled
 
@@ -38,16 +37,10 @@ def kernel(*, inline: bool = False, **options: Any) -> Callable[[Function], Func
 
 
 @cache
-def cache_folder() -> Path | None:
-    """`LSQ_KERNEL_CACHE` or the user's cache; None where that cannot be written."""
+def cache_folder() -> Path:
+    """`LSQ_KERNEL_CACHE` or the user's cache."""
     caches = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    folder = Path(os.environ.get("LSQ_KERNEL_CACHE") or Path(caches, "lsq", "kernels"))
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return None
-    return folder
+    return Path(os.environ.get("LSQ_KERNEL_CACHE") or Path(caches, "lsq", "kernels"))
 
 
 @cache
@@ -96,3 +89,7 @@ class _Storage(caching.CompileResultCacheImpl):  # type: ignore[misc]
 
 class _Cache(caching.FunctionCache):  # type: ignore[misc]
     _impl_class = _Storage
+
+    def _guard_against_spurious_io_errors(self) -> AbstractContextManager[None]:
+        """Around each load and each save. A folder that is read-only or full costs only time."""
+        return suppress(OSError)
