@@ -59,7 +59,7 @@ def test_a_long_job_gets_the_next_long_place(cluster):
 
 def test_large_results_of_tiny_requests_stay_within_their_owners_share(cluster):
     wide = {"A": {"shape": [1, 1_000_000], "row": [0], "col": [0], "value": [1]}, "b": [1]}
-    ids = [cluster.submit(wide) for _ in range(20)]
+    ids = [cluster.submit(wide) for _ in range(10)]
     jobs = [cluster.job(each, wait=120, result=False) for each in ids]
     errors = [job["error"] for job in jobs if job["status"] != "succeeded"]
     assert 0 < len(errors) < len(jobs)

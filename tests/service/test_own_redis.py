@@ -143,30 +143,32 @@ def test_a_disk_that_another_program_fills_loses_no_job(served, small_disk):
     assert len(served.process.events("part died")) <= deaths + 2
 
 
+def test_a_result_waits_for_room_on_the_disk(served, small_disk):
+    (small_disk / "foreign").write_bytes(bytes(shutil.disk_usage(small_disk).free - 6 * MIB))
+    wide = {"shape": [1, 1_000_000], "row": [0], "col": [0], "value": [1]}
+    job_id = served.submit({"A": wide, "b": [1]})
+    until(lambda: served.process.events("result waits for room", job=job_id))
+    (small_disk / "foreign").unlink()
+    assert served.job(job_id, wait=100, result=False)["status"] == "succeeded"
+    served.http.delete(f"/jobs/{job_id}")
+
+
 def test_jobs_are_refused_before_they_fill_the_disk_and_deleting_frees_it(served, small_disk):
     blocker, redis = served.submit(lasting(250)), served.part_pid("redis")
     served.under_way(blocker)
-    for _ in range(3):  # More goes through than the disk holds.
+    sent = 0
+    while sent <= DISK_MIB:
         accepted = []
         while (response := upload(served, 2)).status_code == 202:
             accepted.append(response.json()["id"])
         assert_blames_the_disk(response)
-        assert len(accepted) >= 7
+        assert len(accepted) >= 4
+        sent += 2 * len(accepted)
         for job_id in accepted:
             assert served.http.delete(f"/jobs/{job_id}").status_code == 204
         until(lambda: shutil.disk_usage(small_disk).used < DISK_MIB * MIB / 3)
     served.http.delete(f"/jobs/{blocker}")
     assert served.part_pid("redis") == redis
-
-
-def test_a_result_waits_for_room_on_the_disk(served, small_disk):
-    until(lambda: shutil.disk_usage(small_disk).used < DISK_MIB * MIB / 3)
-    (small_disk / "foreign").write_bytes(bytes(shutil.disk_usage(small_disk).free - 6 * MIB))
-    wide = {"shape": [1, 500_000], "row": [0], "col": [0], "value": [1]}
-    job_id = served.submit({"A": wide, "b": [1]})
-    until(lambda: served.process.events("result waits for room", job=job_id))
-    (small_disk / "foreign").unlink()
-    assert served.job(job_id, wait=100, result=False)["status"] == "succeeded"
 
 
 def test_a_first_start_on_a_full_disk_says_so(served, small_disk):

@@ -10,6 +10,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from service.hosting.own_redis import find_server
 from tests.harness import LSQ, ROOT, Cluster, RedisServer, environment, free_port, until
 from tests.workloads import LINE, LINE_X, lasting
 from worker.settings import SettingError
@@ -121,10 +122,15 @@ def test_the_scripts_install_the_embedded_server_in_place_of_an_old_one(
     assert (b"embedded" in said) == installs
 
 
-def test_every_part_reads_the_options_in_the_url_and_needs_only_the_stated_rights(redis, tmp_path):
-    if not redis.client.config_get("tls-port"):
+def has_tls():
+    """Only a server that has it asks for a certificate."""
+    command = [find_server(), "--port", "0", "--bind", "127.0.0.1", "--tls-port", str(free_port())]
+    return b"tls-cert-file" in subprocess.run(command, capture_output=True, timeout=60).stdout
+
+
+def test_every_part_reads_the_options_in_the_url_and_needs_only_the_stated_rights(tmp_path):
+    if not has_tls():
         pytest.skip("This Redis was built without TLS.")
-    redis.kill()
     key, certificate, port = tmp_path / "key.pem", tmp_path / "certificate.pem", free_port()
     make = ["openssl", "req", "-x509", "-newkey", "ed25519", "-nodes", "-subj", "/CN=another-name"]
     subprocess.run([*make, "-keyout", key, "-out", certificate], check=True, capture_output=True)
@@ -172,4 +178,4 @@ def test_after_a_failover_every_connection_moves_to_the_new_primary(tmp_path_fac
         job = cluster.http.post(f"/jobs/{running}/cancel?wait=60").json()
         assert (job["status"], job["attempts"]) == ("cancelled", 1)
         assert job["result"]["iterations"] > 0
-        assert new.client.pubsub_numsub("lsq:events") == [(b"lsq:events", 1)]
+        until(lambda: new.client.pubsub_numsub("lsq:events") == [(b"lsq:events", 1)])

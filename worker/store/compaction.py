@@ -7,9 +7,12 @@ import math
 import time
 from typing import Any
 
+from redis.exceptions import ResponseError
+
 from worker.logs import log
 from worker.store.connection import Connection
 from worker.store.disk import Disk, Write
+from worker.store.faults import Outage
 
 _LOOK_SECONDS = 0.25
 _ROUTINE_SECONDS = 60.0  # Rewriting a small store again and again would cost more than it saves.
@@ -20,6 +23,7 @@ class Compaction:
     def __init__(self, connection: Connection) -> None:
         self._connection, self._folder = connection, connection.settings.redis_dir
         self._next_look, self._last_rewrite = 0.0, -math.inf
+        self._outage = Outage()
 
     def look(self) -> None:
         now, redis = time.monotonic(), self._connection.redis
@@ -39,5 +43,9 @@ class Compaction:
         rest = max(1, _REST_PER_SECOND_OF_WORK * state["aof_last_rewrite_time_sec"])
         if (is_routine or is_pressing) and rested > rest and disk.room_for(Write.DELETION) > live:
             self._last_rewrite = now
-            redis.bgrewriteaof()
-            log("redis rewrites its file", stored_bytes=live, wasted_bytes=waste)
+            try:
+                redis.bgrewriteaof()
+            except ResponseError as error:
+                self._outage.began(error)
+            else:
+                log("redis rewrites its file", stored_bytes=live, wasted_bytes=waste)
