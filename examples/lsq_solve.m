@@ -41,14 +41,29 @@ function reply = fetch(folder, address, options)
         write_text(header, ['Authorization: Bearer ' getenv('LSQ_API_KEY')]);
         options = sprintf('%s -H "@%s"', options, header);
     end
-    command = sprintf('curl -sS -w "%%{http_code}" -o "%s" %s "%s" 2>&1', reply, options, address);
-    [failed, output] = system(command);
+    % Each in a file of its own: MATLAB's system() mixes a warning of curl's into its output.
+    status = fullfile(folder, 'status');
+    messages = fullfile(folder, 'messages');
+    write_text(reply, '');
+    failed = system(sprintf('curl -sS -w "%%{http_code}" -o "%s" %s "%s" >"%s" 2>"%s"', ...
+                            reply, options, address, status, messages));
     if failed
-        error('lsq:unavailable', 'No answer from %s: %s', address, output);
-    elseif str2double(output) >= 400
-        problem = jsondecode(fileread(reply));
-        error(['lsq:' problem.code], '%s', problem.detail);
+        error('lsq:unavailable', 'No answer from %s: %s', address, fileread(messages));
+    elseif str2double(fileread(status)) >= 300
+        raise_problem(fileread(reply), address, fileread(status));
     end
+end
+
+function raise_problem(text, address, status)
+    try
+        problem = jsondecode(text);
+        [code, detail] = deal(problem.code, problem.detail);
+    catch
+        code = 'unavailable';
+        detail = sprintf('%s answered %s, but not as lsq does. Check the address, and any proxy.', ...
+                         address, status);
+    end
+    error(['lsq:' code], '%s', detail);
 end
 
 function write_text(path, text)

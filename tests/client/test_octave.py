@@ -10,14 +10,16 @@ import lsq_core
 from tests.solutions import DECAY_MODEL, EXAMPLES, program
 
 
-def test_the_example_runs_and_a_refusal_becomes_an_error(service):
+def test_the_example_runs_and_a_refusal_becomes_an_error(service, tmp_path):
+    # Then curl warns at every call, as it does of the libraries that MATLAB puts on its path.
+    (tmp_path / ".curlrc").write_text("no-such-option\n")
     script = """
         fit_decay
         try, lsq_solve(struct('model', 'y = a*('), data);
         catch problem, disp(problem.identifier); end
     """
     command = [program("octave-cli", "octave"), "--norc", "--quiet", "--eval", script]
-    environment = os.environ | {"LSQ_URL": service.url}
+    environment = os.environ | {"LSQ_URL": service.url, "CURL_HOME": str(tmp_path)}
     done = subprocess.run(command, cwd=EXAMPLES, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     tau, distance = map(float, re.findall(r"= (\S+)", done.stdout))
