@@ -10,6 +10,7 @@ from fastapi import FastAPI
 
 from service.backend import Backend
 from service.guard import BrowserGuard
+from service.head_requests import HeadAsGet
 from service.openapi import schema_of
 from service.problems import answer_with_problems
 from service.routes import artifacts, events, jobs, operation, pages, predictions, solve
@@ -48,7 +49,8 @@ def create_app(settings: Settings) -> FastAPI:
     )
     app.state.backend = backend
     app.openapi = partial(schema_of, app)  # type: ignore[method-assign]
-    app.add_middleware(BrowserGuard)
+    app.add_middleware(HeadAsGet)
+    app.add_middleware(BrowserGuard, settings.allowed_hosts)
     answer_with_problems(app)
     for router in ROUTERS:
         app.include_router(router)

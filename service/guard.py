@@ -1,5 +1,11 @@
 """Keeps other sites' pages from using a visitor's browser against the service."""
 
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from fnmatch import fnmatchcase
+from ipaddress import ip_address
+
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -8,6 +14,8 @@ from lsq_core.spec.errors import LsqError
 from service.problems import problem_response
 
 _READING_METHODS = ("GET", "HEAD", "OPTIONS")
+_USUAL_PORTS = {"http": ":80", "https": ":443"}
+_PORT = re.compile(r":[0-9]{1,5}\Z")
 _NO_SNIFFING = (b"x-content-type-options", b"nosniff")
 _FOREIGN = LsqError(
     ErrorCode.FORBIDDEN,
@@ -17,8 +25,8 @@ _FOREIGN = LsqError(
 
 
 class BrowserGuard:
-    def __init__(self, app: ASGIApp) -> None:
-        self._app = app
+    def __init__(self, app: ASGIApp, allowed_hosts: Sequence[str]) -> None:
+        self._app, self._allowed_hosts = app, allowed_hosts
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_typed(message: Message) -> None:
@@ -27,13 +35,31 @@ class BrowserGuard:
                 message["headers"] = [*message["headers"], _NO_SNIFFING]
             await send(message)
 
-        is_refused = scope["type"] == "http" and _is_foreign_write(scope)
-        await (problem_response(_FOREIGN) if is_refused else self._app)(scope, receive, send_typed)
+        refusal = self._refusal(scope) if scope["type"] == "http" else None
+        await (problem_response(refusal) if refusal else self._app)(scope, receive, send_typed)
+
+    def _refusal(self, scope: Scope) -> LsqError | None:
+        headers = Headers(scope=scope)
+        origin, host = headers.get("origin"), headers.get("host", "").lower()
+        if self._allowed_hosts and not _is_allowed(host, self._allowed_hosts):
+            detail = f"This service does not answer to {host[:100]!r}. See LSQ_ALLOWED_HOSTS."
+            return LsqError(ErrorCode.FORBIDDEN, detail)
+        if scope["method"] in _READING_METHODS or origin is None:
+            return None
+        return None if _is_of(origin.lower(), host) else _FOREIGN
 
 
-def _is_foreign_write(scope: Scope) -> bool:
-    if scope["method"] in _READING_METHODS:
-        return False
-    headers = Headers(scope=scope)
-    origin, host = headers.get("origin"), headers.get("host", "").lower()
-    return origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}")
+def _is_of(origin: str, host: str) -> bool:
+    """A browser leaves its scheme's usual port out, and a proxy may put it in."""
+    scheme, _, place = origin.partition("://")
+    usual = _USUAL_PORTS.get(scheme)
+    return usual is not None and place.removesuffix(usual) == host.removesuffix(usual)
+
+
+def _is_allowed(host: str, names: Sequence[str]) -> bool:
+    """Another site can point a name of its own at this service, but not an address."""
+    name = _PORT.sub("", host).removesuffix(".")
+    with suppress(ValueError):
+        ip_address(name.removeprefix("[").removesuffix("]"))
+        return True
+    return any(fnmatchcase(name, each) for each in (*names, "localhost", ""))

@@ -1,8 +1,8 @@
 """Every refusal and fault as `application/problem+json` (RFC 9457)."""
 
 import logging
-from collections.abc import Mapping
-from http import HTTPStatus
+from collections.abc import Iterator, Mapping
+from http import HTTPMethod, HTTPStatus
 
 import orjson
 from fastapi import FastAPI, Request, Response
@@ -11,6 +11,7 @@ from redis import RedisError
 from redis.exceptions import ResponseError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.routing import Match
 
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
@@ -65,7 +66,17 @@ def answer_with_problems(app: FastAPI) -> None:
 async def _handle(request: Request, fault: Exception) -> Response:
     error = _error_of(request, fault)
     log("request refused", level=logging.DEBUG, path=request.url.path, code=error.code)
+    if error.code is ErrorCode.METHOD_NOT_ALLOWED:
+        return problem_response(error, {"Allow": ", ".join(_methods_at(request))})
     return problem_response(error, getattr(fault, "headers", None))
+
+
+def _methods_at(request: Request) -> Iterator[str]:
+    """The router itself names only those of the first route with that path."""
+    for method in HTTPMethod:
+        scope = {**request.scope, "method": "GET" if method is HTTPMethod.HEAD else method.value}
+        if any(route.matches(scope)[0] is Match.FULL for route in request.app.routes):
+            yield method
 
 
 def _error_of(request: Request, fault: Exception) -> LsqError:

@@ -20,6 +20,7 @@ from lsq_core.spec import limits
 _REDIS_URL = re.compile(
     r"(rediss?://([^/?#]*@)?([\w.-]+|\[[\da-fA-F:]+\])(:\d{1,5})?(/\d*)?|unix://[^?#]+)(\?.*)?"
 )
+_HOST_NAME = re.compile(r"(\*\.)?[\w.-]+", re.ASCII)
 _NAME_AND_KEY = re.compile(r"([\w.@-]+):([!-~]+)", re.ASCII)
 
 
@@ -40,6 +41,7 @@ class Settings(BaseSettings):
     # The system libraries of macOS, its BLAS among them, may crash in a fork.
     start_method: Literal["fork", "spawn"] = "spawn" if sys.platform == "darwin" else "fork"
     api_keys: Annotated[dict[str, str], NoDecode] = Field(default={}, repr=False)  # key -> name
+    allowed_hosts: Annotated[tuple[str, ...], NoDecode] = ()
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     max_upload_mb: PositiveInt = 512
@@ -77,6 +79,19 @@ class Settings(BaseSettings):
                 "with the password percent-encoded"
             )
         return url
+
+    @field_validator("allowed_hosts", mode="before")
+    @classmethod
+    def _host_names(cls, text: object) -> object:
+        if not isinstance(text, str):
+            return text
+        names = [name.strip().lower().removesuffix(".") for name in text.split(",")]
+        if not all(map(_HOST_NAME.fullmatch, names)):
+            raise ValueError(
+                "write names such as lsq.example.org or *.example.org, with no scheme or port, "
+                "separated by commas"
+            )
+        return names
 
     @field_validator("log_level", mode="before")
     @classmethod

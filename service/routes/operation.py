@@ -26,14 +26,12 @@ class Readiness(Health):
     workers: int
 
 
-@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def health() -> Health:
     """The process is alive."""
     return Health()
 
 
-@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses={503: problems()[503]})
 async def readiness(request: Request) -> Readiness:
     """Redis answers, and a worker is ready to solve."""

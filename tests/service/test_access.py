@@ -14,7 +14,8 @@ OPEN_PATHS = {"/healthz", "/readyz", "/metrics", "/methods"}
 @pytest.fixture(scope="module")
 def keyed(tmp_path_factory):
     keys = "ana:ana-secret, ben:ben-secret,ana:ana-second"
-    with Cluster(tmp_path_factory.mktemp("keys"), 0, api_keys=keys, log_level="debug") as cluster:
+    settings = {"api_keys": keys, "allowed_hosts": "LSQ.example, *.lab.example"}
+    with Cluster(tmp_path_factory.mktemp("keys"), 0, log_level="debug", **settings) as cluster:
         yield cluster
 
 
@@ -84,6 +85,57 @@ def test_a_foreign_page_cannot_write_even_with_a_key(keyed, origin):
 def test_the_services_own_page_can_write(keyed):
     response = keyed.http.post("/solve", json=LINE, headers={**ANA, "Origin": keyed.url})
     assert response.status_code == 202
+
+
+@pytest.mark.parametrize(
+    ("origin", "host", "status"),
+    [
+        ("https://lsq.example", "lsq.example:443", 202),
+        ("http://lsq.example", "LSQ.example:80", 202),
+        ("https://lsq.example:8443", "lsq.example:8443", 202),
+        ("http://lsq.example", "lsq.example:443", 403),
+        ("https://lsq.example", "lsq.example:8443", 403),
+    ],
+)
+def test_a_proxy_may_spell_out_the_usual_port(keyed, origin, host, status):
+    headers = {**ANA, "Origin": origin, "Host": host}
+    assert keyed.http.post("/solve", json=LINE, headers=headers).status_code == status
+
+
+@pytest.mark.parametrize(
+    ("host", "status"),
+    [
+        *((host, 200) for host in ("lsq.example.:8000", "a.lab.example", "localhost", "[::1]:80")),
+        *((host, 403) for host in ("other.example", "lsq.example.other", "xlab.example", "[x]")),
+    ],
+)
+def test_only_the_allowed_names_are_answered(keyed, host, status):
+    response = keyed.http.get("/jobs", headers={**ANA, "Host": host})
+    assert response.status_code == status
+    assert ("LSQ_ALLOWED_HOSTS" in response.text) == (status == 403)
+
+
+def test_by_default_any_name_is(service):
+    assert service.http.get("/jobs", headers={"Host": "other.example"}).status_code == 200
+
+
+def test_head_is_answered_wherever_get_is(keyed):
+    job_id = keyed.submit(LINE, headers=ANA)
+    paths = [path for method, path in operations(keyed, job_id) if method == "get"]
+    for path in [*paths, *OPEN_PATHS, "/", "/docs", "/static/main.js", "/nowhere"]:
+        head = keyed.http.head(path, headers=ANA)
+        with keyed.http.stream("GET", path, headers=ANA) as whole:
+            assert (path, head.status_code, head.content) == (path, whole.status_code, b"")
+            assert head.headers["Content-Type"] == whole.headers["Content-Type"]
+    assert "traceback" not in keyed.api.log()
+
+
+@pytest.mark.parametrize(
+    ("path", "allowed"), [("/jobs/1", "DELETE, GET, HEAD"), ("/solve", "POST"), ("/", "GET, HEAD")]
+)
+def test_a_wrong_method_is_told_all_the_right_ones(keyed, path, allowed):
+    response = keyed.http.put(path)
+    assert (response.status_code, response.headers["Allow"]) == (405, allowed)
 
 
 def test_health_needs_no_key_and_readiness_needs_a_worker(keyed):
