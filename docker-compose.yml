@@ -1,3 +1,4 @@
+# Needs Docker Compose 2.24 or later.
 name: lsq
 
 x-lsq: &lsq
@@ -6,12 +7,11 @@ x-lsq: &lsq
   init: true
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
-  # Any LSQ_* setting may go in .env, beside this file.
+  # Any LSQ_* setting may go in .env, beside this file. Put a value that holds $ in single quotes.
   env_file:
+    - path: compose.env
     - path: .env
       required: false
-  environment:
-    LSQ_REDIS_URL: redis://redis:6379/0
   depends_on:
     redis:
       condition: service_healthy

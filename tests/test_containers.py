@@ -14,6 +14,7 @@ from contextlib import ExitStack
 
 import pytest
 import yaml
+from dotenv import dotenv_values
 
 from service.hosting.own_redis import find_server
 from tests.harness import COLD_START_SECONDS, ROOT, Api, Process, environment, free_port, until
@@ -57,7 +58,8 @@ def test_compose_runs_a_job(image, tmp_path, monkeypatch):
         path = [image / "bin", os.path.dirname(sys.executable), os.environ["PATH"]]  # noqa: PTH120
         env = environment(workers=1, redis_timeout_seconds=20)
         env |= {"PYTHONPATH": str(image), "PATH": os.pathsep.join(map(str, path))}
-        env |= {name: localised(text) for name, text in SERVICES["api"]["environment"].items()}
+        defaults = dotenv_values(ROOT / SERVICES["api"]["env_file"][0]["path"])
+        env |= {name: localised(text) for name, text in defaults.items()}
 
         def is_healthy(name):
             kind, *words = map(localised, SERVICES[name]["healthcheck"]["test"])
@@ -82,6 +84,13 @@ def test_compose_runs_a_job(image, tmp_path, monkeypatch):
 def test_only_the_api_is_published_and_only_on_loopback():
     published = {name: each["ports"] for name, each in SERVICES.items() if "ports" in each}
     assert published == {"api": ["127.0.0.1:8000:8000"]}
+
+
+@pytest.mark.parametrize("name", ["api", "worker"])
+def test_nothing_overrides_the_users_settings(name):
+    """In Compose the last file wins, but `environment` wins over all."""
+    assert SERVICES[name]["env_file"][-1]["path"] == ".env"
+    assert "environment" not in SERVICES[name]
 
 
 def test_image_does_not_run_as_root():

@@ -88,7 +88,7 @@ History: TypeAlias = Annotated[
             "properties": dict.fromkeys(
                 ("iteration", "rss", "residual_norm", "gradient_norm", "step_norm"), _VECTOR
             ),
-            "additionalProperties": {"type": "array"},
+            "additionalProperties": {"type": "array", "items": {}},
         }
     ),
 ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 
 import click
 
@@ -27,7 +28,15 @@ class _CannotStart(click.ClickException):
 
 @contextmanager
 def running_as(role: str, **options: object) -> Iterator[Settings]:
-    """The settings, with the options that were given in place of the environment's."""
+    """The settings, with the options that were given in place of the environment's.
+
+    What a role runs is imported only inside, so that the other commands work on any system.
+    """
+    if find_spec("fcntl") is None:
+        raise _CannotStart(
+            "The service needs Linux, macOS or Docker; on Windows, WSL serves too. `lsq solve` "
+            "works here, by itself or with the --url of a service elsewhere."
+        )
     try:
         given = {name: value for name, value in options.items() if value is not None}
         settings = load_settings().model_copy(update=given)
