@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 from lsq_core.spec.errors import LsqError
 
 if TYPE_CHECKING:
-    from lsq_core.problem.building.sources import Files
     from lsq_core.runtime.control import Monitor
     from lsq_core.spec.results import Result
+    from lsq_core.spec.uploads import Files
 
 __all__ = ["LsqError", "solve"]
 

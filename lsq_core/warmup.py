@@ -6,15 +6,25 @@ Starts no thread, so a process may fork afterwards. Run as a module, it fills th
 import pkgutil
 from importlib import import_module
 
+import numpy as np
+from scipy import sparse
+
 import lsq_core
 
 
 def warm_up() -> None:
-    """Imports the whole package, and calls the `warm_up` of each subpackage that has one."""
+    """Imports the whole package, and solves a tiny problem by each kernel."""
     for found in pkgutil.walk_packages(lsq_core.__path__, "lsq_core."):
-        module = import_module(found.name)
-        if found.name.endswith(".warmup") and found.name.count(".") > 1:
-            module.warm_up()
+        import_module(found.name)
+    x, y = np.arange(4.0), np.array([4.0, 2.1, 1.0, 0.4])
+    for matrix in (np.vander(x, 2), sparse.csr_array(np.vander(x, 2))):
+        lsq_core.solve({"A": matrix, "b": y, "method": "lsmr"})
+    decay = {"model": "y = a*exp(-k*x)", "data": {"x": x, "y": y}, "params": {"a": 4, "k": 1}}
+    lsq_core.solve(decay | {"params": {}})
+    lsq_core.solve(decay | {"method": "odr"})
+    lsq_core.solve(decay | {"data": {"x": x, "y": y[None]}, "batch": True})
+    y.flags.writeable = False  # as uploaded data may be
+    lsq_core.solve(decay | {"method": "marquardt"})
 
 
 if __name__ == "__main__":

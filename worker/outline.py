@@ -20,6 +20,7 @@ from worker.lazy_array import LazyArray, row_blocks
 
 NUMBERS_IN_A_RUN = 8192
 
+_OF_ARRAYS = "object"  # an array of objects of its own is "|O"
 _AS_PARSED = {"f": "float64", "i": "int64", "u": "int64"}
 
 
@@ -55,7 +56,7 @@ class LongArray:
         rows = orjson.loads(b"".join([b"[", run, b"]"]))
         if np.dtype(self.dtype) != object:
             return np.array(rows, self.dtype)
-        cells = (np.array(row, float) if isinstance(row, list) else row for row in rows)
+        cells = (np.array(row, float) for row in rows) if self.dtype == _OF_ARRAYS else rows
         return np.fromiter(cells, object, len(rows))
 
 
@@ -94,7 +95,7 @@ class OutlinedJson:
             self.text += memoryview(to_json(rows[run]))[1:-1]
         edges.append(len(self.text))
         self.text += b"]"
-        shape, dtype = [len(rows)], "object"
+        shape, dtype = [len(rows)], _OF_ARRAYS
         if isinstance(rows, np.ndarray):
             shape, dtype = list(rows.shape), _AS_PARSED.get(rows.dtype.kind, rows.dtype.str)
         self.long_arrays.append(LongArray(path, shape, dtype, runs[0].stop, edges))

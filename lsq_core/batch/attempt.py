@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lsq_core.arrays import AnyArray, Bools, Floats, Ints
-from lsq_core.kernels.fits import Fits
+from lsq_core.search.doubts import FOR_MANY_FITS, UNSOUND, doubt_scores
+from lsq_core.solvers.many_fits.fits import Fits
+from lsq_core.statistics.summary import ResidualSummary
 
-# Beyond these, the normal equations leave too few digits of the standard errors, or underflow.
-_MOST_INFLATION = 1e9
-_SMALLEST_SIZE = 1e-250
-_NO_EFFECT = 1e-12  # of the rss: what doubling a parameter on a plateau would add to it
-_SAME_COST = 1e-9
+_SAME_COST = 1e-9  # relative; the kernel ends far nearer to a minimum than this
+_SAME_SCALE = 0.01
 
 
 @dataclass(frozen=True)
@@ -22,43 +21,42 @@ class Attempt:
     start: Floats
     dispersion: Floats  # the variance of unit weight, as the residuals show it
     scale: Floats  # of a robust loss, else 1
-    sound: Bools  # the fit needs no careful solver
+    sound: Bools  # the normal equations could finish the fit, and give its errors
 
     def __len__(self) -> int:
         return len(self.start)
+
+    @property
+    def residuals(self) -> ResidualSummary:
+        fits = self.fits
+        return ResidualSummary(
+            fits.points, np.maximum(fits.points - fits.free, 0), fits.rss, fits.cost,
+            self.dispersion, fits.size, fits.variation, fits.tested, fits.score_squares,
+            fits.excess_kurtosis, fits.neighbours, compared=fits.tested,
+        )  # fmt: skip
+
+    def doubts(self, usual_dispersion: float = np.inf, deviations: float = FOR_MANY_FITS) -> Floats:
+        """signs × curves"""
+        scores = doubt_scores(self.residuals, self.fits.converged, deviations, usual_dispersion)
+        scores[UNSOUND] = 2.0 * ~self.sound
+        return scores
 
     def rows(self, which: Ints | Bools) -> "Attempt":
         fits = replace(self.fits, table=self.fits.table[which], history=self.fits.history[which])
         return Attempt(fits, *(array[which] for array in self._arrays()[2:]))
 
-    def overwrite(self, which: Ints, other: "Attempt") -> None:
-        for array, new in zip(self._arrays(), other._arrays(), strict=True):
-            array[which] = new
-
     def improve(self, which: Ints, other: "Attempt", preferred: Bools | bool = False) -> None:
         """Takes the `other` fits of the curves `which` where better, or as good and `preferred`."""
         mine = self.rows(which)
         # An estimated scale makes the costs of a robust loss incomparable, but is itself a measure.
-        ratio = np.where(
-            abs(other.scale / mine.scale - 1) > 0.01,
-            other.scale / mine.scale,
-            other.fits.cost / mine.fits.cost,
-        )
+        scales = other.scale / mine.scale
+        ratio = np.where(abs(scales - 1) > _SAME_SCALE, scales, other.fits.cost / mine.fits.cost)
         wins_tie = other.sound & (~mine.sound | preferred)
         better = np.where(wins_tie, ratio <= 1 + _SAME_COST, ratio < 1 - _SAME_COST)
         better = np.isfinite(other.fits.cost) & (better | np.isinf(mine.fits.cost))
-        self.overwrite(which[better], other.rows(better))
+        for array, new in zip(self._arrays(), other._arrays(), strict=True):
+            array[which[better]] = new[better]
 
     def _arrays(self) -> list[AnyArray]:
         fits = self.fits
         return [fits.table, fits.history, self.start, self.dispersion, self.scale, self.sound]
-
-
-def is_sound(fits: Fits, start: Floats, free: Ints) -> Bools:
-    """Whether a fit is well conditioned, and on no plateau."""
-    sound: Bools = (fits.inflation < _MOST_INFLATION) & (fits.size > _SMALLEST_SIZE)
-    least = _NO_EFFECT * fits.rss
-    for place, index in enumerate(free):
-        reach = np.maximum(fits.values[:, index] ** 2, start[:, index] ** 2)
-        sound &= (fits.diagonal[:, place] * reach >= least) | (reach == 0)
-    return sound

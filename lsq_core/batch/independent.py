@@ -1,7 +1,7 @@
 """Fits curves that share no parameter.
 
-The kernel fits them all, and again from other starts where a fit is suspect. What remains suspect
-gets a search of its own, and what the kernel cannot finish goes to the careful solver.
+The kernel fits them all, and again from other starts where a fit is in doubt. What remains in
+doubt, and what the kernel cannot finish, is fitted exactly as it would be alone.
 """
 
 from collections.abc import Iterator
@@ -10,113 +10,92 @@ import numpy as np
 
 from lsq_core.arrays import Floats, Ints
 from lsq_core.batch.attempt import Attempt
-from lsq_core.batch.careful import fit_alone, record_alone
-from lsq_core.batch.curve_set import CurveSet, Selection, numbers
-from lsq_core.batch.doubts import Doubts
-from lsq_core.batch.fast import KERNEL_METHOD, FastSolver
-from lsq_core.batch.outcomes import Outcomes
-from lsq_core.batch.recording import record_attempt, record_derived
-from lsq_core.batch.signs import NOISY, fits_poorly, scores
-from lsq_core.batch.survey import Guide, first_attempt, may_move, retry, survey
-from lsq_core.problem.building.derived import Derived
+from lsq_core.batch.kernel_solver import KERNEL_METHOD, KernelSolver
+from lsq_core.batch.outcomes import REASONS, Outcomes
+from lsq_core.batch.single import SingleFit, fit_alone
+from lsq_core.batch.survey import Guide, first_attempt, retry, search_briefly, survey
+from lsq_core.problem.batch import BatchProblem, Selection, numbers
+from lsq_core.problem.derived import Derived
+from lsq_core.problem.losses import RobustLoss
+from lsq_core.problem.problem import Problem
 from lsq_core.runtime.control import Control
 from lsq_core.runtime.threads import Watch, map_ranges
+from lsq_core.search.doubts import FOR_FEW_FITS
+from lsq_core.solvers.many_fits.state import STOP_REASONS
 from lsq_core.spec.codes import StopReason
-from lsq_core.spec.request import SolveRequest
+from lsq_core.spec.options import SolverSettings
+from lsq_core.statistics.residuals import LONGEST_SORTED
 
-FEW_CURVES = 32  # so few get no survey: each that is in any doubt is fitted as a single fit is
-_FAINT_CORRELATION = 0.2  # of neighbouring residuals: enough for doubt, when the curves are few
-_LONGEST_CURVE = 50_000  # points; beyond that, the kernel's lanes are no gain
+_FEW_CURVES = 32  # so few get no survey, since each can afford to be fitted alone
+_LONGEST_CURVE = LONGEST_SORTED  # points; beyond that, the kernel's lanes are no gain either
 _MOST_FREE = 64
+_STEPS_FOR_NOISE = 50  # a curve that is mostly noise often has no minimum to reach
 _SECONDS_AN_OPERATION, _SECONDS_A_POINT_ALONE = 1.5e-9, 3e-7
 _SECONDS_OF_A_FIT, _SECONDS_OF_A_SEARCH = 5e-3, 5e-2
-
-
-def suits_kernel(curves: CurveSet, request: SolveRequest) -> bool:
-    options = request.options
-    return (
-        request.method in ("auto", KERNEL_METHOD)
-        and not (curves.model.implicit or curves.table.sigma_x or request.intervals)
-        and options.rcond is None
-        and options.damping != "identity"
-        and len(curves.parameters.free) <= _MOST_FREE
-        and curves.lengths.min() <= _LONGEST_CURVE
-    )
+_REASON_OF_STATUS = np.array([REASONS.index(reason) for reason in STOP_REASONS])
+_ONLY = np.zeros(1, np.int64)
 
 
 class IndependentFits:
     def __init__(
-        self, curves: CurveSet, derived: Derived, request: SolveRequest, control: Control
+        self, problem: BatchProblem, derived: Derived, settings: SolverSettings, control: Control
     ) -> None:
-        self._curves, self._derived, self._request, self._control = (
-            curves,
-            derived,
-            request,
-            control,
+        self._problem, self._derived = problem, derived
+        self._settings, self._control = settings, control
+        self.solver, self._done = KernelSolver(problem, settings), 0
+        self._suits_kernel = (problem.curves.lengths <= _LONGEST_CURVE) & (
+            settings.method in ("auto", KERNEL_METHOD)
+            and not (problem.model.implicit or problem.curves.sigma_x or settings.intervals)
+            and settings.options.rcond is None
+            and settings.options.damping != "identity"
+            and len(problem.parameters.free) <= _MOST_FREE
         )
-        self.solver = FastSolver(curves, request)
-        self._done = 0
+        # Masked pixels and empty wells give the same flat curve thousands of times.
+        self._last_flat: dict[bytes, SingleFit] = {}
 
     def expected_seconds(self) -> Floats:
         """A rough guess for each curve, on one core."""
-        curves, solver = self._curves, self.solver
-        missing = np.isnan(curves.parameters.start).any()
-        if not suits_kernel(curves, self._request) or (missing and len(curves) <= FEW_CURVES):
-            alone = (
-                _SECONDS_OF_A_SEARCH if missing or self._request.intervals else _SECONDS_OF_A_FIT
-            )
-            return alone + curves.lengths * _SECONDS_A_POINT_ALONE
-        rounds = 10 if solver.is_robust else 2 if missing else 1
-        return (curves.lengths + 1.0) * (rounds * solver.kernel.operations * _SECONDS_AN_OPERATION)
+        problem, lengths = self._problem, self._problem.curves.lengths
+        missing = np.isnan(problem.parameters.start).any()
+        if not self._suits_kernel.any() or (missing and len(problem) <= _FEW_CURVES):
+            searches = missing or self._settings.intervals
+            alone = _SECONDS_OF_A_SEARCH if searches else _SECONDS_OF_A_FIT
+            return alone + lengths * _SECONDS_A_POINT_ALONE
+        rounds = 10 if isinstance(problem.loss, RobustLoss) else 2 if missing else 1
+        return (lengths + 1.0) * (rounds * self.solver.kernel.operations * _SECONDS_AN_OPERATION)
 
     def survey(self) -> Guide | None:
         """None for a few curves, and for those that the kernel cannot fit."""
-        curves = self._curves
+        problem, suited = self._problem, self._suits_kernel
         self._interruption(self._control)
-        if len(curves) <= FEW_CURVES or not suits_kernel(curves, self._request):
+        if len(problem) <= _FEW_CURVES or not suited.any():
             return None
-        if (curves.lengths > _LONGEST_CURVE).any():
-            curves = curves.select(np.flatnonzero(curves.lengths <= _LONGEST_CURVE))
-        return survey(self.solver, curves, self._request, self._control)
+        problem = problem if suited.all() else problem.select(np.flatnonzero(suited))
+        return survey(self.solver, problem, self._control)
 
     def solve(self, guide: Guide | None) -> Outcomes:
-        curves, derived, request, control = (
-            self._curves,
-            self._derived,
-            self._request,
-            self._control,
-        )
-        outcomes = Outcomes.unwritten(len(curves), curves.parameters, derived, request)
-        fast = (curves.lengths <= _LONGEST_CURVE) & suits_kernel(curves, request)
-        doubts = Doubts(curves, self.solver, derived, request, outcomes, control)
-        for curve, attempt in self._by_kernel(np.flatnonzero(fast), guide, outcomes):
-            if reason := self._interruption(control):
-                doubts.abandon(curve, attempt, reason)
-            elif guide is None:
-                doubts.check_alone(curve, attempt)
-            else:
-                doubts.rescue(curve, attempt, guide)
-            self._done += 1
-        for curve in np.flatnonzero(~fast).tolist():
+        problem, control = self._problem, self._control
+        outcomes = Outcomes(len(problem), problem.parameters, self._derived, self._settings)
+        for curve, attempt in self._by_kernel(guide, outcomes):
             if reason := self._interruption(control):
                 outcomes.blank(curve, reason)
+                if attempt is not None and np.isfinite(attempt.fits.cost[0]):  # it keeps its point
+                    outcomes.record_points(_ONLY + curve, attempt.fits, attempt.start)
+            elif attempt is None or guide is None:
+                outcomes.record_one(curve, self._alone(problem.problem(curve), self._settings))
             else:
-                record_alone(
-                    outcomes, curve, fit_alone(curves.problem(curve), derived, request, control)
-                )
+                self._settle(curve, attempt, guide, outcomes)
             self._done += 1
-        of_kernel = np.flatnonzero(~outcomes.careful & (outcomes.points > 0))
-        record_derived(outcomes, of_kernel, derived, curves.parameters.free)
         return outcomes
 
     def _interruption(self, control: Control | Watch) -> StopReason | None:
-        return control.interruption(done=self._done, total=len(self._curves))
+        return control.interruption(done=self._done, total=len(self._problem))
 
     def _by_kernel(
-        self, which: Ints, guide: Guide | None, outcomes: Outcomes
-    ) -> Iterator[tuple[int, Attempt]]:
-        """Records a fit of each curve, then yields those that are in doubt."""
-        chunks, watch = self._chunks(which), Watch(self._control)
+        self, guide: Guide | None, outcomes: Outcomes
+    ) -> Iterator[tuple[int, Attempt | None]]:
+        """Records the fits that are beyond doubt, and yields the other curves."""
+        chunks, watch = self._chunks(np.flatnonzero(self._suits_kernel)), Watch(self._control)
 
         def work(index: int, _: int) -> tuple[Ints, Attempt] | None:
             if reason := self._interruption(watch):
@@ -126,40 +105,79 @@ class IndependentFits:
 
         for doubted, attempts in filter(None, map_ranges(work, len(chunks), 1, self._control)):
             for row, curve in enumerate(doubted.tolist()):
-                yield curve, attempts.rows(np.array([row]))
+                yield curve, attempts.rows(_ONLY + row)
+        for curve in np.flatnonzero(~self._suits_kernel).tolist():
+            yield curve, None
 
     def _chunks(self, which: Ints) -> list[Selection]:
         """Curves of like length go together, since a lane waits for the longest."""
-        if not len(which):
-            return []
-        lengths, kernel = self._curves.lengths, self.solver.kernel
-        if self._curves.edges is None:
-            size = kernel.range_size(lengths[0])
+        curves, chunks = self._problem.curves, list[Selection]()
+        if curves.edges is None and len(which):
+            size = self.solver.kernel.range_size(curves.lengths[0])
             return [slice(first, min(first + size, len(which))) for first in which[::size].tolist()]
-        which = which[np.argsort(-lengths[which], kind="stable")]
-        chunks: list[Selection] = []
+        which = which[np.argsort(-curves.lengths[which], kind="stable")]
         while len(which):
-            chunk, which = np.split(which, [kernel.range_size(lengths[which[0]])])
-            chunks.append(chunk)
+            size = self.solver.kernel.range_size(curves.lengths[which[0]])
+            chunks.append(np.sort(which[:size]))
+            which = which[size:]
         return chunks
 
     def _fit_chunk(
         self, which: Selection, guide: Guide | None, outcomes: Outcomes
     ) -> tuple[Ints, Attempt]:
         """Returns the curves that are still in doubt."""
-        solver, curves = self.solver, self._curves.select(which).ordered()
-        attempt = first_attempt(solver, curves, guide or Guide.empty(curves))
-        if guide is not None:
-            retry(solver, curves, attempt, guide)
-        found = scores(attempt, guide.dispersion if guide else np.inf)
-        limits = guide.limits if guide else np.ones(len(found))
-        suspect = (found > limits[:, None]).any(axis=0)
+        solver, problem = self.solver, self._problem.select(which).ordered()
+        attempt = first_attempt(solver, problem, guide or Guide.empty(problem))
         if guide is None:
-            suspect |= attempt.fits.neighbours > _FAINT_CORRELATION
-        found[NOISY] /= limits[NOISY]  # the noise may differ from curve to curve
-        convention, poor = self._request.error_convention, fits_poorly(found)
-        poor &= not solver.has_one_minimum
-        record_attempt(outcomes, which, attempt, curves.parameters, convention, poor)
-        doubts = np.flatnonzero(~attempt.sound | (suspect & may_move(solver, curves)))
-        self._done += len(curves) - len(doubts)
-        return numbers(which)[doubts], attempt.rows(doubts)
+            suspect = (attempt.doubts(deviations=FOR_FEW_FITS) > 1).any(axis=0)
+        else:
+            suspect = guide.is_unusual(retry(solver, problem, attempt, guide))
+        doubted = ~attempt.sound | (suspect & solver.may_move(problem))
+        if not doubted.any():
+            self._record(which, problem, attempt, outcomes)
+        elif len(rest := np.flatnonzero(~doubted)):
+            self._record(numbers(which)[rest], problem.select(rest), attempt.rows(rest), outcomes)
+        self._done += len(problem) - int(doubted.sum())
+        return numbers(which)[doubted], attempt.rows(doubted)
+
+    def _settle(self, curve: int, attempt: Attempt, guide: Guide, outcomes: Outcomes) -> None:
+        """A brief search first. A doubt that the survey found usual is not searched at all."""
+        solver, one = self.solver, self._problem.select(_ONLY + curve).ordered()
+        problem, settings, fits = self._problem.problem(curve), self._settings, attempt.fits
+        is_flat = not fits.variation[0] > 0
+        movable = solver.may_move(one)[0] and not is_flat and np.isfinite(fits.size[0])
+        in_doubt = movable and guide.is_unusual(attempt.doubts(guide.dispersion))[0]
+        if in_doubt:
+            attempt.improve(_ONLY, search_briefly(solver, one, self._control.quiet()))
+            # A search may end far out in a valley, where the kernel has seen nothing grow.
+            vague = fits.variances * attempt.dispersion > fits.values[:, solver.free] ** 2
+            in_doubt = vague.any() or guide.is_unusual(attempt.doubts(guide.dispersion))[0]
+        if not in_doubt:
+            if attempt.sound[0]:
+                self._record(_ONLY + curve, one, attempt, outcomes)
+                return
+            if movable and solver.auto and np.isfinite(fits.cost[0]):
+                problem = problem.with_parameters(start=attempt.start[0])
+                options = settings.options
+                if options.max_iter is None and not fits.rss[0] < fits.variation[0] / 2:
+                    options = options.model_copy(update={"max_iter": _STEPS_FOR_NOISE})
+                settings = SolverSettings(KERNEL_METHOD, options)
+        outcomes.record_one(curve, self._alone(problem, settings))
+
+    def _alone(self, problem: Problem, settings: SolverSettings) -> SingleFit:
+        block, given = problem.blocks[0], problem.parameters
+        if not len(block) or block.observed.min() < block.observed.max() or block.sigma_x:
+            return fit_alone(problem, self._derived, settings, self._control)
+        arrays = [*block.inputs.values(), block.row, block.observed, block.weight]
+        key = np.concatenate([*arrays, given.start, given.lower, given.upper]).tobytes()
+        if key not in self._last_flat:
+            self._last_flat = {key: fit_alone(problem, self._derived, settings, self._control)}
+        return self._last_flat[key]
+
+    def _record(
+        self, which: Selection, problem: BatchProblem, attempt: Attempt, outcomes: Outcomes
+    ) -> None:
+        fits = attempt.fits
+        outcomes.record_points(which, fits, attempt.start)
+        outcomes.record_verdicts(which, self.solver.summary(problem, attempt), fits.covariance)
+        outcomes.reason[which] = _REASON_OF_STATUS[fits.status.astype(np.int64)]

@@ -9,11 +9,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from lsq_core.problem.building.sources import Files, gather_variables, uploads_from
+from lsq_core.problem.building.sources import gather_variables
 from lsq_core.runtime.control import Control, Monitor
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.results import Result
 from lsq_core.spec.solution import Solution
+from lsq_core.spec.uploads import Files, uploads_from
 from lsq_core.spec.validation import parse_request
 from lsq_core.variables import Variables
 

@@ -1,75 +1,76 @@
-"""Solves one `fit` or `residuals` problem, and says how far the answer can be trusted."""
+"""Solves one `fit` or `residuals` request, and builds its result."""
+
+import math
 
 import numpy as np
 
-from lsq_core.fitting.estimates import derived_estimates, parameter_estimates
-from lsq_core.fitting.evaluation import fitted_values
-from lsq_core.fitting.kept_arrays import kept_arrays, kept_expressions
-from lsq_core.fitting.strategy import find_minimum, local_solver
-from lsq_core.problem.building.derived import Derived, read_derived
+from lsq_core.arrays import Floats, NamedArrays
+from lsq_core.dispatch.kept_arrays import kept_arrays, kept_expressions
+from lsq_core.problem.building.derived import read_derived
 from lsq_core.problem.building.fit import prepare_fit
 from lsq_core.problem.building.residuals import prepare_residuals
-from lsq_core.problem.problem import FitProblem
+from lsq_core.problem.linearity import goes_linear
+from lsq_core.problem.problem import Problem
 from lsq_core.runtime.control import Control
-from lsq_core.solvers.minimum import Problem
+from lsq_core.search.restarts import best_fit
 from lsq_core.spec.request import SolveRequest
-from lsq_core.spec.results import FitResult
+from lsq_core.spec.results import Estimate, FitResult, ParameterEstimate
 from lsq_core.spec.solution import Solution
-from lsq_core.statistics.assessment import Assessment
-from lsq_core.statistics.diagnosis import diagnose
-from lsq_core.statistics.intervals.solve import confidence_intervals
-from lsq_core.statistics.statistics import statistics_of
-from lsq_core.statistics.uncertainty import uncertainty_at
+from lsq_core.spec.validation import refuse_linear_columns
+from lsq_core.statistics.estimates import estimates_of
+from lsq_core.statistics.findings import warnings_of
+from lsq_core.statistics.fit import Fit
+from lsq_core.statistics.quantiles import interval
 from lsq_core.variables import Variables
 
-_LARGEST_COVARIANCE = 500
+_LARGEST_COVARIANCE = 500  # parameters; beyond, the matrices would be most of the reply
 
 
 def solve_fit(request: SolveRequest, variables: Variables, control: Control) -> Solution:
-    problem = prepare_fit(request, variables)
-    derived = read_derived(request, problem.parameters, variables)
-    return fit_solution(problem, derived, request, control)
+    problem, constants = prepare_fit(request, variables)
+    fit, result = _solved(problem, request, variables, control)
+    return Solution(result, _path(fit) | kept_arrays(fit, problem.blocks[0], constants))
 
 
 def solve_residuals(request: SolveRequest, variables: Variables, control: Control) -> Solution:
-    problem = prepare_residuals(request, variables)
-    derived = read_derived(request, problem.parameters, variables)
-    solution = fit_solution(problem, derived, request, control)
-    if "iterates" in solution.arrays:
-        solution.arrays |= kept_expressions(request, variables)
-    return solution
+    fit, result = _solved(prepare_residuals(request, variables), request, variables, control)
+    if arrays := _path(fit):
+        arrays |= kept_expressions(request, variables)
+    return Solution(result, arrays | {"residual": np.concatenate(fit.fitted)})
 
 
-def fit_solution(
-    problem: Problem, derived: Derived, request: SolveRequest, control: Control
-) -> Solution:
-    minimum = find_minimum(problem, request, control)
-    uncertainty = uncertainty_at(problem, minimum, request)
-    fitted = None
-    if isinstance(problem, FitProblem):
-        fitted = fitted_values(problem, minimum.values, minimum.delta)
-    statistics = statistics_of(problem, minimum, uncertainty, fitted)
-    fit = Assessment(problem, minimum, uncertainty, statistics, fitted)
-    return Solution(_result(fit, derived, request, control), kept_arrays(fit))
+def _path(fit: Fit) -> NamedArrays:
+    return {} if fit.minimum.run.iterates is None else {"iterates": fit.minimum.run.iterates}
 
 
-def _result(
-    fit: Assessment, derived: Derived, request: SolveRequest, control: Control
-) -> FitResult:
-    problem, minimum, uncertainty, run = fit.problem, fit.minimum, fit.uncertainty, fit.minimum.run
-    warnings = diagnose(fit)
-    of_params = of_derived = None
-    if request.intervals is not None:
-        found = confidence_intervals(
-            problem, minimum, uncertainty, derived, request, local_solver(request), control
+def _solved(
+    problem: Problem, request: SolveRequest, variables: Variables, control: Control
+) -> tuple[Fit, FitResult]:
+    parameters, settings = problem.parameters, request.solver_settings
+    derived = read_derived(request, parameters, variables)
+    if request.options.record and not goes_linear(problem, request.method):
+        refuse_linear_columns(request)
+    fit = best_fit(problem, settings, control)
+    value, stderr, ci95, findings = estimates_of(fit, derived, settings, control)
+    minimum, run, count = fit.minimum, fit.minimum.run, len(parameters.names)
+    if ci95 is None:
+        ci95 = interval(value, fit.quantile * stderr)
+        half_width = np.where(parameters.fixed, 0.0, fit.quantile * stderr[:count])
+        ci95[:count] = interval(value[:count], half_width, parameters.lower, parameters.upper)
+    params = {
+        name: ParameterEstimate(
+            value=value[at], stderr=stderr[at], ci95=_unless_undefined(ci95[at]),
+            start=minimum.start[at], fixed=bool(parameters.fixed[at].all()),
         )
-        of_params, of_derived = found.params, found.derived
-        warnings += found.warnings
-    quantities, undefined = derived_estimates(fit, derived, of_derived)
-    matrices_fit = len(uncertainty.free) <= _LARGEST_COVARIANCE
-    statistics = fit.statistics
-    return FitResult(
-        kind="fit" if isinstance(problem, FitProblem) else "residuals",
+        for name, at in parameters.places.items()
+    }  # fmt: skip
+    quantities = {
+        name: Estimate(value=value[at], stderr=stderr[at], ci95=_unless_undefined(ci95[at]))
+        for at, name in enumerate(derived.names, count)
+    }
+    has_matrices = len(parameters.free) <= _LARGEST_COVARIANCE
+    return fit, FitResult(
+        kind="residuals" if request.model is None else "fit",
         method=minimum.method,
         converged=run.stop.converged,
         stop_reason=run.stop.reason,
@@ -78,25 +79,29 @@ def _result(
         rss=run.final.rss,
         residual_norm=np.sqrt(run.final.rss),
         objective=run.final.objective,
-        warnings=warnings + undefined,
+        warnings=warnings_of(findings),
         history=run.history,
-        params=parameter_estimates(fit, of_params),
+        params=params,
         derived=quantities,
-        param_names=problem.parameters.free_names,
-        errors=uncertainty.convention,
+        param_names=parameters.free_names,
+        errors=problem.errors,
         intervals=request.intervals or "linear",
         n_points=problem.count,
-        dof=uncertainty.dof,
-        reduced_chi_square=statistics.reduced_chi_square,
-        r_squared=statistics.r_squared,
-        aic=statistics.aic,
-        bic=statistics.bic,
-        covariance=uncertainty.covariance if matrices_fit else None,
-        correlation=uncertainty.correlation if matrices_fit else None,
+        dof=fit.dof,
+        reduced_chi_square=run.final.rss / fit.dof if fit.dof else math.nan,
+        r_squared=fit.r_squared,
+        aic=fit.information_criterion(2),
+        bic=fit.information_criterion(math.log(problem.count)),
+        covariance=fit.covariance if has_matrices else None,
+        correlation=fit.correlation if has_matrices else None,
         model=request.model,
-        loss=None if problem.loss is None else problem.loss.name,
+        loss=problem.loss.name,
         loss_scale=minimum.loss_scale,
         delta=minimum.delta,
         choice=minimum.choice,
-        search=minimum.search,
+        search=fit.search,
     )
+
+
+def _unless_undefined(ends: Floats) -> Floats | None:
+    return None if ends.ndim == 1 and np.isnan(ends).all() else ends

@@ -13,15 +13,16 @@ from lsq_core.runtime.control import Control
 from lsq_core.solvers.linear.algebra.norms import by_row, column_norms, norm
 from lsq_core.solvers.linear.diagnostics import accuracy_warnings, not_converged, unknowns_text
 from lsq_core.solvers.linear.least_squares import LeastSquares
+from lsq_core.solvers.linear.methods.catalogue import run_method
 from lsq_core.solvers.linear.quadratic import Quadratic
-from lsq_core.solvers.linear.running.table import run_method
 from lsq_core.solvers.linear.running.task import Outcome, Task
 from lsq_core.solvers.linear.whitening import whitened
 from lsq_core.spec.codes import WarningCode
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.results import LinearResult, QuadraticResult, ResultWarning
 from lsq_core.spec.solution import Solution
-from lsq_core.statistics.goodness import against_stated_errors
+from lsq_core.statistics.diagnose import against_stated_errors
+from lsq_core.statistics.findings import warnings_of
 from lsq_core.variables import Variables, dense
 
 _LEAST_FREEDOM = 1e-6  # a ridge leaves a fraction of a degree
@@ -121,8 +122,8 @@ def _poor_fit(outcome: Outcome, dof: int | None) -> Iterator[ResultWarning]:
     """Residuals beyond the stated errors, which make the standard errors too small."""
     if dof and outcome.run.stop.converged:
         chi_square, total = outcome.run.final.rss, dof * (outcome.x.size // len(outcome.x))
-        if chi_square > total and (detail := against_stated_errors(chi_square, total)):
-            yield ResultWarning(code=WarningCode.POOR_FIT, detail=detail)
+        if chi_square > total:
+            yield from warnings_of(against_stated_errors(np.array([chi_square]), np.array([total])))
 
 
 def _at_bounds(x: Floats, box: Box) -> Iterator[ResultWarning]:

@@ -9,22 +9,26 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsq_core.arrays import Floats
-from lsq_core.batch.curve_set import CurveSet
 from lsq_core.batch.independent import IndependentFits
 from lsq_core.batch.outcomes import Outcomes
-from lsq_core.batch.result import batch_solution, kept_data
-from lsq_core.batch.shared import is_global
 from lsq_core.dispatch import stamp
-from lsq_core.dispatch.batch import solve_curves
-from lsq_core.dispatch.packets import Packet, pack_curves, pack_task, unpack_curves, unpack_task
+from lsq_core.dispatch.batch import batch_solution, solve_prepared
+from lsq_core.dispatch.packets import (
+    Packet,
+    pack_common,
+    pack_curves,
+    unpack_common,
+    unpack_curves,
+)
 from lsq_core.problem.building.derived import read_derived
-from lsq_core.problem.building.fit import prepare_curves
+from lsq_core.problem.building.fit import prepare_batch
 from lsq_core.runtime.control import Control
 from lsq_core.spec.codes import StopReason
 from lsq_core.spec.file_report import FileReport
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.results import ResultWarning
 from lsq_core.spec.solution import Solution, with_prefix
+from lsq_core.statistics.diagnose import against_stated_errors
 from lsq_core.variables import Variables
 
 __all__ = ["Packet", "Split", "join_parts", "solve_part", "split"]
@@ -47,33 +51,35 @@ def split(
 ) -> Solution | Split:
     """The parts, or the solution itself where dividing the work is impossible or no gain."""
     started = time.perf_counter()
-    problem = prepare_curves(request, variables)
+    batch = prepare_batch(request, variables)
+    problem = batch.problem
     derived = read_derived(request, problem.parameters, variables)
-    if most_parts > 1 and not is_global(problem.parameters):
-        curves = CurveSet.of(problem)
-        fits = IndependentFits(curves, derived, request, control)
+    if most_parts > 1 and not problem.is_global:
+        fits = IndependentFits(problem, derived, request.solver_settings, control)
         if len(parts := _ranges(fits.expected_seconds(), most_parts)) > 1:
             guide, sizes = fits.survey(), [part.stop - part.start for part in parts]
-            data = {_DATA_PREFIX + name: array for name, array in kept_data(problem).items()}
-            plan = Packet({"sizes": sizes}, data | {"groups": problem.groups})
+            data = {_DATA_PREFIX + name: array for name, array in batch.data.items()}
+            data |= {"groups": batch.groups, "incomplete": batch.incomplete}
+            plan = Packet({"sizes": sizes}, data) | _pack_input(variables)
             packets = [
-                pack_task(request, variables, some.parameters) | pack_curves(some, guide)
-                for some in map(curves.select, parts)
+                pack_common(request, variables, some.parameters)
+                | pack_curves(some, batch.data, guide)
+                for some in map(problem.select, parts)
             ]
-            plan |= pack_task(request, variables, problem.parameters) | _pack_input(variables)
+            plan |= pack_common(request, variables, problem.parameters)
             return Split(plan, packets, sizes)
-    solution = solve_curves(problem, derived, request, control)
+    solution = solve_prepared(batch, derived, request, control)
     stamp(solution.result, request, variables, time.perf_counter() - started)
     return solution
 
 
 @np.errstate(all="ignore")
 def solve_part(part: Packet, control: Control) -> Packet:
-    task = unpack_task(part)
-    curves, guide = unpack_curves(part, task)
-    return Packet(
-        *IndependentFits(curves, task.derived, task.request, control).solve(guide).packed()
-    )
+    common = unpack_common(part)
+    problem, guide = unpack_curves(part, common)
+    settings = common.request.solver_settings
+    outcomes = IndependentFits(problem, common.derived, settings, control).solve(guide)
+    return Packet(*outcomes.packed())
 
 
 @np.errstate(all="ignore")
@@ -81,17 +87,23 @@ def join_parts(
     plan: Packet, solved: list[Packet | None], reason: StopReason | None = None
 ) -> Solution:
     """The curves of a part that never ran end with `reason`."""
-    request, parameters, derived = unpack_task(plan)
+    request, parameters, derived = unpack_common(plan)
     groups, first = plan.arrays["groups"], 0
-    outcomes = Outcomes.unwritten(len(groups), parameters, derived, request)
+    outcomes = Outcomes(len(groups), parameters, derived, request.solver_settings)
     for part, size in zip(solved, plan.meta["sizes"], strict=True):
         if part is None:
             outcomes.blank(slice(first, first + size), reason or StopReason.CANCELLED)
         else:
             outcomes.unpack(first, part.meta, part.arrays)
+            if "chance" not in part.arrays and request.has_stated_errors:
+                # The first release left this test to the join.
+                tested = part.arrays["dof"] * part.arrays["converged"]
+                findings = against_stated_errors(part.arrays["rss"], tested)
+                outcomes.add_findings(first + np.arange(size), findings)
         first += size
     data = with_prefix(plan.arrays, _DATA_PREFIX)
-    solution = batch_solution(outcomes, parameters, derived, groups, request, data)
+    incomplete = plan.arrays.get("incomplete", np.zeros(len(groups), bool))
+    solution = batch_solution(outcomes, groups, incomplete, request, data)
     variables = Variables()
     variables.files = [FileReport.model_validate(each) for each in plan.meta["files"]]
     variables.warnings = [ResultWarning.model_validate(each) for each in plan.meta["warnings"]]

@@ -4,15 +4,15 @@ from contextlib import suppress
 
 import numpy as np
 
-from lsq_core.fitting.linear_choice import goes_linear
 from lsq_core.formula.parse import parse
 from lsq_core.problem.building.derived import read_derived
-from lsq_core.problem.building.fit import prepare_curves, prepare_fit
+from lsq_core.problem.building.fit import prepare_batch, prepare_fit
 from lsq_core.problem.building.linear import prepare_linear, prepare_quadratic
 from lsq_core.problem.building.names import check_listed
 from lsq_core.problem.building.residuals import prepare_residuals
 from lsq_core.problem.building.sources import gather_variables
-from lsq_core.problem.problem import Parameters
+from lsq_core.problem.linearity import goes_linear
+from lsq_core.problem.parameters import Parameters
 from lsq_core.spec.limits import MEBIBYTE, OutOfRoomError, room_for
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.validation import refuse_linear_columns
@@ -46,8 +46,8 @@ def _parameters(request: SolveRequest, variables: Variables) -> Parameters:
     if request.problem_kind == "residuals":
         return prepare_residuals(request, variables).parameters
     if request.has_many_curves:
-        return prepare_curves(request, variables).parameters
-    problem = prepare_fit(request, variables)
+        return prepare_batch(request, variables).problem.parameters
+    problem = prepare_fit(request, variables).problem
     may_be_refused = request.method != "auto" or request.options.record
     if may_be_refused and not goes_linear(problem, request.method):
         refuse_linear_columns(request)

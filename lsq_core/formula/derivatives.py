@@ -9,6 +9,7 @@ tape computes their product once and not once a point.
 """
 
 from collections.abc import Collection, Sequence
+from functools import partial, reduce
 from typing import NamedTuple, TypeVar
 
 from lsq_core.formula.graph import Graph
@@ -39,6 +40,20 @@ def gradient(
     return [
         graph.apply(Op.CHAIN, *totals[name]) if name in totals else graph.zero for name in names
     ]
+
+
+def forward_gradients(graph: Graph, roots: Sequence[int]) -> list[dict[str, int]]:
+    """Each root's derivative by each name in it, in one pass however much the roots share."""
+    tangents: dict[int, dict[str, int]] = {}
+    for position in graph.needed_for(roots):
+        op, args, _, name = graph.nodes[position]
+        tangent = tangents[position] = {name: graph.one} if op is Op.NAME else {}
+        for index, arg in enumerate(args):
+            factors = partial_factors(graph, position, index) if tangents[arg] else []
+            for leaf, inner in tangents[arg].items():
+                term = reduce(partial(graph.apply, Op.CHAIN), factors, inner)
+                tangent[leaf] = graph.apply(Op.ADD, tangent.get(leaf, graph.zero), term)
+    return [tangents[root] for root in roots]
 
 
 class _Sweep:

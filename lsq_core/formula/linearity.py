@@ -1,6 +1,6 @@
 """Finds the names that enter an expression linearly."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 
 from lsq_core.formula.graph import Graph
 from lsq_core.formula.operations import Op
@@ -30,14 +30,3 @@ def is_affine(graph: Graph, root: int, names: Collection[str]) -> bool:
             return False
         degrees[position] = degree
     return True
-
-
-def linear_names(graph: Graph, root: int, names: Sequence[str]) -> list[str]:
-    """A set of `names` in which `root` is affine and to which none can be added; earlier first."""
-    if is_affine(graph, root, set(names)):
-        return list(names)
-    chosen: list[str] = []
-    for name in names:
-        if is_affine(graph, root, {*chosen, name}):
-            chosen.append(name)
-    return chosen

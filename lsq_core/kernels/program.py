@@ -33,8 +33,9 @@ class Program:
         out: Floats | None = None,
         control: Control | None = None,
     ) -> Floats:
-        """One row a root. `count`, of the points, is needed only when there is no column."""
-        count = len(columns[0]) if count is None else count
+        """One row a root. With no column there is one point, unless `count` says otherwise."""
+        if count is None:
+            count = len(columns[0]) if len(columns) else 1
         values = np.array(scalars, dtype=np.float64)
         table = _as_table(columns, count)
         result = np.empty((self._roots, count)) if out is None else out
@@ -48,6 +49,8 @@ class Program:
             control,
         )
         return result
+
+    __call__ = evaluate
 
 
 def read_only(array: Floats) -> Floats:

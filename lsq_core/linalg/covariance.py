@@ -17,16 +17,16 @@ _LEAK = 1e-7
 
 
 @dataclass(frozen=True)
-class Spread:
+class CovarianceFactor:
     """Both matrices have a row a free parameter, in its own units."""
 
     root: Floats  # root·rootᵀ is the (pseudo)inverse of JᵀJ
-    unseen: Floats  # its columns span the null space of J
-    scales: Floats  # the columns' lengths, in which `unseen` is orthonormal
+    null_space: Floats  # its columns span the null space of J
+    scales: Floats  # the columns' lengths, in which `null_space` is orthonormal
     condition: float = 1.0  # of the scaled J, without its null space
 
     @classmethod
-    def of(cls, factor: Floats, points: int, rcond: float | None = None) -> "Spread":
+    def of(cls, factor: Floats, points: int, rcond: float | None = None) -> "CovarianceFactor":
         """From a finite, square R with RᵀR = JᵀJ."""
         lengths = row_norms(factor.T)
         scales = np.where(lengths > 0, lengths, 1.0)
@@ -44,14 +44,31 @@ class Spread:
     def rank(self) -> int:
         return len(self.root.T)
 
-    def deviation(self, slopes: Floats | None = None) -> Floats:
-        """√(gᵀ(JᵀJ)⁻¹g) for each row g of `slopes`, or of each parameter; NaN if it has none."""
-        deviation = row_norms(self.root if slopes is None else slopes @ self.root)
-        if self.unseen.size:
-            slopes = np.eye(len(self.scales)) if slopes is None else slopes
-            leaks = row_norms(slopes @ self.unseen) > _LEAK * row_norms(slopes / self.scales)
-            deviation[leaks] = np.nan
+    @property
+    def correlation(self) -> Floats:
+        unit = self.root / self.deviation()[:, None]
+        correlation: Floats = np.clip(unit @ unit.T, -1, 1)
+        np.fill_diagonal(correlation, np.where(np.isnan(np.diag(correlation)), np.nan, 1.0))
+        return correlation if self.rank else correlation * np.nan
+
+    def deviation(self, gradients: Floats | None = None) -> Floats:
+        """√(gᵀ(JᵀJ)⁻¹g) for each row g of `gradients`, or of each parameter; NaN if it has none."""
+        deviation = row_norms(self.root if gradients is None else gradients @ self.root)
+        if self.null_space.size:
+            gradients = np.eye(len(self.scales)) if gradients is None else gradients
+            leaks = row_norms(gradients @ self.null_space)
+            deviation[leaks > _LEAK * row_norms(gradients / self.scales)] = np.nan
         return deviation
+
+
+def propagated(gradients: Floats, covariance: Floats) -> Floats:
+    """√(gᵀCg) from the covariances themselves: fits × quantities × parameters, and one C a fit."""
+    variance = np.zeros(gradients.shape[:-1])
+    for i, j in np.ndindex(covariance.shape[1:]):
+        # A parameter without an error spoils only the quantities that depend on it.
+        if (weights := gradients[:, :, i] * gradients[:, :, j]).any():
+            variance += np.where(weights == 0, 0.0, weights * covariance[:, i, j, None])
+    return np.sqrt(np.maximum(variance, 0.0))
 
 
 def row_norms(matrix: Floats) -> Floats:

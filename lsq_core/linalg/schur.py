@@ -10,8 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsq_core.arrays import Bools, Floats
-from lsq_core.kernels.fits import Fits
-from lsq_core.linalg.covariance import Spread
+from lsq_core.linalg.covariance import CovarianceFactor
 from lsq_core.linalg.triangle import triangle_of
 
 # What is left of a diagonal entry below this share is the rounding of the normal equations.
@@ -20,20 +19,21 @@ _NEAR_UNDERFLOW = 1e-290
 
 
 @dataclass(frozen=True)
-class Elimination:
+class SchurComplement:
     """The curves run along the last axis. `swept` began as [J r]ᵀ[J r], without rᵀr."""
 
     swept: Floats
     eliminated: Bools  # the own parameters that are neither held nor dependent on others
-    lengths: Floats  # of the shared parameters' columns in the whole Jacobian
+    lengths: Floats  # of the shared parameters' columns, in the curves that inform them
 
     @classmethod
-    def of(cls, fits: Fits, held: Bools) -> "Elimination":
-        """`fits` hold JᵀJ, with the own parameters first; `held` marks those that may not move."""
-        own, diagonal = len(held), fits.diagonal.T
-        swept = np.zeros((fits.free + 1, fits.free + 1, len(fits.table)))
-        swept[:-1, :-1] = fits.covariance.transpose(1, 2, 0)
-        swept[-1, :-1] = swept[:-1, -1] = fits.gradient.T
+    def of(cls, normal: Floats, gradient: Floats, held: Bools) -> "SchurComplement":
+        """From each curve's JᵀJ and Jᵀr, a row a curve; `held` marks what may not move."""
+        (count, size), own = gradient.shape, len(held)
+        diagonal = np.einsum("kii->ik", normal)
+        swept = np.zeros((size + 1, size + 1, count))
+        swept[:-1, :-1] = normal.transpose(1, 2, 0)
+        swept[-1, :-1] = swept[:-1, -1] = gradient.T
         eliminated = ~held
         for j in range(own):
             eliminated[j] &= swept[j, j] > _LOST * diagonal[j] + _NEAR_UNDERFLOW
@@ -41,7 +41,12 @@ class Elimination:
             row = swept[j] * reciprocal
             swept -= swept[j, :, None] * row
             swept[j], swept[:, j], swept[j, j] = row, row, -reciprocal
-        return cls(swept, eliminated, np.sqrt(diagonal[own:].sum(axis=1)))
+        # A curve that can make up for a shared parameter says nothing of it. Its rounding, which is
+        # huge once its own parameters run away, must not drown what the other curves do say.
+        informs = np.einsum("iik->ik", swept)[own:-1] > _LOST * diagonal[own:]
+        swept[own:-1, own:] *= informs[:, None]
+        swept[own:, own:-1] *= informs
+        return cls(swept, eliminated, np.sqrt(diagonal[own:].sum(axis=1, where=informs)))
 
     @property
     def response(self) -> Floats:
@@ -53,29 +58,26 @@ class Elimination:
         """Of [J r], for a problem in the shared parameters alone."""
         own, size = len(self.eliminated), len(self.lengths)
         total = self.swept[own:, own:].sum(axis=2)
-        alive = np.diag(total)[:-1] > _LOST * self.lengths**2
-        reciprocals = np.where(alive, 1 / self.lengths, 0.0)
+        reciprocals = np.where(self.lengths > 0, 1 / self.lengths, 0.0)
         squares, axes = np.linalg.eigh(total[:-1, :-1] * reciprocals * reciprocals[:, None])
         roots, axes = np.sqrt(squares[squares > _LOST]), axes[:, squares > _LOST]
         rows = np.zeros((size + 1, size + 1))
-        rows[: len(roots), :-1] = roots[:, None] * axes.T * (self.lengths * alive)
+        rows[: len(roots), :-1] = roots[:, None] * axes.T * self.lengths
         rows[: len(roots), -1] = (total[-1, :-1] * reciprocals) @ axes / roots
         rows[-1, -1] = np.sqrt(np.maximum(objective - np.sum(rows[:, -1] ** 2), 0.0))
         return triangle_of(np.ascontiguousarray(rows.T))
 
-    def covariance(self, shared: Spread) -> Floats:
+    def covariance(self, shared: CovarianceFactor) -> Floats:
         """(JᵀJ)⁻¹ over each curve's parameters; NaN for those that the data do not determine."""
         own, count = self.eliminated.shape
         identity = np.broadcast_to(np.eye(len(self.lengths)), (count, *(len(self.lengths),) * 2))
-        slopes = np.concatenate([self.response.transpose(2, 0, 1), identity], axis=1)
-        roots = slopes @ shared.root
+        gradients = np.concatenate([self.response.transpose(2, 0, 1), identity], axis=1)
+        roots = gradients @ shared.root
         covariance: Floats = roots @ roots.transpose(0, 2, 1)
         covariance[:, :own, :own] -= self.swept[:own, :own].transpose(2, 0, 1)
-        unknown: Bools = np.zeros(slopes.shape[:2], bool)
-        if shared.unseen.size:
-            unknown = np.isnan(shared.deviation(slopes.reshape(-1, len(self.lengths)))).reshape(
-                count, -1
-            )
+        unknown: Bools = np.zeros(gradients.shape[:2], bool)
+        if shared.null_space.size:
+            unknown = np.isnan(shared.deviation(gradients))
         unknown[~self.eliminated.all(axis=0), :own] = True
         covariance[unknown[:, :, None] | unknown[:, None, :]] = np.nan
         return covariance

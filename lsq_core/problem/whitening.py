@@ -1,4 +1,4 @@
-"""Correlated errors, and the transformation that makes them independent and of size one."""
+"""Whitening: the transformation that makes the errors independent, and of size one."""
 
 from functools import cached_property
 
@@ -10,6 +10,8 @@ from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 
 _ASYMMETRY_OF_PRINTED_DIGITS = 1e-6
+_LARGEST_RESPONSE = 1e135  # leaves room for residuals at the level of rounding
+_SAMPLED_ROWS = 500
 
 
 class Covariance:
@@ -58,4 +60,20 @@ class Covariance:
             f"'{self.field}' is not positive definite: {why}. Remove points that repeat others "
             "exactly, or add their independent variance to the diagonal.",
             self.field,
+        )
+
+
+def require_squares_in_range(observed: Floats, sigma: Floats | None) -> None:
+    """Judged on a sample: a response of such a size comes from its units."""
+    every = slice(None, None, max(1, len(observed) // _SAMPLED_ROWS))
+    sizes = abs(observed[every])
+    if sigma is not None:
+        sizes = sizes / np.broadcast_to(sigma, observed.shape)[every]
+    size = sizes.max(initial=0.0, where=sizes < np.inf)
+    if size and not 1 / _LARGEST_RESPONSE < size < _LARGEST_RESPONSE:
+        raise LsqError(
+            ErrorCode.INVALID_DATA,
+            f"The weighted response is of size {size:.0e}, where float64 cannot hold a sum of "
+            f"squares. Change its units, or give a 'sigma' of its own size.",
+            "model",
         )

@@ -36,6 +36,22 @@ def kernel(*, inline: bool = False, **options: Any) -> Callable[[Function], Func
     return compile_when_called
 
 
+def routine(*, inline: bool = False, **options: Any) -> Callable[[Function], Function]:
+    """A routine allocates nothing, and Python must not call it.
+
+    That spares counting references when it runs, and compiling an entry point and a cache file.
+    """
+    decorator: Callable[[Function], Function] = numba.njit(
+        error_model="numpy",
+        forceinline=inline,
+        no_cfunc_wrapper=True,
+        no_cpython_wrapper=True,
+        _nrt=False,
+        **options,
+    )
+    return decorator
+
+
 @cache
 def cache_folder() -> Path:
     """`LSQ_KERNEL_CACHE` or the user's cache."""

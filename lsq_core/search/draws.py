@@ -4,6 +4,7 @@ A model responds to its parameters where the argument of each function is of ord
 the terms of each sum are alike in size or cancel. The walk carries such an aim down from the root,
 and solves for a parameter when it reaches one. So in exp(−((x − μ)/σ)²), μ cancels x somewhere in
 the data and σ is as large as x − μ somewhere: in any units, and however the formula is arranged.
+A model with no formula gets values on any of the data's scales.
 """
 
 from dataclasses import dataclass
@@ -14,13 +15,13 @@ import numpy as np
 from lsq_core.arrays import Floats
 from lsq_core.formula.operations import Op
 from lsq_core.search.scales import Scales, signed_power
+from lsq_core.search.search_problem import SearchProblem
 from lsq_core.search.structure import WAVES
-from lsq_core.search.subject import Subject
 
 _LOG_OF_BASE = {Op.LOG: 1.0, Op.LOG2: np.log(2), Op.LOG10: np.log(10)}
 _COMPARISONS = (Op.MIN, Op.MAX, Op.LESS, Op.LESS_EQUAL, Op.EQUAL, Op.ATAN2)
 _SHARES_OF_NEGATIVES = (0.0, 0.0, 0.0, 0.25, 0.5, 0.5, 1.0)  # formulas keep to one convention
-_DEEPEST = 150
+_DEEPEST = 150  # well within Python's limit on recursion
 
 
 @dataclass(frozen=True)
@@ -33,21 +34,25 @@ class _Aim:
     periodic: bool = False  # it is an angle
 
 
-def draw(subject: Subject, scales: Scales, held: dict[str, float]) -> Floats:
+def draw(searched: SearchProblem, scales: Scales, held: dict[str, float]) -> Floats:
     """A row a draw, within the bounds. The `held` parameters keep their values."""
     scales.values = {name: np.full(scales.count, value) for name, value in held.items()}
-    walk = _Walk(subject, scales)
+    walk = _Walk(searched, scales)
     response = np.abs(scales.sample.observed[scales.rows()])
-    walk.settle(subject.formula, _Aim(np.where(response > 0, response, walk.unit().value)))
-    return np.column_stack([scales.values[name] for name in subject.names])
+    if searched.data.block.model.expression is None:
+        for name in searched.names:
+            if name not in held:
+                walk.assign(name, _Aim(scales.of_any_role()))
+    walk.settle(searched.structure.root, _Aim(np.where(response > 0, response, walk.unit().value)))
+    return np.column_stack([scales.values[name] for name in searched.names])
 
 
 class _Walk:
-    def __init__(self, subject: Subject, scales: Scales) -> None:
-        self.subject, self.scales = subject, scales
-        self.structure, self.graph = subject.structure, subject.graph
+    def __init__(self, searched: SearchProblem, scales: Scales) -> None:
+        self.searched, self.scales = searched, scales
+        self.structure, self.graph = searched.structure, searched.structure.graph
         self.negatives = scales.rng.choice(_SHARES_OF_NEGATIVES, scales.count)
-        self.hinted = scales.chance(0.15)  # these draws take some of the given starts
+        self.hinted = scales.chance(0.15)  # these draws take some of the hints
         self.depth = 0
 
     def unit(self, periodic: bool = False) -> _Aim:
@@ -63,13 +68,13 @@ class _Walk:
             self._follow(node, aim)
         self.depth -= 1
         for name in self._open(node):
-            self._assign(name, self.unit())
+            self.assign(name, self.unit())
 
     def _follow(self, node: int, aim: _Aim) -> None:
         op, args, _, name = self.graph.nodes[node]
         pointwise = self.structure.is_pointwise(node)
         if op is Op.NAME:
-            self._assign(name, aim)
+            self.assign(name, aim)
         elif self.structure.addends(node):
             self._sum(self.structure.terms(node), aim)
         elif self.structure.multiplicands(node):
@@ -158,17 +163,13 @@ class _Walk:
             size = np.abs(aim.value) ** (1 / scales.uniform(exponent))
             self.settle(base, _Aim(size, signed=not pointwise(base)))
 
-    def _assign(self, name: str, aim: _Aim) -> None:
+    def assign(self, name: str, aim: _Aim) -> None:
         scales, index = self.scales, self.structure.index[name]
         value = self._signed(aim)
-        if index >= self.subject.linear:
-            # A few draws ignore the roles, for formulas that the walk misreads.
-            wild = np.where(scales.chance(0.5), value, np.sign(value)) * scales.decades(-3, 3)
-            value = np.where(scales.chance(0.05), wild, value)
-        if not np.isnan(given := self.subject.given[index]):
+        if not np.isnan(given := self.searched.hints[index]):
             value = np.where(self.hinted & scales.chance(0.5), given, value)
         value = np.where(np.isfinite(value), value, 1.0)
-        bounds = self.subject.lower[index], self.subject.upper[index]
+        bounds = self.searched.lower[index], self.searched.upper[index]
         scales.values[name] = _within(value, *bounds, scales)
 
     def _signed(self, aim: _Aim) -> Floats:
@@ -178,7 +179,7 @@ class _Walk:
 
     def _open(self, node: int) -> list[str]:
         names = self.structure.names_in(node)
-        return [n for n in self.subject.names if n in names and n not in self.scales.values]
+        return [n for n in self.searched.names if n in names and n not in self.scales.values]
 
     def _is_elastic(self, node: int) -> bool:
         """Whether the open parameters can give `node` any size."""

@@ -3,9 +3,9 @@
 import numpy as np
 
 from lsq_core.arrays import Floats
-from lsq_core.kernels.routine import routine
+from lsq_core.runtime.jit import routine
 
-SMALLEST_COLUMN, LARGEST_COLUMN = 1e-150, 1e150  # the careful solver squares them
+SMALLEST_COLUMN, LARGEST_COLUMN = 1e-150, 1e150  # the local solvers square them
 
 _DEPENDENT = 1e-11  # a column that keeps less of its length than this is rounding error
 _SUMS = {"reassoc", "contract"}  # vectorises sums, and keeps NaN

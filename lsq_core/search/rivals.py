@@ -1,102 +1,91 @@
-"""Compares finished minima, and warns when the data leave the choice between two open."""
+"""Compares finished fits, and finds when the data leave the choice between two open."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from lsq_core.fitting.evaluation import objective_at
-from lsq_core.search.misfit import are_alike, is_on_plateau, rounding_of
-from lsq_core.search.subject import Subject, has_data
-from lsq_core.search.weights import is_counts
-from lsq_core.solvers.minimum import Minimum, Problem
-from lsq_core.spec.codes import WarningCode
-from lsq_core.spec.phrases import listing
-from lsq_core.spec.results import ResultWarning
+from lsq_core.problem.losses import SQUARES, Poisson
+from lsq_core.search.doubts import is_degenerate
+from lsq_core.search.search_problem import SearchProblem
+from lsq_core.solvers.tolerances import SAME_OBJECTIVE, SAME_VALUE
+from lsq_core.statistics.findings import Cause, Finding
+from lsq_core.statistics.fit import Fit
 
 _INDISTINGUISHABLE = 3.84  # a rise of chi-square: the 95% point for one degree of freedom
-_SAME_COST = 1e-7
-_SAME_VALUE = 1e-4
+_ROUNDING_MARGIN = 1e4  # on a sum of squares, since a formula may round more than its terms show
 
 
-class Judge:
-    """Puts the costs of some minima of one problem on one scale."""
+class Comparison:
+    """Puts the objectives of some fits of one problem on one scale."""
 
-    def __init__(self, problem: Problem, subject: Subject, minima: Sequence[Minimum]) -> None:
-        self.subject, self.problem = subject, problem
+    def __init__(self, fits: Sequence[Fit], searched: SearchProblem) -> None:
+        self._fits, self._searched = fits, searched
         # Each may have estimated its own scale of the loss, and a worse fit a more forgiving one.
-        scales = {each.loss_scale for each in minima if each.loss_scale is not None}
-        self._scale = min(scales) if len(scales) > 1 else None
-        self.best = min(minima, key=self.cost)
-        self._rounding = _SAME_COST * self.cost(self.best) + rounding_of(problem, self.best)
-        dof = max(len(subject.data) - len(problem.parameters.free), 1)
-        self._variance = 1.0 if is_counts(problem) else self.cost(self.best) / dof + self._rounding
+        self._problem = min(fits, key=lambda fit: fit.minimum.loss_scale or 0.0).problem
+        self.best = min(fits, key=self.cost)
+        lowest = self.cost(self.best)
+        rounding = _ROUNDING_MARGIN * np.nan_to_num(self.best.summary.rounding_error[0], posinf=0)
+        self._level = lowest * (1 + SAME_OBJECTIVE) + rounding
+        dof = max(self._problem.count - len(self._problem.parameters.free), 1)
+        variance = 1.0 if isinstance(self._problem.loss, Poisson) else lowest / dof + rounding
+        self._plausible = lowest + _INDISTINGUISHABLE * variance
 
-    def cost(self, minimum: Minimum) -> float:
-        if self._scale is None:
-            return minimum.cost
-        return objective_at(self.problem, minimum.values, self._scale)
+    def cost(self, fit: Fit) -> float:
+        is_own = fit.problem.loss == self._problem.loss
+        return fit.minimum.cost if is_own else self._problem.objective(fit.minimum.values)
 
-    def is_level(self, minimum: Minimum) -> bool:
+    def is_level(self, fit: Fit) -> bool:
         """Whether it is as low as the best, but for rounding."""
-        return self.cost(minimum) <= self.cost(self.best) + self._rounding
+        return bool(self.cost(fit) <= self._level)
 
-    def is_plausible(self, minimum: Minimum) -> bool:
-        return self.cost(minimum) <= self.cost(self.best) + _INDISTINGUISHABLE * self._variance
+    def is_plausible(self, fit: Fit) -> bool:
+        return bool(self.cost(fit) <= self._plausible)
 
-    def preferred(self, minima: Sequence[Minimum]) -> Minimum:
+    def is_proper(self, fit: Fit) -> bool:
+        return fit.minimum.converged and not is_degenerate(fit)
+
+    def preferred(self, fits: Sequence[Fit]) -> Fit:
         """The lowest; among equals, one that converged, and then the earliest.
 
         One whose parameters have run away, such as a spike through one point, yields to a proper
         minimum that fits about as well.
         """
-        level = [each for each in minima if self.is_level(each)] or [min(minima, key=self.cost)]
-        lowest = min(level, key=lambda each: not each.run.stop.converged)
-        if not is_on_plateau(self.problem, lowest):
+        level = [each for each in fits if self.is_level(each)] or [min(fits, key=self.cost)]
+        lowest = min(level, key=lambda each: not each.minimum.converged)
+        if not is_degenerate(lowest):
             return lowest
-        proper = (each for each in minima if self.is_plausible(each) and self.is_proper(each))
+        proper = (each for each in fits if self.is_plausible(each) and self.is_proper(each))
         return min(proper, key=self.cost, default=lowest)
 
-    def is_proper(self, minimum: Minimum) -> bool:
-        return minimum.run.stop.converged and not is_on_plateau(self.problem, minimum)
+    def rivals_of(self, chosen: Fit) -> list[Finding]:
+        """The lowest of them, if there is any."""
+        others = (fit for fit in sorted(self._fits, key=self.cost) if fit is not chosen)
+        if (rival := next((fit for fit in others if self._is_rival(chosen, fit)), None)) is None:
+            return []
+        names, values = self._problem.parameters.names, rival.minimum.values
+        differing = ~np.isclose(chosen.minimum.values, values, rtol=SAME_VALUE, atol=0)
+        facts = {
+            "measure": "rss" if self._problem.loss is SQUARES else "objective",
+            "rival": self.cost(rival),
+            "own": self.cost(chosen),
+            "point": {names[at]: values[at] for at in np.flatnonzero(differing)},
+        }
+        cause = Cause.RIVAL_MINIMUM if self.is_plausible(chosen) else Cause.LOWER_MINIMUM
+        return [Finding(cause, facts)]
 
-    def warnings(self, chosen: Minimum, minima: Sequence[Minimum]) -> list[ResultWarning]:
-        for rival in sorted(minima, key=self.cost):
-            if rival is not chosen and self._is_rival(chosen, rival):
-                return [self._warning(chosen, rival)]
-        return []
-
-    def _is_rival(self, chosen: Minimum, rival: Minimum) -> bool:
+    def _is_rival(self, chosen: Fit, rival: Fit) -> bool:
         if not self.is_plausible(rival):
             return False
         if not self.is_plausible(chosen):
             return True
         if not self.is_proper(rival) and self.is_level(chosen):
             return False
-        if not has_data(self.problem):
+        points = [each.minimum.values for each in (chosen, rival)]
+        if not self._problem.has_data:
             # Two roots of the same equations have the same residuals.
-            one, other = (np.sort(np.abs(each.values)) for each in (chosen, rival))
-            return not np.allclose(one, other, rtol=_SAME_VALUE, atol=_SAME_VALUE * one.max())
-        data = self.subject.data
-        if not data.variation and self.is_level(chosen) and self.is_level(rival):
+            one, other = np.sort(np.abs(points))
+            return not np.allclose(one, other, rtol=SAME_VALUE, atol=SAME_VALUE * one.max())
+        data, places = self._searched.data, self._searched.places
+        if not data.block.variation and self.is_level(chosen) and self.is_level(rival):
             return False  # with no response to compare against, equal costs mark a symmetry
-        return not are_alike(
-            data, *(self.subject.residuals(each.values) for each in (chosen, rival))
-        )
-
-    def _warning(self, chosen: Minimum, rival: Minimum) -> ResultWarning:
-        names = self.problem.parameters.names
-        differing = ~np.isclose(chosen.values, rival.values, rtol=_SAME_VALUE, atol=0)
-        where = listing(f"{names[at]} = {rival.values[at]:.6g}" for at in np.flatnonzero(differing))
-        measure = "rss" if self.problem.loss is None else "objective"
-        figures = f"{measure} {self.cost(rival):.6g} against {self.cost(chosen):.6g}"
-        if self.is_plausible(chosen):
-            detail = (
-                f"Another minimum fits about as well ({figures}), at {where}. The errors describe "
-                "only the one reported. Choose between them with bounds or starts, or add data."
-            )
-        else:
-            detail = (
-                f"This is the minimum beside the given starts, but another fits better "
-                f"({figures}), at {where}. Leave out the starts to get that one."
-            )
-        return ResultWarning(code=WarningCode.MULTIPLE_MINIMA, detail=detail)
+        return not data.are_alike(*(data.block.residuals(each[places]) for each in points))

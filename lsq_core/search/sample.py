@@ -1,38 +1,34 @@
 """The points on which a search works: all of a small data set, a reduction of a large one."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from lsq_core.arrays import Floats, Ints
+from lsq_core.problem.block import ResidualBlock
+from lsq_core.search.doubts import FOR_FEW_FITS
+from lsq_core.statistics.summary import NEGLIGIBLE_MISFIT, serial_correlations, standard_score
 
-SIGMA = "`sigma "  # before a variable's name, it names the column of its errors
+SIGMA = "`sigma "  # before a variable's name, it names the input that holds its errors
+_SAME_CURVE = 0.05  # the chi-square of the difference between two
 
 
-@dataclass(frozen=True)
 class Sample:
     """A reduction keeps the ends of each variable, where a model may leave its domain."""
 
-    columns: dict[str, Floats]
-    observed: Floats
-    weight: Floats  # multiplies a residual
-    thinning: float = 1.0  # points of the data for each point here
+    def __init__(self, block: ResidualBlock, thinning: float = 1.0) -> None:
+        self.block, self.thinning = block, thinning  # points of the data for each point here
+        self.columns, self.observed, self.weight = block.columns, block.observed, block.weight
 
     def __len__(self) -> int:
-        return len(self.observed)
+        return len(self.block)
 
     @cached_property
     def orders(self) -> list[Ints]:
         """The rows in the order of each variable."""
         variables = (each for name, each in self.columns.items() if not name.startswith(SIGMA))
         return [np.argsort(column, kind="stable") for column in variables]
-
-    @cached_property
-    def variation(self) -> float:
-        """The cost of the best constant."""
-        mean = np.average(self.observed, weights=(self.weight / self.weight.max()) ** 2)
-        return float(np.sum((self.weight * (self.observed - mean)) ** 2))
 
     @cached_property
     def gaps(self) -> dict[str, float]:
@@ -43,24 +39,18 @@ class Sample:
             for name, each in steps.items()
         }
 
-    def weighted(self, weight: Floats) -> "Sample":
-        return replace(self, weight=weight)
+    def changed(self, weight: Floats, observed: Floats | None = None) -> "Sample":
+        observed = self.observed if observed is None else observed
+        return Sample(replace(self.block, sigma=1 / weight, observed=observed), self.thinning)
 
-    def thinned(self, count: int, rng: np.random.Generator) -> "Sample":
-        """One row at random from each of `count` runs: a regular stride would alias."""
-        if len(self) <= count:
-            return self
-        edges = np.arange(count + 1) * len(self) // count
+    def thinned(self, count: int, random: np.random.Generator) -> "Sample":
         ends = [end for each in self.columns.values() for end in (each.argmin(), each.argmax())]
-        rows = np.union1d(rng.integers(edges[:-1], edges[1:]), np.array(ends, np.int64))
-        columns = {name: column[rows] for name, column in self.columns.items()}
-        thinning = self.thinning * len(self) / count
-        return Sample(columns, self.observed[rows], self.weight[rows], thinning)
+        points = np.union1d(self.block.sample(count, random), np.array(ends, np.int64))
+        return Sample(self.block.take(points), self.thinning * len(self) / count)
 
     def binned(self, count: int) -> "Sample":
         """Weighted means of neighbours in the one variable: they keep faint and narrow features."""
-        if len(self) <= count:
-            return self
+        assert self.block.model.row_by_row
         ((name, x),) = self.columns.items()
         order = slice(None) if (x[1:] >= x[:-1]).all() else np.argsort(x)
         firsts = np.append(0, 1 + np.arange(count - 1) * (len(self) - 2) // (count - 2))
@@ -70,4 +60,19 @@ class Sample:
         centres, means = (
             np.add.reduceat(mass * each[order], firsts) / total for each in (x, self.observed)
         )
-        return Sample({name: centres}, means, unit * np.sqrt(total))
+        sigma = 1 / (unit * np.sqrt(total))
+        return Sample(ResidualBlock(self.block.model, {name: centres}, means, firsts, sigma=sigma))
+
+    def is_misfit(self, residuals: Floats) -> bool:
+        """Whether they hold most of the data's variation, or follow their neighbours."""
+        left, variation = residuals @ residuals, self.block.variation
+        if left <= NEGLIGIBLE_MISFIT * variation:
+            return False
+        correlations = [serial_correlations(residuals[order])[0] for order in self.orders]
+        pattern = standard_score(max(correlations, default=0.0), len(self))
+        return bool(not left < variation / 2 or pattern > FOR_FEW_FITS)
+
+    def are_alike(self, better: Floats, other: Floats) -> bool:
+        """Whether two sets of residuals differ by far less than the noise, but for sign."""
+        gap, floor = np.abs(better) - np.abs(other), NEGLIGIBLE_MISFIT * self.block.variation
+        return bool(gap @ gap <= _SAME_CURVE * (better @ better) / len(gap) + floor)

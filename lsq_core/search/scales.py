@@ -105,6 +105,14 @@ class Scales:
         alike = self.size(node) * np.where(self.chance(0.75), -1, 1) * np.sign(low + high)
         return np.where(self.chance(0.6), inside, np.where(self.chance(0.4), outside, alike))
 
+    def of_any_role(self) -> Floats:
+        """A position, width or rate of a variable, a size of the response, or about one."""
+        choices = [self.decades(-1, 1), self.sample.observed[self.rows()] * self.decades(-1, 1)]
+        for name in self.sample.columns:
+            node = self.structure.graph.name(name)
+            choices += [self.position(node), self.size(node), 1 / self.size(node)]
+        return np.asarray(self.rng.permuted(choices, axis=0)[0])
+
     def _pivot_for(self, node: int) -> Ints:
         """Rows, often where the guides are large. The coordinates of one place share them."""
         variables = self.structure.names_in(node) & self.sample.columns.keys()

@@ -1,16 +1,15 @@
 """What a formula's graph says about its parameters: sums, products, components and waves."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache, cached_property, partial
 from typing import NamedTuple
 
+from lsq_core.formula.decomposition import addends, factors_of, multiplicands, terms_of
 from lsq_core.formula.derivatives import gradient
 from lsq_core.formula.graph import Graph
 from lsq_core.formula.operations import Op
 
 WAVES = (Op.SIN, Op.COS, Op.TAN)
-
-_Parts = list[tuple[int, float]]
 
 
 class Component(NamedTuple):
@@ -25,9 +24,9 @@ class Structure:
         self.graph, self.root, self.names, self.linear = graph, root, names, linear
         self.index = {name: index for index, name in enumerate(names)}
         self.names_in = cache(lambda node: frozenset(graph.names_in(node)))
-        # A node as Σ coefficient·term, and as Π factor^power (but for the sign under a root).
-        self.terms = cache(partial(_flattened, self.addends))
-        self.factors = cache(partial(_flattened, self.multiplicands))
+        self.addends, self.multiplicands = partial(addends, graph), partial(multiplicands, graph)
+        self.terms = cache(partial(terms_of, graph))
+        self.factors = cache(partial(factors_of, graph))
 
     def is_pointwise(self, node: int) -> bool:
         return not self.index.keys() >= self.names_in(node)
@@ -36,26 +35,12 @@ class Structure:
         indices = (self.index.get(name, -1) for name in self.names_in(node))
         return tuple(sorted(index for index in indices if index >= self.linear))
 
-    def addends(self, node: int) -> _Parts:
-        op, args, _, _ = self.graph.nodes[node]
-        signs = {Op.ADD: (1.0, 1.0), Op.SUB: (1.0, -1.0), Op.NEG: (-1.0,)}.get(op, ())
-        return list(zip(args, signs, strict=False))
-
-    def multiplicands(self, node: int) -> _Parts:
-        op, args, _, _ = self.graph.nodes[node]
-        if op is Op.NEG:
-            return [(args[0], 1.0), (self.graph.constant(-1), 1.0)]
-        if op is Op.POW and (power := self.graph.number_at(args[1])) is not None:
-            return [(args[0], power)]
-        powers = {Op.MUL: (1.0, 1.0), Op.DIV: (1.0, -1.0), Op.SQRT: (0.5,), Op.ABS: (1.0,)}
-        return list(zip(args, powers.get(op, ()), strict=False))
-
     @cached_property
     def components(self) -> list[Component]:
         """Groups of nonlinear parameters that can be drawn afresh while the others stay."""
         groups: dict[tuple[int, ...], tuple[int, ...]] = {}
-        for index, slope in enumerate(gradient(self.graph, self.root, self.names[: self.linear])):
-            shape = self.nonlinear_in(slope)
+        for index, basis in enumerate(gradient(self.graph, self.root, self.names[: self.linear])):
+            shape = self.nonlinear_in(basis)
             groups[shape] = (*groups.get(shape, ()), index)
         for term, _ in self.terms(self.root):
             groups.setdefault(self.nonlinear_in(term), ())
@@ -70,14 +55,14 @@ class Structure:
 
     @cached_property
     def shifts(self) -> dict[int, tuple[int, int]]:
-        """For each parameter that moves a wave as a whole: the angle, and its slope by it."""
+        """For each parameter that moves a wave as a whole: the angle, and its derivative by it."""
         shifts = {}
         for angle in self.angles:
             indices = self.nonlinear_in(angle)
-            slopes = gradient(self.graph, angle, [self.names[i] for i in indices], self.names)
-            for index, slope in zip(indices, slopes, strict=True):
-                if not self.is_pointwise(slope):
-                    shifts[index] = (angle, slope)
+            jacobian = gradient(self.graph, angle, [self.names[i] for i in indices], self.names)
+            for index, derivative in zip(indices, jacobian, strict=True):
+                if not self.is_pointwise(derivative):
+                    shifts[index] = (angle, derivative)
         return shifts
 
     @cached_property
@@ -90,17 +75,3 @@ class Structure:
                 uniform = (part for part in parts if not self.is_pointwise(part))
                 positions.update(index for part in uniform for index in self.nonlinear_in(part))
         return positions
-
-
-def _flattened(parts_of: Callable[[int], _Parts], node: int) -> _Parts:
-    pending, leaves = {node: 1.0}, []
-    while pending:
-        # The latest node first, so that a shared one is opened once.
-        latest = max(pending)
-        outer = pending.pop(latest)
-        parts = parts_of(latest)
-        for part, inner in parts:
-            pending[part] = pending.get(part, 0.0) + outer * inner
-        if not parts and outer:
-            leaves.append((latest, outer))
-    return leaves[::-1]

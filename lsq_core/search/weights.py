@@ -1,47 +1,26 @@
 """Weights with which plain least squares stands in for a loss, or for errors in x."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import ndimage
 
 from lsq_core.arrays import Floats
-from lsq_core.formula.derivatives import gradient
-from lsq_core.formula.evaluate import evaluate
-from lsq_core.problem.losses import estimate_scale
-from lsq_core.problem.problem import FitProblem
+from lsq_core.problem.losses import SQUARES, Cauchy, Poisson
+from lsq_core.problem.problem import Problem
 from lsq_core.search.landscape import Landscape
 from lsq_core.search.sample import SIGMA, Sample
-from lsq_core.solvers.minimum import Problem
 
 _NEIGHBOURS = 11  # more than twice the outliers that are likely to fall side by side
 _FEWEST_COUNTS = 0.3  # as a share of the mean, where that is below one
-_LIFTS = 10
-
-
-def is_counts(problem: Problem) -> bool:
-    return problem.loss is not None and problem.loss.name == "poisson"
-
-
-def is_robust(problem: Problem) -> bool:
-    return problem.loss is not None and not is_counts(problem)
-
-
-def needs_reweighting(problem: Problem) -> bool:
-    if problem.loss is not None:
-        return True
-    return (
-        isinstance(problem, FitProblem) and problem.has_errors_in_x and not problem.model.implicit
-    )
+_LIFTS = 10  # each triples the weight of the points where the model is too low
 
 
 def first_weights(problem: Problem, sample: Sample) -> Sample:
     """Before there is a fit, each point's neighbours say what to expect of it."""
-    if problem.loss is None or not sample.observed.any():
+    if problem.loss is SQUARES or not sample.observed.any():
         return sample
     order = sample.orders[0] if len(sample.orders) == 1 else None
     expected = np.full(len(sample), np.median(sample.observed))
-    if is_counts(problem):
+    if isinstance(problem.loss, Poisson):
         expected = sample.observed.copy()
         if order is not None:
             expected[order] = ndimage.uniform_filter1d(expected[order], 3, mode="nearest")
@@ -57,14 +36,14 @@ def first_weights(problem: Problem, sample: Sample) -> Sample:
 def later_weights(problem: Problem, sample: Sample, landscape: Landscape, values: Floats) -> Sample:
     """Those that suit the fit at `values`. `sample` is the landscape's, with the stated errors."""
     curve = landscape.curve(values)
-    if is_counts(problem):
+    if isinstance(problem.loss, Poisson):
         return _for_counts(sample, curve)
-    if isinstance(problem, FitProblem) and problem.has_errors_in_x:
-        sample = _for_errors_in_x(sample, landscape, values)
-    if problem.loss is None:
+    if problem.has_errors_in_x:
+        sample = _for_errors_in_x(sample, values)
+    if problem.loss is SQUARES:
         return sample
     residuals = sample.weight * (sample.observed - curve)
-    return _for_outliers(sample, residuals, estimate_scale("cauchy", residuals, len(values)))
+    return _for_outliers(sample, residuals, Cauchy().robust_scale(residuals, len(values)))
 
 
 def lifted(landscape: Landscape, values: Floats) -> Floats:
@@ -76,9 +55,9 @@ def lifted(landscape: Landscape, values: Floats) -> Floats:
         if not low.any():
             break
         observed = np.where(low, np.maximum(pulled.observed, least), pulled.observed)
-        pulled = replace(pulled, observed=observed, weight=pulled.weight * np.where(low, 3, 1))
+        pulled = pulled.changed(pulled.weight * np.where(low, 3, 1), observed)
         landscape.use(pulled)
-        values = landscape.descend(values[None], steps=20).values[0]
+        values = landscape.minimise(values[None], steps=20).values[0]
     landscape.use(sample)
     return values
 
@@ -88,22 +67,20 @@ def _least_count(sample: Sample) -> float:
 
 
 def _for_counts(sample: Sample, expected: Floats) -> Sample:
-    return sample.weighted(sample.weight / np.sqrt(np.fmax(expected, 0) + _least_count(sample)))
+    return sample.changed(sample.weight / np.sqrt(np.fmax(expected, 0) + _least_count(sample)))
 
 
 def _for_outliers(sample: Sample, residuals: Floats, scale: float) -> Sample:
     """Cauchy's weights, whatever the loss: under them no point can cost more than scale²."""
-    return sample.weighted(sample.weight / np.hypot(1, residuals / scale))
+    return sample.changed(sample.weight / np.hypot(1, residuals / scale))
 
 
-def _for_errors_in_x(sample: Sample, landscape: Landscape, values: Floats) -> Sample:
+def _for_errors_in_x(sample: Sample, values: Floats) -> Sample:
     """The effective variance σ_y² + Σ(σₓ·∂f/∂x)²."""
-    subject, columns = landscape.subject, sample.columns
+    columns = sample.columns
     uncertain = [name for name in columns if SIGMA + name in columns]
-    slopes = gradient(subject.graph, subject.root, uncertain, subject.names)
-    known = dict(zip(subject.names, values, strict=True)) | columns
     sigma = 1 / sample.weight
-    for name, slope in zip(uncertain, evaluate(subject.graph, slopes, known), strict=True):
-        spread = slope * columns[SIGMA + name]
-        sigma = np.hypot(sigma, np.where(np.isfinite(spread), spread, 0.0))
-    return sample.weighted(1 / sigma)
+    for name, derivative in zip(uncertain, sample.block.jacobian(uncertain, values), strict=False):
+        error = derivative * columns[SIGMA + name]
+        sigma = np.hypot(sigma, np.where(np.isfinite(error), error, 0.0))
+    return sample.changed(1 / sigma)

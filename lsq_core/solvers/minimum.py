@@ -1,19 +1,18 @@
-"""What a solver hands to inference."""
+"""What a solver hands to the statistics."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import TypeVar
 
 from lsq_core.arrays import Floats
-from lsq_core.problem.problem import FitProblem, ResidualsProblem
-from lsq_core.runtime.control import Control
 from lsq_core.solvers.iteration.driver import Run
-from lsq_core.spec.codes import ErrorCode
+from lsq_core.solvers.iteration.iterate import Stop
+from lsq_core.spec.codes import ErrorCode, StopReason
 from lsq_core.spec.errors import LsqError
+from lsq_core.spec.phrases import quoted
 from lsq_core.spec.results import ResultWarning
-from lsq_core.spec.search_report import SearchReport
 
-Problem: TypeAlias = FitProblem | ResidualsProblem
+_Found = TypeVar("_Found")
 
 
 @dataclass
@@ -37,20 +36,28 @@ class Minimum:
     loss_scale: float | None = None
     delta: dict[str, Floats] | None = None
     choice: str | None = None
-    search: SearchReport | None = None
-    warnings: list[ResultWarning] = field(default_factory=list)
+    rows_on_edge: list[int] = field(default_factory=list)  # where no counts are expected
+    warnings: list[ResultWarning] = field(default_factory=list)  # of a linear method
+
+    @property
+    def converged(self) -> bool:
+        return self.run.stop.converged
 
     @property
     def cost(self) -> float:
         return self.run.final.cost
 
 
-# The request's method and options, from a whole start to the nearest minimum. It raises
-# `invalid_start` when the residuals are not finite there.
-LocalSolver: TypeAlias = Callable[[Problem, Floats, Control], Minimum]
+def diverged(names: Iterable[str]) -> Stop:
+    names = tuple(names)
+    message = (
+        f"The objective has no minimum in this direction: {quoted(names)} grew without limit. Try "
+        "another start, bounds, or a model with fewer parameters."
+    )
+    return Stop(StopReason.DIVERGED, False, message, names)
 
 
-def unless_undefined(solve: Callable[..., Minimum], *arguments: object) -> Minimum | None:
+def unless_undefined(solve: Callable[..., _Found], *arguments: object) -> _Found | None:
     """None if the model is not finite at the start; a linear one says `not_finite` for that."""
     try:
         return solve(*arguments)

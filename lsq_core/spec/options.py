@@ -1,5 +1,6 @@
 """The parts of a request that solvers may see."""
 
+from dataclasses import dataclass, field
 from typing import Annotated, Literal, TypeAlias
 
 from pydantic import BeforeValidator, Field
@@ -50,3 +51,18 @@ class Options(RequestPart):
     @property
     def has_tolerance(self) -> bool:
         return not (self.ftol is None and self.xtol is None and self.gtol is None)
+
+
+@dataclass(frozen=True)
+class SolverSettings:
+    """How to solve, apart from what."""
+
+    method: str = "auto"
+    options: Options = field(default_factory=Options)
+    intervals: Literal["profile", "bootstrap"] | None = None
+
+    @property
+    def may_leave_starts(self) -> bool:
+        """A named method, a limit on the steps or a tolerance asks for the given starts."""
+        limited = self.options.max_iter is not None or self.options.has_tolerance
+        return self.method == "auto" and not limited

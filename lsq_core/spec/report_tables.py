@@ -7,6 +7,7 @@ from itertools import islice
 
 import numpy as np
 
+from lsq_core.spec.codes import WarningCode
 from lsq_core.spec.results import BatchResult, Estimate, LinearResult, QuadraticResult
 from lsq_core.spec.rounding import number, rounded_to, with_error
 from lsq_core.spec.text_layout import table
@@ -85,7 +86,9 @@ def curve_table(result: BatchResult, estimates: Mapping[str, Estimate]) -> list[
             with_error(_entry(estimates[name].value, index), _entry(estimates[name].stderr, index))
             for name in names
         )
-        verdict = "" if curves.converged[index] else f"not converged ({curves.stop_reason[index]})"
+        codes = [] if curves.warnings is None else curves.warnings[index]
+        ending = [] if curves.converged[index] else [f"not converged ({curves.stop_reason[index]})"]
+        verdict = ", ".join(ending + [code for code in codes if code != WarningCode.NOT_CONVERGED])
         cells = [" ± ".join(pair) for pair in pairs]
         rows.append(
             [group_text(curves.group[index]), *cells, number(curves.rss[index], 4), verdict]

@@ -5,7 +5,15 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import BeforeValidator, Field
 
-from lsq_core.spec.options import Count, ErrorConvention, Kind, LossName, Options, as_list
+from lsq_core.spec.options import (
+    Count,
+    ErrorConvention,
+    Kind,
+    LossName,
+    Options,
+    SolverSettings,
+    as_list,
+)
 from lsq_core.spec.request_fields import DataValue, Flags, Number, Operand, RequestPart, Switch
 
 
@@ -99,6 +107,10 @@ class SolveRequest(RequestPart):
         return "linear" if self.residuals is None else "residuals"
 
     @property
+    def solver_settings(self) -> SolverSettings:
+        return SolverSettings(self.method, self.options, self.intervals)
+
+    @property
     def has_many_curves(self) -> bool:
         return self.batch or self.group_by is not None
 
@@ -109,6 +121,11 @@ class SolveRequest(RequestPart):
         counts = self.loss is not None and self.loss.name == "poisson"
         stated = self.sigma is not None or self.covariance is not None
         return "absolute" if stated or counts else "scaled"
+
+    @property
+    def has_stated_errors(self) -> bool:
+        """Whether the rss is a chi-square."""
+        return self.error_convention == "absolute" and self.loss is None
 
     def given(self, name: str) -> bool:
         """Whether the field asks for anything: `false` and `{}` do not."""

@@ -57,6 +57,10 @@ def _labels(value: Any) -> AnyArray:
     return label_array(value) if len(value) and isinstance(value[0], str) else _column(value)
 
 
+def _lists(value: Any) -> AnyArray:
+    return value if isinstance(value, np.ndarray) else np.fromiter(value, object, len(value))
+
+
 def _columns(value: Any) -> Columns:
     return Columns({name: _column(column) for name, column in value.items()})
 
@@ -75,6 +79,12 @@ Reals: TypeAlias = Annotated[
     Any,  # a float, or an array of one or two dimensions
     PlainValidator(_floats),
     WithJsonSchema({"anyOf": [_NUMBER, _VECTOR, _MATRIX]}),
+]
+# An array of objects: a list of codes each.
+CodeLists: TypeAlias = Annotated[
+    AnyArray,
+    PlainValidator(_lists),
+    WithJsonSchema({"type": "array", "items": {"type": "array", "items": {"type": "string"}}}),
 ]
 Column: TypeAlias = Annotated[AnyArray, PlainValidator(_column)]
 Labels: TypeAlias = Annotated[AnyArray, PlainValidator(_labels)]

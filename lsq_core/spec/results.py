@@ -1,13 +1,14 @@
 """The result of each kind of problem."""
 
-from typing import Annotated, Literal, TypeAlias, cast
+from typing import Annotated, Any, Literal, TypeAlias, cast
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from lsq_core.spec.codes import StopReason, WarningCode
 from lsq_core.spec.file_report import FileReport
 from lsq_core.spec.options import ErrorConvention
 from lsq_core.spec.result_fields import (
+    CodeLists,
     Column,
     Columns,
     History,
@@ -117,8 +118,15 @@ class FitResult(FormulaResult):
     )
 
 
+def _without_required_warnings(schema: dict[str, Any]) -> None:
+    schema["required"] = [name for name in schema["required"] if name != "warnings"]
+
+
 class Curves(Record):
     """One entry a curve, in order of first appearance."""
+
+    # Stored jobs are sent as they were written, and the first release wrote no `warnings`.
+    model_config = ConfigDict(json_schema_extra=_without_required_warnings)
 
     group: Annotated[Labels, column_of(["number", "string"])]
     converged: Annotated[Column, column_of("boolean")]
@@ -126,6 +134,7 @@ class Curves(Record):
     rss: Annotated[Column, column_of(["number", "null"])]
     dof: Annotated[Column, column_of("integer")]
     iterations: Annotated[Column, column_of("integer")]
+    warnings: CodeLists | None = Field(default=None, description="Each curve's own warning codes.")
     residual_norm: list[Reals] | None = Field(
         default=None, description="Each curve's history, on request."
     )

@@ -9,11 +9,12 @@ fitted          the model at each point (not kept for many curves: it is cheap t
 residual        observed − fitted, unweighted; the residuals themselves in a `residuals` problem
 sigma           the response's standard deviation (1/√weight), broadcastable to `observed`
 variable:NAME   a variable of the model at the points used, broadcastable to `observed`; a
-                constant has no dimensions
+                constant has no dimensions. A model that is not row by row keeps every row.
 sigma:NAME      that variable's standard deviation
 curve           with `group_by`, each point's curve, as an index into `curves`
 covariance      for many curves, that of the free parameters: curves × parameters × parameters
-spread:NAME     for one curve, the `root`, `unseen` and `scales` of `inference.spread.Spread`
+spread:NAME     for one curve, the `root`, `null_space` ("unseen") and `scales` of its
+                `CovarianceFactor`
 unit_variance   the variance of a weighted residual: one number, or one a curve
 residuals       the expressions of a `residuals` problem, whose variables are then kept whole
 quadratic_form  with two unknowns in a linear or quadratic problem, the 3 × 3 matrix Q for which
@@ -27,7 +28,7 @@ from lsq_core.spec.results import Result
 
 VARIABLE_PREFIX = "variable:"
 SIGMA_PREFIX = "sigma:"
-SPREAD_PREFIX = "spread:"
+COVARIANCE_FACTOR = ("spread:root", "spread:unseen", "spread:scales")
 
 
 @dataclass

@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from lsq_core.labels import label_array
 from lsq_core.spec.results import BatchResult
 from lsq_core.spec.solution import VARIABLE_PREFIX, Solution, with_prefix
 from service.exports.curve_points import points_of_curves
@@ -20,6 +21,8 @@ def contents_of(solution: Solution) -> dict[str, Any]:
     del contents["files"]
     if isinstance(solution.result, BatchResult) and "covariance" in solution.arrays:
         contents["covariance"] = solution.arrays["covariance"]
+    if isinstance(solution.result, BatchResult) and solution.result.curves.warnings is not None:
+        contents["curves"]["warnings"] = codes_as_text(solution.result.curves.warnings)
     if data := with_prefix(solution.arrays, VARIABLE_PREFIX):
         contents["data"] = data
     return contents | points_of(solution)
@@ -34,6 +37,11 @@ def points_of(solution: Solution) -> dict[str, Array]:
         arrays["row"] = mapped(arrays["row"], lambda rows: rows + 1)
     names = ("row", "group", "observed", "sigma", "fitted", "residual")
     return {name: arrays[name] for name in names if name in arrays}
+
+
+def codes_as_text(warnings: Array) -> Array:
+    """Each curve's, separated by spaces."""
+    return mapped(warnings, lambda some: label_array([" ".join(codes) for codes in some]), object)
 
 
 def distinct_names(names: Iterable[str], adapt: Callable[[str], str] = str) -> list[str]:

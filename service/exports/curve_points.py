@@ -3,9 +3,9 @@
 import numpy as np
 
 from lsq_core.arrays import AnyArray, Floats, NamedArrays
+from lsq_core.dispatch.stored_fit import fitted_curves
 from lsq_core.spec.results import BatchResult
 from lsq_core.spec.solution import VARIABLE_PREFIX
-from lsq_core.statistics.stored_fit import fitted_curves
 from worker.lazy_array import Array, LazyArray, mapped
 
 

@@ -8,7 +8,7 @@ from lsq_core.labels import label_array
 from lsq_core.spec.artifacts import Table
 from lsq_core.spec.results import BatchResult, Estimate, FitResult, LinearResult, QuadraticResult
 from lsq_core.spec.solution import VARIABLE_PREFIX, Solution, with_prefix
-from service.exports.contents import distinct_names, points_of
+from service.exports.contents import codes_as_text, distinct_names, points_of
 from service.exports.csv_file import Column
 from service.exports.curve_points import rows_of
 from worker.lazy_array import Array, LazyArray, row_blocks, row_bytes
@@ -86,6 +86,8 @@ def _curves(result: BatchResult) -> Iterator[Column]:
         yield from zip(titles, _numbers(estimate, len(curves.group)), strict=True)
     for name in ("converged", "stop_reason", "rss", "dof", "iterations"):
         yield name, getattr(curves, name)
+    if curves.warnings is not None:
+        yield "warnings", codes_as_text(curves.warnings)
 
 
 def _numbers(estimate: Estimate, count: int) -> list[Array]:

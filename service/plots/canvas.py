@@ -77,13 +77,25 @@ def literal(text: str, longest: int = 60) -> str:
     return (" " * text.startswith("_") + text).replace("$", r"\$")
 
 
-def new_figure(title: str, result: Result | None = None, facts: Sequence[str] = ()) -> Figure:
-    """A plot travels without its report, so its heading says whether to trust the result."""
+def new_figure(
+    title: str, result: Result | None = None, facts: Sequence[str] = (), curves: Sequence[int] = ()
+) -> Figure:
+    """A plot travels without its report, so its heading says whether to trust what it shows.
+
+    `curves` are those of a batch that are drawn.
+    """
     lines = [(line, 11.5, INK) for line in textwrap.wrap(title, 82, max_lines=2, placeholder=" …")]
     lines += [(line, 9.5, INK) for line in _packed(facts)]
     if result is not None:
-        lines.append((_verdict(result), 9, MUTED if result.converged else ALARM))
-        codes = {str(each.code): None for each in result.warnings}
+        converged, codes = result.converged, {str(each.code): None for each in result.warnings}
+        if (
+            curves
+            and isinstance(result, BatchResult)
+            and (own := result.curves.warnings) is not None
+        ):
+            converged = all(result.curves.converged[at] for at in curves)
+            codes = {code: None for at in curves for code in own[at]}
+        lines.append((_verdict(result, curves), 9, MUTED if converged else ALARM))
         codes.pop(WarningCode.NOT_CONVERGED, None)
         if codes:
             lines.append((f"Warnings: {', '.join(codes)}", 9, CAUTION))
@@ -117,10 +129,18 @@ def _packed(facts: Sequence[str], width: int = 100, most_lines: int = 3) -> list
     return lines
 
 
-def _verdict(result: Result) -> str:
+def _verdict(result: Result, curves: Sequence[int]) -> str:
+    converged, reason, iterations = result.converged, result.stop_reason, result.iterations
     if isinstance(result, BatchResult):
-        return f"{result.method}: {converged_text(result.curves.converged)}"
-    steps = count_of(result.iterations, "iteration")
-    if not result.converged:
-        return f"{result.method}: NOT CONVERGED ({result.stop_reason}) after {steps}"
+        if len(curves) != 1:
+            return f"{result.method}: {converged_text(result.curves.converged)}"
+        each, (at,) = result.curves, curves
+        converged, reason, iterations = (
+            each.converged[at],
+            each.stop_reason[at],
+            each.iterations[at],
+        )
+    steps = count_of(iterations, "iteration")
+    if not converged:
+        return f"{result.method}: NOT CONVERGED ({reason}) after {steps}"
     return f"{result.method}: converged in {steps}"

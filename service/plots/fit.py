@@ -5,11 +5,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lsq_core.arrays import Floats
+from lsq_core.dispatch.stored_fit import StoredFit
 from lsq_core.spec.artifacts import PlotOptions
 from lsq_core.spec.results import BatchResult, FitResult
 from lsq_core.spec.rounding import number, with_error
 from lsq_core.spec.solution import Solution
-from lsq_core.statistics.stored_fit import StoredFit
 from service.plots.canvas import COLOURS, MUTED, add_legend, literal, new_figure
 from service.plots.other_fits import draw_implicit, matrix_figure
 from service.plots.points import draw_points
@@ -25,7 +25,8 @@ def fit_figure(solution: Solution, options: PlotOptions) -> Figure:
         return matrix_figure(solution, options)
     fits = fits_of(solution, options)
     first = next(iter(fits.values()))
-    figure = new_figure(result.model, result, _facts(result, fits))
+    curves = [fit.curve for fit in fits.values() if fit.curve is not None]
+    figure = new_figure(result.model, result, _facts(result, fits), curves)
     if first.model.implicit:
         draw_implicit(figure, fits, options)
         return figure
@@ -72,7 +73,7 @@ def _facts(result: FitResult | BatchResult, fits: dict[str, StoredFit]) -> list[
 
 def _abscissa(series: Series, variable: str | None) -> Floats:
     fit = series.fit
-    return drawable((fit.fitted if variable is None else fit.points.columns[variable])[series.rows])
+    return drawable((fit.fitted if variable is None else fit.block.columns[variable])[series.rows])
 
 
 def _set_scales(
@@ -82,16 +83,16 @@ def _set_scales(
     if "x" in options.log if options.log else variable is not None and is_geometric(x):
         make_logarithmic(axes, "x", x)
     if "y" in (options.log or ""):
-        y = np.concatenate([each.fit.points.observed[each.rows] for each in series])
+        y = np.concatenate([each.fit.block.observed[each.rows] for each in series])
         make_logarithmic(axes, "y", drawable(y))
 
 
 def _deviations(fit: StoredFit) -> Floats | None:
-    return np.sqrt(fit.fitted) if fit.result.loss == "poisson" else fit.points.sigma
+    return np.sqrt(fit.fitted) if fit.result.loss == "poisson" else fit.block.sigma
 
 
 def _draw_data(upper: Axes, lower: Axes, series: Series, variable: str | None, colour: str) -> None:
-    fit, rows, points = series.fit, series.rows, series.fit.points
+    fit, rows, points = series.fit, series.rows, series.fit.block
     x = _abscissa(series, variable)
     x_error = points.sigma_x.get(variable or "")
     draw_points(

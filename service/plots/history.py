@@ -25,7 +25,8 @@ def history_figure(solution: Solution, options: PlotOptions) -> Figure:
     result = solution.result
     if isinstance(result, BatchResult) and (lines := _lines_of_curves(result, options)):
         note = curves_note(result, [line.label for line in lines])
-        return _panels(new_figure("Convergence", result, note), {"residual_norm": lines}, options)
+        figure = new_figure("Convergence", result, note, chosen_curves(result, options.curve))
+        return _panels(figure, {"residual_norm": lines}, options)
     if options.curve is not None:
         detail = (
             'Only a fit of many curves with options.record = ["residual_norm"] keeps a history '

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from lsq_core.dispatch.stored_fit import StoredFit
 from lsq_core.spec.artifacts import PlotOptions
 from lsq_core.spec.solution import Solution
-from lsq_core.statistics.stored_fit import StoredFit
 from service.plots.canvas import COLOURS, MUTED, add_legend, cannot_plot, literal, new_figure
 from service.plots.points import draw_points
 from service.plots.scales import drawable
@@ -51,7 +51,7 @@ def draw_implicit(figure: Figure, fits: dict[str, StoredFit], options: PlotOptio
     axes = figure.subplots()
     axes.margins(0.2)
     for fit, colour in zip(fits.values(), COLOURS, strict=False):
-        columns, errors = fit.points.columns, fit.points.sigma_x
+        columns, errors = fit.block.columns, fit.block.sigma_x
         x, y = drawable(columns[x_name]), drawable(columns[y_name])
         draw_points(axes, x, y, colour, x_error=errors.get(x_name), y_error=errors.get(y_name))
     axes.set(

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 from scipy.interpolate import RectBivariateSpline
 
 from lsq_core.arrays import Floats
+from lsq_core.dispatch.stored_fit import StoredFit
 from lsq_core.spec.artifacts import PlotOptions
 from lsq_core.spec.phrases import quoted
 from lsq_core.spec.results import FitResult, Result
 from lsq_core.spec.solution import Solution
-from lsq_core.statistics.stored_fit import StoredFit
 from service.plots.canvas import COLOURS, INK, cannot_plot, literal, new_figure
 from service.plots.iterations import iterates_of, require_rows, start_note
 from service.plots.scales import drawable

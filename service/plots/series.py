@@ -6,13 +6,13 @@ from typing import TypeAlias
 import numpy as np
 
 from lsq_core.arrays import Bools, Floats
+from lsq_core.dispatch.stored_fit import StoredFit
 from lsq_core.spec.artifacts import PlotOptions
 from lsq_core.spec.phrases import quoted, suggestion
 from lsq_core.spec.report_tables import group_text
 from lsq_core.spec.results import BatchResult, FitResult
 from lsq_core.spec.rounding import number
 from lsq_core.spec.solution import Solution
-from lsq_core.statistics.stored_fit import StoredFit
 from service.plots.canvas import COLOURS, cannot_plot
 
 _Level: TypeAlias = tuple[dict[str, float], Bools]
@@ -68,8 +68,8 @@ def horizontal_variable(fit: StoredFit, against: str | None) -> str | None:
         raise cannot_plot(f"The model has no variable '{against[:60]}'.{hint}", "against")
     if against is not None or len(names) == 1:
         return against or names[0]
-    stride = max(1, len(fit.points) // _SAMPLE)
-    richest = max(names, key=lambda name: len(np.unique(fit.points.columns[name][::stride])))
+    stride = max(1, len(fit.block) // _SAMPLE)
+    richest = max(names, key=lambda name: len(np.unique(fit.block.columns[name][::stride])))
     return richest if _levels(fit, richest) is not None else None
 
 
@@ -89,10 +89,10 @@ def series_of(fits: dict[str, StoredFit], variable: str | None) -> list[Series]:
 def _levels(fit: StoredFit, variable: str) -> list[_Level] | None:
     """Each setting of the other variables with its rows, or None if there are many settings."""
     others: dict[str, Floats] = {
-        name: column for name, column in fit.points.columns.items() if name != variable
+        name: column for name, column in fit.block.columns.items() if name != variable
     }
     levels: list[_Level] = []
-    left = np.ones(len(fit.points), bool)
+    left = np.ones(len(fit.block), bool)
     while left.any():
         if len(levels) == min(len(COLOURS), max(1, len(left) // 2)):
             return None

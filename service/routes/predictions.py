@@ -3,13 +3,13 @@
 from fastapi import APIRouter, Request, Response
 from pydantic import ValidationError
 
+from lsq_core.dispatch.predict import predict
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.limits import MEBIBYTE, OutOfRoomError, room_for
 from lsq_core.spec.prediction import Prediction, PredictRequest
 from lsq_core.spec.result_fields import to_json
 from lsq_core.spec.validation import explain
-from lsq_core.statistics.predict import predict
 from service.bodies.stream import content_of
 from service.dependencies import JsonBody, SolvedJob, backend_of
 from service.download import Download

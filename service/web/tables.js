@@ -73,7 +73,9 @@ function curveTable(curves, estimates) {
       const each = entryOf(estimate, index);
       return `${roundingFor(each.value, each.stderr)(each.value)} ${errorText(each)}`;
     });
-    const verdict = curves.converged[index] ? "" : `not converged (${curves.stop_reason[index]})`;
+    const ending = curves.converged[index] ? [] : [`not converged (${curves.stop_reason[index]})`];
+    const codes = (curves.warnings?.[index] ?? []).filter((code) => code !== "not_converged");
+    const verdict = [...ending, ...codes].join(", ");
     return [String(group), ...cells, number(curves.rss[index], 4), verdict];
   });
 }

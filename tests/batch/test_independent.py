@@ -4,12 +4,12 @@ from scipy.optimize import curve_fit
 
 import lsq_core
 from lsq_core import dispatch
+from lsq_core.dispatch.predict import predict
 from lsq_core.problem.building.sources import gather_variables
 from lsq_core.runtime.control import Control
 from lsq_core.spec.prediction import PredictRequest
 from lsq_core.spec.result_fields import to_json
 from lsq_core.spec.validation import parse_request
-from lsq_core.statistics.predict import predict
 from tests.batch.curves import (
     DECAY,
     DECAY_START,

@@ -80,3 +80,17 @@ def test_parts_that_never_ran_or_ran_out_of_time_are_marked(tiny_parts):
 def test_little_work_is_done_on_the_spot():
     solution = divided(batch_request(DECAY, measured(decay, near(DECAY_START, 90)), DECAY_START), 8)
     assert isinstance(solution, Solution) and solution.result.variables == ["y", "x"]
+
+
+def test_parts_that_the_first_release_solved_are_judged_when_they_join(tiny_parts):
+    y = measured(decay, near(DECAY_START, 90))
+    y[70] += 0.1 * (-1) ** np.arange(len(X))
+    split = divided(batch_request(DECAY, y, DECAY_START, sigma=0.05), 3)
+    solved = [parts.solve_part(part, Control()) for part in split.parts]
+    for part in solved:
+        del part.arrays["chance"]
+        part.arrays["flags"][:], part.meta["notes"] = 0, {}
+    del split.plan.arrays["incomplete"]
+    result = parts.join_parts(split.plan, solved).result
+    assert result.curves.warnings[70] == ["poor_fit"]
+    assert "1 of 90 curves (70," in result.warnings[0].detail

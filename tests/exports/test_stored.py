@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from lsq_core.dispatch.predict import predict
 from lsq_core.spec.artifacts import ExportOptions, PlotOptions
 from lsq_core.spec.prediction import PredictRequest
 from lsq_core.spec.result_fields import to_json
-from lsq_core.statistics.predict import predict
 from service.exports.export import export
 from service.plots.plot import plot
 from tests.harness import RedisServer

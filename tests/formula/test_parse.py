@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 from lsq_core import LsqError
 from lsq_core.formula.derivatives import gradient
 from lsq_core.formula.evaluate import evaluate
-from lsq_core.formula.linearity import linear_names
 from lsq_core.formula.parse import FUNCTION_NAMES, parse
+from lsq_core.models.formula import FormulaModel
+from lsq_core.models.model import Expression
 
 
 def value_of(text, **values):
@@ -92,7 +93,8 @@ def test_long_flat_sum_is_differentiated():
 )
 def test_linear_parameters_are_found(text, linear):
     formula = parse(text, "model")
-    assert linear_names(formula.graph, formula.root, "abc") == list(linear)
+    model = FormulaModel(Expression(formula.graph, formula.root), tuple("abc"), ("x",))
+    assert model.linear_among("abc") == list(linear)
 
 
 PIECES = [*FUNCTION_NAMES, *"ax()[],+-*/^<=~`'. 01e", "and", "not", "==", "**", "1e308", "pi"]

@@ -5,12 +5,14 @@ import pytest
 
 from lsq_core import solve
 from tests.reference import NIST_NONLINEAR, nist_nonlinear
+from tests.solutions import solved
 
 T = np.linspace(0, 5, 40)
 NOISE = np.random.default_rng(2).normal(scale=0.1, size=40)
 DECAY = {"model": "y = a*exp(-k*t) + c", "data": {"t": T, "y": 4 * np.exp(-0.8 * T) + 1 + NOISE}}
 FAR = {"params": {"a": 1, "k": 5, "c": 0}, "method": "levenberg_marquardt"}
 STEP = {"t": T, "y": (T > 2.5) + 0.0}
+PATTERNED = ["Chwirut1", "Kirby2", "Nelson"]
 
 
 def warnings_of(request):
@@ -62,8 +64,18 @@ def test_sound_fit_has_no_warning(fields):
 
 
 @pytest.mark.parametrize("name", NIST_NONLINEAR)
-def test_certified_fit_has_no_warning(name):
-    assert warnings_of(nist_nonlinear(name).request(2)) == {}
+def test_certified_fit_has_no_undeserved_warning(name):
+    deserved = {"poor_fit"} if name in PATTERNED else set()
+    assert warnings_of(nist_nonlinear(name).request(2)).keys() == deserved
+
+
+@pytest.mark.parametrize("name", PATTERNED)
+def test_no_shuffle_of_those_residuals_correlates_as_they_do(name):
+    arrays = solved(nist_nonlinear(name).request(2)).arrays
+    variables = [values for key, values in arrays.items() if key.startswith("variable:")]
+    residuals = arrays["residual"][np.lexsort(variables)]
+    shuffled = np.random.default_rng(0).permuted(np.tile(residuals, (20_000, 1)), axis=1)
+    assert residuals[1:] @ residuals[:-1] > (shuffled[:, 1:] * shuffled[:, :-1]).sum(axis=1).max()
 
 
 def test_minimum_with_a_singular_jacobian_is_not_an_early_stop():

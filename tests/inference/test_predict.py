@@ -5,12 +5,12 @@ import pytest
 from scipy import stats
 
 from lsq_core import LsqError, dispatch
+from lsq_core.dispatch.predict import predict
+from lsq_core.dispatch.stored_fit import StoredFit, fitted_curves
 from lsq_core.problem.building.sources import gather_variables
 from lsq_core.runtime.control import Control
 from lsq_core.spec.prediction import PredictRequest
 from lsq_core.spec.validation import parse_request
-from lsq_core.statistics.predict import predict
-from lsq_core.statistics.stored_fit import StoredFit, fitted_curves
 
 X = np.arange(12.0)
 Y = 2 * X + 1 + np.random.default_rng(4).normal(size=12)

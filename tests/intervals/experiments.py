@@ -7,11 +7,11 @@ import numpy as np
 from scipy import linalg
 
 from lsq_core import dispatch
+from lsq_core.dispatch.predict import predict
 from lsq_core.problem.building.sources import gather_variables
 from lsq_core.runtime.control import Control
 from lsq_core.spec.prediction import PredictRequest
 from lsq_core.spec.validation import parse_request
-from lsq_core.statistics.predict import predict
 
 KINDS = ("linear", "profile", "bootstrap", "confidence band", "prediction band")
 _SIGMA = 0.2

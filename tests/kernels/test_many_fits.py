@@ -3,12 +3,14 @@ import pytest
 from scipy.optimize import least_squares
 
 from lsq_core.formula.parse import parse
-from lsq_core.kernels.fit_state import STOP_REASONS
-from lsq_core.kernels.many_fits import Curves, ManyFits
-from lsq_core.problem.losses import objective_of, rss_of
+from lsq_core.models.formula import FormulaModel
+from lsq_core.models.model import Expression
+from lsq_core.problem.batch import Curves
+from lsq_core.problem.losses import LOSSES, Loss
 from lsq_core.runtime.control import Control
+from lsq_core.solvers.many_fits.solve import ManyFits
+from lsq_core.solvers.many_fits.state import STOP_REASONS
 from lsq_core.spec.options import Options
-from lsq_core.spec.request import Loss
 
 X = np.linspace(0, 8, 41)
 START = np.array([40.0, 0.8, 6.0])
@@ -25,7 +27,8 @@ def slopes(p, x=X):
 
 def fitter(loss=None, free=(0, 1, 2), text="a*exp(-k*x) + c"):
     formula = parse(text, "model")
-    return ManyFits(formula.graph, formula.root, "akc", "x", free, loss)
+    model = FormulaModel(Expression(formula.graph, formula.root), tuple("akc"), ("x",))
+    return ManyFits(model, free, LOSSES.get(loss, Loss))
 
 
 def noisy(count):
@@ -51,7 +54,7 @@ def test_weights_gaps_and_own_columns_match_scipy():
     x, sigma = X + rng.uniform(0, 0.1, y.shape), rng.uniform(0.5, 2, y.shape)
     gaps = rng.random(y.shape) < 0.2
     y[gaps] = x[gaps] = np.nan
-    fits = fitter().fit(Curves([x], y, sigma), starts(20))
+    fits = fitter().fit(Curves({"x": x}, y, sigma), starts(20))
     assert fits.converged.all()
     for k, used in enumerate(~gaps):
         peer = by_scipy(y[k, used], sigma[k, used], x[k, used])
@@ -67,7 +70,7 @@ def test_weights_gaps_and_own_columns_match_scipy():
 
 def test_bounds_are_met_exactly_and_match_scipy():
     y, lower, upper = noisy(60), np.array([30, 0.7, -np.inf]), np.array([np.inf, 0.9, 6.5])
-    fits = fitter().fit(Curves([X], y), starts(60), lower, upper)
+    fits = fitter().fit(Curves({"x": X}, y), starts(60), lower, upper)
     peers = [by_scipy(row, bounds=(lower, upper)) for row in y]
     assert fits.converged.all()
     np.testing.assert_allclose(fits.values, [peer.x for peer in peers], rtol=1e-6)
@@ -81,27 +84,27 @@ def test_a_loss_has_the_reference_objective_and_is_minimised(name):
     y = rng.poisson(decay(starts(8) / [1, 1, 3])).astype(float)
     y[:, 7] += 30
     y[:, 20] = np.nan
-    loss, used = Loss(name=name, scale=None if name == "poisson" else 6.0), ~np.isnan(y[0])
-    fits = fitter(name).fit(Curves([X], y), starts(8), loss_scale=loss.scale)
+    loss, used = LOSSES[name](None if name == "poisson" else 6.0), ~np.isnan(y[0])
+    fits = fitter(name).fit(Curves({"x": X}, y), starts(8), loss_scale=loss.scale)
 
     def reference(measure, values):
         with np.errstate(all="ignore"):
-            return measure(loss, decay(values, X[used]), y[:, used])
+            return measure(decay(values, X[used]), y[:, used]).sum(axis=1)
 
     assert fits.converged.all() and (y == 0).any()
-    np.testing.assert_allclose(fits.cost, reference(objective_of, fits.values), rtol=1e-12)
-    np.testing.assert_allclose(fits.rss, reference(rss_of, fits.values), rtol=1e-6)
+    np.testing.assert_allclose(fits.cost, reference(loss.cost, fits.values), rtol=1e-12)
+    np.testing.assert_allclose(fits.rss, reference(loss.square, fits.values), rtol=1e-6)
     for move in np.vstack([np.eye(3), -np.eye(3)]):
-        assert (reference(objective_of, fits.values * (1 + 1e-5 * move)) > fits.cost).all()
+        assert (reference(loss.cost, fits.values * (1 + 1e-5 * move)) > fits.cost).all()
 
 
 def test_a_result_has_the_same_bits_in_any_company():
     y, lower = noisy(5000), np.array([0, 0.5, 0])
-    alone = fitter().fit(Curves([X], y[:40]), starts(40), lower).table
+    alone = fitter().fit(Curves({"x": X}, y[:40]), starts(40), lower).table
     y[40::7], y[41::7, 3], y[42::7, 5] = 0.0, np.inf, np.nan
     order = np.random.default_rng(3).permutation(len(y))
     control = Control(threads=lambda: 3)
-    mixed = fitter().fit(Curves([X], y[order]), starts(len(y)), lower, control=control).table
+    mixed = fitter().fit(Curves({"x": X}, y[order]), starts(len(y)), lower, control=control).table
     np.testing.assert_array_equal(mixed[np.argsort(order)[:40]], alone)
 
 
@@ -109,15 +112,15 @@ def test_ragged_curves_equal_curves_with_gaps():
     y = noisy(30)
     used = np.arange(len(X)) < np.arange(30)[:, None] + 10
     edges = np.append(0, np.cumsum(used.sum(axis=1)))
-    ragged = Curves([np.broadcast_to(X, y.shape)[used]], y[used], edges=edges)
-    padded = Curves([X], np.where(used, y, np.nan))
+    ragged = Curves({"x": np.broadcast_to(X, y.shape)[used]}, y[used], edges=edges)
+    padded = Curves({"x": X}, np.where(used, y, np.nan))
     np.testing.assert_array_equal(*(fitter().fit(c, starts(30)).table for c in (ragged, padded)))
 
 
 def test_one_step_solves_for_linear_parameters_from_many_starts():
     y, tried = noisy(1)[0], starts(50)
     tried[:, 1] = np.geomspace(0.1, 10, 50)
-    fits = fitter(free=[0, 2]).fit(Curves([X], y), tried, max_iter=1)
+    fits = fitter(free=[0, 2]).fit(Curves({"x": X}, np.tile(y, (50, 1))), tried, max_iter=1)
     exact = [np.linalg.lstsq(slopes(p)[:, [0, 2]], y)[0] for p in tried]
     np.testing.assert_allclose(fits.values[:, [0, 2]], exact, rtol=1e-9)
     np.testing.assert_array_equal(fits.values[:, 1], tried[:, 1])
@@ -126,7 +129,7 @@ def test_one_step_solves_for_linear_parameters_from_many_starts():
 def test_exact_data_give_the_last_digits_in_any_units():
     units = np.array([1e-30, 1e12, 1e-30])
     truth = START * units * np.random.default_rng(4).uniform(0.5, 1.5, (50, 3))
-    fits = fitter().fit(Curves([X / 1e12], decay(truth, X / 1e12)), starts(50) * units)
+    fits = fitter().fit(Curves({"x": X / 1e12}, decay(truth, X / 1e12)), starts(50) * units)
     assert fits.converged.all()
     np.testing.assert_allclose(fits.values, truth, rtol=1e-13)
 
@@ -134,14 +137,14 @@ def test_exact_data_give_the_last_digits_in_any_units():
 def test_failures_and_dependent_parameters_are_marked():
     tried = starts(2)
     tried[1, 1] = -1e3
-    fits = fitter(text="a*c*exp(-k*x)").fit(Curves([X], noisy(2)), tried)
+    fits = fitter(text="a*c*exp(-k*x)").fit(Curves({"x": X}, noisy(2)), tried)
     assert fits.converged.tolist() == [True, False]
     assert fits.inflation[0] > 1e13 and fits.cost[1] == np.inf
 
 
 @pytest.mark.parametrize("name", ["ftol", "xtol", "gtol"])
 def test_a_given_tolerance_stops_sooner_and_the_history_falls(name):
-    curves = Curves([X], noisy(20))
+    curves = Curves({"x": X}, noisy(20))
     fits = fitter().fit(curves, starts(20), options=Options(**{name: 1e-2}), record=True)
     assert {STOP_REASONS[int(status)] for status in fits.status} == {name}
     assert fits.iterations.sum() < fitter().fit(curves, starts(20)).iterations.sum()

@@ -7,7 +7,7 @@ from scipy import sparse
 
 import lsq_core
 from lsq_core import LsqError
-from lsq_core.solvers.linear.running.table import LINEAR, QUADRATIC
+from lsq_core.solvers.linear.methods.catalogue import LINEAR, QUADRATIC
 from lsq_core.spec.methods import METHODS
 from lsq_core.spec.result_fields import to_json
 from tests.linear.problems import LEAST_SQUARES, codes, detail, distance, noisy, solve

@@ -16,9 +16,10 @@ NAMED = [m.name for m in METHODS if "residuals" in m.kinds and m.name != "auto"]
 
 def prepared(fields):
     request = parse_request(fields)
-    prepare = prepare_fit if request.model else prepare_residuals
     with np.errstate(all="ignore"):
-        return prepare(request, gather_variables(request))
+        if request.model:
+            return prepare_fit(request, gather_variables(request)).problem
+        return prepare_residuals(request, gather_variables(request))
 
 
 def descend(fields, method="auto", control=None, **options):

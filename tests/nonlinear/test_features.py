@@ -6,8 +6,8 @@ from scipy import optimize, stats
 
 import lsq_core
 from lsq_core.runtime.control import Control
-from lsq_core.solvers.nonlinear.solve import system_of
-from lsq_core.solvers.nonlinear.systems.system import System
+from lsq_core.solvers.nonlinear.block_system import BlockSystem
+from lsq_core.solvers.nonlinear.system import System
 from tests.nonlinear.local import NAMED, descend, prepared
 
 X = np.linspace(0, 5, 40)
@@ -188,7 +188,7 @@ def test_second_derivatives_agree_with_differences_of_the_gradient(kind, loss):
     if loss is not None:
         fields["loss"] = loss if loss == "poisson" else {"name": loss, "scale": 0.7}
     problem = prepared(fields)
-    system = system_of(problem, problem.parameters.start, Control())
+    system = BlockSystem(problem, problem.parameters.start, Control())
     with np.errstate(all="ignore"):
         point = system.point(np.array([4.1, 1.0, 0.55]))
         assert system.correction(point) == pytest.approx(System.correction(system, point), abs=1e-4)

@@ -5,11 +5,11 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from lsq_core.linalg.dense_qr import DenseQR
 from lsq_core.runtime.control import Control
+from lsq_core.solvers.nonlinear.block_system import BlockSystem
 from lsq_core.solvers.nonlinear.methods.dennis_gay_welsch import updated
 from lsq_core.solvers.nonlinear.methods.levenberg_marquardt import step_within
-from lsq_core.solvers.nonlinear.quadratic import Quadratic
-from lsq_core.solvers.nonlinear.systems.fit import FitSystem
 from tests.nonlinear.local import NAMED, descend
 from tests.nonlinear.mgh import PROBLEMS
 
@@ -95,8 +95,8 @@ def test_levenberg_marquardt_damps_only_to_reach_the_edge_of_its_region(name):
 
 
 def test_levenberg_marquardt_factors_the_jacobian_once_an_iteration(monkeypatch):
-    factored, point = [], FitSystem.point
-    monkeypatch.setattr(FitSystem, "point", lambda self, x: factored.append(x) or point(self, x))
+    factored, point = [], BlockSystem.point
+    monkeypatch.setattr(BlockSystem, "point", lambda self, x: factored.append(x) or point(self, x))
     run = descend(decay(), "levenberg_marquardt").run
     assert run.history.damping.max() > 0
     assert len(factored) == run.iterations + 1
@@ -145,7 +145,7 @@ def test_a_step_on_an_indefinite_model_beats_every_other_in_the_region(seed):
     random = np.random.default_rng(seed)
     residuals = random.normal(size=3) * (seed > 1)  # with no gradient, it is the hard case
     half, scales = random.normal(size=(3, 3)), random.uniform(0.1, 10, 3)
-    model = Quadratic(random.normal(size=(3, 3)), residuals, half + half.T - 4 * np.eye(3))
+    model = DenseQR(random.normal(size=(3, 3)), residuals, half + half.T - 4 * np.eye(3))
     with np.errstate(all="ignore"):
         step, _ = step_within(model, scales, 1.0, 1e-14)
     assert np.linalg.norm(scales * step) == pytest.approx(1, abs=0.1)

@@ -175,7 +175,8 @@ def test_a_gzip_bomb_is_refused_long_before_it_reaches_the_limit():
 
 READ_ALL = """
 import json, pathlib, resource, sys, time
-from lsq_core.problem.building.sources import gather_variables, uploads_from
+from lsq_core.problem.building.sources import gather_variables
+from lsq_core.spec.uploads import uploads_from
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.validation import parse_request
 

@@ -27,6 +27,13 @@ def test_counts_reach_the_minimum_that_the_truth_leads_to(background):
     assert found.objective == approx(guided.objective, rel=1e-8)
 
 
+def test_counts_that_die_out_get_a_start_at_which_the_model_is_positive():
+    x, random = np.linspace(0, 10, 60), np.random.default_rng(0)
+    for _ in range(12):
+        y = random.poisson(30 * np.exp(-1.5 * x) + random.uniform(0, 0.1))
+        assert fit("y = a*exp(-k*x) + c", x, y, loss="poisson").converged
+
+
 def test_a_full_covariance():
     covariance = 0.01 * 0.7 ** np.abs(np.subtract.outer(*[np.arange(len(X))] * 2))
     y = 5 * bell(X, 610, 15) + np.linalg.cholesky(covariance) @ noisy(0 * X, 1)

@@ -1,54 +1,15 @@
-"""The `derived` quantities: expressions of the parameters, of constants, and of earlier ones."""
+"""Reads `derived`."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-
-import numpy as np
-
-from lsq_core.arrays import Floats
-from lsq_core.formula.derivatives import gradient
-from lsq_core.formula.evaluate import evaluate
 from lsq_core.formula.graph import Graph
 from lsq_core.formula.parse import Element, parse
 from lsq_core.problem.building.names import is_single, read_constants
-from lsq_core.problem.problem import Parameters
+from lsq_core.problem.derived import Derived
+from lsq_core.problem.parameters import Parameters
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.phrases import quoted, suggestion
 from lsq_core.spec.request import SolveRequest
 from lsq_core.variables import Variables
-
-
-@dataclass(frozen=True)
-class Derived:
-    """The graph's only names are entries of `Parameters.names`; `slots` has their indices.
-
-    The methods take all the parameters along the last axis, with any axes before it.
-    """
-
-    names: tuple[str, ...]
-    graph: Graph
-    roots: tuple[int, ...]
-    slots: dict[str, int]
-
-    def values(self, parameters: Floats) -> Floats:
-        """… × quantities"""
-        return self._evaluate(self.roots, parameters)
-
-    def slopes(self, parameters: Floats) -> Floats:
-        """… × quantities × parameters"""
-        slopes = np.zeros((*parameters.shape[:-1], len(self.roots), parameters.shape[-1]))
-        for index, root in enumerate(self.roots):
-            nodes = gradient(self.graph, root, list(self.slots))
-            slopes[..., index, list(self.slots.values())] = self._evaluate(nodes, parameters)
-        return slopes
-
-    def _evaluate(self, roots: Sequence[int], parameters: Floats) -> Floats:
-        known = {name: parameters[..., slot] for name, slot in self.slots.items()}
-        values = np.empty((*parameters.shape[:-1], len(roots)))
-        for index, value in enumerate(evaluate(self.graph, roots, known)):
-            values[..., index] = value
-        return values
 
 
 def read_derived(request: SolveRequest, parameters: Parameters, variables: Variables) -> Derived:
@@ -79,7 +40,7 @@ def read_derived(request: SolveRequest, parameters: Parameters, variables: Varia
             else:
                 raise _unknown(name, parameters, field)
         roots[label] = graph.substitute(formula.root, meanings)
-    return Derived(tuple(roots), graph, tuple(roots.values()), slots)
+    return Derived(graph, roots, slots)
 
 
 def _slot_of(element: Element, graph: Graph, parameters: Parameters, field: str) -> int:

@@ -1,56 +1,91 @@
 """From a request with a `model` to a checked problem. Loads no solver."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from lsq_core.arrays import AnyArray, Floats, Ints
+from lsq_core.arrays import AnyArray, Bools, Floats, Ints, NamedArrays
 from lsq_core.labels import factorise
-from lsq_core.problem.building.model import read_model
+from lsq_core.models.model import Model
+from lsq_core.problem.batch import BatchProblem, Curves
+from lsq_core.problem.building.model import Reading, read_model
 from lsq_core.problem.building.names import is_single
 from lsq_core.problem.building.parameters import read_parameters
 from lsq_core.problem.building.quantities import Quantity
 from lsq_core.problem.building.rows import Rows, is_blank
-from lsq_core.problem.building.weights import checked_sigma, read_covariance
+from lsq_core.problem.building.weights import checked_sigma, loss_of, read_covariance
 from lsq_core.problem.building.x_errors import check_x_errors, checked_sigma_x, read_covariance_x
-from lsq_core.problem.problem import CurvesProblem, FitProblem, Model, Points, Table
+from lsq_core.problem.problem import Problem
+from lsq_core.problem.stored import grouped, named_data
+from lsq_core.problem.whitening import require_squares_in_range
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.phrases import shape_text
 from lsq_core.spec.request import SolveRequest
 from lsq_core.variables import Variables
 
-_LARGEST_RESPONSE = 1e135  # leaves room for residuals at the level of rounding
-_SAMPLED_ROWS = 500
+
+class PreparedFit(NamedTuple):
+    problem: Problem
+    constants: dict[str, float]
 
 
-def prepare_fit(request: SolveRequest, variables: Variables) -> FitProblem:
-    model, table, _ = _read_data(request, variables)
-    points, count = table.points(), len(table.observed)
+class PreparedBatch(NamedTuple):
+    problem: BatchProblem
+    groups: AnyArray  # each curve's label: its row of a batch, or its value of `group_by`
+    incomplete: Bools  # the curves that have lost points to missing values
+    data: NamedArrays  # to be kept with the result
+
+
+class _Data(NamedTuple):
+    curves: Curves  # in the shape in which they came
+    labels: AnyArray | None  # of `group_by`
+    selected: Bools  # by `where` and the weights
+    missing: Bools  # among those
+
+
+def prepare_fit(request: SolveRequest, variables: Variables) -> PreparedFit:
+    reading = read_model(request, variables)
+    curves = _read_data(reading, request, variables).curves
+    block, count = curves.block(reading.model, loss_of(request)), len(curves.observed)
+    require_squares_in_range(block.observed, block.sigma)
     if request.covariance is not None:
-        covariance = read_covariance(request.covariance, variables, "covariance", count, points.row)
-        points = replace(points, covariance=covariance)
+        covariance = read_covariance(request.covariance, variables, "covariance", count, block.row)
+        block = replace(block, covariance=covariance)
     if request.covariance_x:
-        covariance_x = read_covariance_x(request, variables, count, points.row)
-        points = replace(points, covariance_x=covariance_x)
-    parameters = read_parameters(model.parameters, request, variables)
-    return FitProblem(model, points, parameters, request.loss)
+        block = replace(block, covariance_x=read_covariance_x(request, variables, count, block.row))
+    parameters = read_parameters(reading.model.parameters, request, variables)
+    return PreparedFit(Problem((block,), parameters, request.error_convention), reading.constants)
 
 
-def prepare_curves(request: SolveRequest, variables: Variables) -> CurvesProblem:
-    model, table, labels = _read_data(request, variables)
+def prepare_batch(request: SolveRequest, variables: Variables) -> PreparedBatch:
+    reading = read_model(request, variables)
+    curves, labels, selected, missing = _read_data(reading, request, variables)
     if labels is None:
-        groups, curve_of_row = np.arange(len(table.observed)), None
+        groups, data = np.arange(len(curves)), named_data(curves, reading.constants)
+        incomplete = np.zeros(len(curves), bool) if curves.complete else curves.count(missing) > 0
     else:
-        groups, curve_of_row = _groups(labels, table.observed)
-    parameters = read_parameters(model.parameters, request, variables, len(groups))
-    return CurvesProblem(model, table, parameters, request.loss, groups, curve_of_row)
+        groups, curve_of_row = _groups(labels, selected)
+        incomplete = np.isin(np.arange(len(groups)), curve_of_row[missing])
+        if reading.model.row_by_row:
+            curve_of_row[np.isnan(curves.observed)] = -1
+        rows = np.flatnonzero(curve_of_row >= 0)
+        curves, curve_of_row = curves.at_rows(rows), curve_of_row[rows]
+        data = named_data(curves, reading.constants) | {"row": rows, "curve": curve_of_row}
+        curves = grouped(curves, curve_of_row, len(groups))
+    parameters = read_parameters(reading.model.parameters, request, variables, len(groups))
+    loss, errors = loss_of(request), request.error_convention
+    problem = BatchProblem(reading.model, curves, parameters, loss, errors)
+    return PreparedBatch(problem, groups, incomplete, data)
 
 
-def _read_data(request: SolveRequest, variables: Variables) -> tuple[Model, Table, AnyArray | None]:
-    model, response = read_model(request, variables)
+def _read_data(reading: Reading, request: SolveRequest, variables: Variables) -> _Data:
+    model, response, _ = reading
     check_x_errors(request, model)
     rows = _rows_of(model, response, request, variables)
+    # Before any row is left out, since such a model reads them all.
+    inputs = {} if model.row_by_row else _whole_inputs(model, rows)
     if request.where is not None:
         rows.select(request.where)
     field = "sigma" if request.weights is None else "weights"
@@ -62,26 +97,35 @@ def _read_data(request: SolveRequest, variables: Variables) -> tuple[Model, Tabl
         if not rows.mask.any():
             raise LsqError(ErrorCode.NO_DATA, "Every weight is zero, so no row is left.", field)
     observed = np.zeros(rows.shape) if response is None else rows.value(response)
-    columns = {name: rows.column(name, "model") for name in model.variables}
+    inputs = inputs or {name: rows.column(name, "model") for name in model.variables}
     sigma_x = {
         name: rows.value(Quantity.of(operand, variables, f"sigma_x.{name}"))
         for name, operand in request.sigma_x.items()
     }
     labels = None if request.group_by is None else rows.labels(request.group_by, "group_by")
-    if labels is not None:
-        labels = np.ma.masked_array(np.broadcast_to(labels, rows.shape), ~rows.mask)
-    rows.drop_missing(request.missing)
-    _require_curves_in_rows(rows, columns)
-    table = Table(
-        columns,
-        _checked_response(observed, columns, rows, request),
+    selected, missing = rows.mask, rows.drop_missing(request.missing)
+    _require_curves_in_rows(rows, inputs)
+    curves = Curves(
+        inputs,
+        _checked_response(observed, inputs, rows, request),
+        None if stated is None else checked_sigma(stated, field, rows.mask),
         complete=rows.used is None,
-        sigma=None if stated is None else checked_sigma(stated, field, rows.mask),
         sigma_x={name: checked_sigma_x(name, each, rows.mask) for name, each in sigma_x.items()},
     )
-    if not request.has_many_curves:  # which are judged one by one
-        require_squares_in_range(table)
-    return model, table, labels
+    return _Data(curves, labels, selected, missing)
+
+
+def _whole_inputs(model: Model, rows: Rows) -> dict[str, Floats]:
+    inputs = {name: rows.column(name, "model") for name in model.variables}
+    for name, column in inputs.items():
+        if (unusable := rows.mask & ~np.isfinite(column)).any():
+            raise LsqError(
+                ErrorCode.NOT_FINITE,
+                f"'{name}' is missing or infinite in {rows.describe(unusable)}. This model reads "
+                "every row, even those that are not fitted, so fill them in or remove them.",
+                "model",
+            )
+    return inputs
 
 
 def _rows_of(
@@ -120,22 +164,6 @@ def _require_curves_in_rows(rows: Rows, columns: dict[str, Floats]) -> None:
         )
 
 
-def require_squares_in_range(table: Table | Points) -> None:
-    """Judged on a sample: a response of such a size comes from its units."""
-    every = slice(None, None, max(1, len(table.observed) // _SAMPLED_ROWS))
-    sizes = abs(table.observed[every])
-    if table.sigma is not None:
-        sizes = sizes / np.broadcast_to(table.sigma, table.observed.shape)[every]
-    size = sizes.max(initial=0.0, where=sizes < np.inf)
-    if size and not 1 / _LARGEST_RESPONSE < size < _LARGEST_RESPONSE:
-        raise LsqError(
-            ErrorCode.INVALID_DATA,
-            f"The weighted response is of size {size:.0e}, where float64 cannot hold a sum of "
-            f"squares. Change its units, or give a 'sigma' of its own size.",
-            "model",
-        )
-
-
 def _checked_response(
     observed: Floats, columns: dict[str, Floats], rows: Rows, request: SolveRequest
 ) -> Floats:
@@ -167,13 +195,19 @@ def _refuse_response(observed: Floats, unusable: AnyArray, rows: Rows) -> None:
     )  # fmt: skip
 
 
-def _groups(labels: AnyArray, observed: Floats) -> tuple[AnyArray, Ints]:
-    """A group whose every point is missing stays, as a curve that fails; `where` removes one."""
-    values = np.ma.getdata(labels)
-    labelled = ~np.ma.getmaskarray(labels) & ~is_blank(values)
-    curve_of_row = np.full(len(values), -1)
-    groups, curve_of_row[labelled] = factorise(values[labelled])
-    curve_of_row[np.isnan(observed)] = -1
+def _groups(labels: AnyArray, selected: Bools) -> tuple[AnyArray, Ints]:
+    """The labels in order of appearance, and each row's place among them, or −1.
+
+    A group whose every point is missing stays, as a curve that fails; `where` removes one.
+    """
+    labels = np.broadcast_to(labels, selected.shape)
+    labelled = ~is_blank(labels)
+    # The selected rows go first, so that they alone decide which groups there are, and their order.
+    rows = np.append(np.flatnonzero(labelled & selected), np.flatnonzero(labelled & ~selected))
+    curve_of_row = np.full(len(labels), -1)
+    groups, curve_of_row[rows] = factorise(labels[rows])
+    groups = groups[: curve_of_row.max(initial=-1, where=selected) + 1]
+    curve_of_row[curve_of_row >= len(groups)] = -1
     whole = (
         groups.dtype.kind == "f" and ((groups == np.floor(groups)) & (abs(groups) < 2**53)).all()
     )

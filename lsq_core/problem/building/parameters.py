@@ -7,9 +7,10 @@ import numpy as np
 
 from lsq_core.arrays import Bools, Floats
 from lsq_core.problem.building.quantities import quantity_value
-from lsq_core.problem.problem import Parameters
+from lsq_core.problem.parameters import Parameters
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
+from lsq_core.spec.limits import require_room
 from lsq_core.spec.phrases import shape_text
 from lsq_core.spec.request import Parameter, SolveRequest
 from lsq_core.variables import Variables
@@ -28,6 +29,7 @@ def read_parameters(
         if curves is None
         else f"Give one number, or one for each of the {curves:,} curves."
     )
+    require_room(8 * (curves or 1) * len(names), "The parameters of all the curves", "params")
     entries = []
     for name in names:
         shared = request.params.get(name, _UNLISTED).shared

@@ -1,16 +1,25 @@
 """From a request with `residuals` to a checked problem. Loads no solver."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from lsq_core.arrays import Floats, Ints
+from lsq_core.formula.decomposition import terms_of
 from lsq_core.formula.evaluate import evaluate
 from lsq_core.formula.graph import Graph
+from lsq_core.formula.operations import Op
 from lsq_core.formula.parse import Element, Formula, parse
+from lsq_core.models.formula import FormulaModel
+from lsq_core.models.model import Expression
+from lsq_core.problem.block import ResidualBlock
 from lsq_core.problem.building.names import find_parameters, is_single, read_constants
 from lsq_core.problem.building.parameters import read_vector_parameters
 from lsq_core.problem.building.quantities import read_dense
 from lsq_core.problem.building.rows import Rows
-from lsq_core.problem.problem import Parameters, ResidualsProblem, Term
+from lsq_core.problem.building.weights import loss_of
+from lsq_core.problem.parameters import Parameters
+from lsq_core.problem.problem import Problem
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.phrases import shape_text
@@ -18,7 +27,7 @@ from lsq_core.spec.request import SolveRequest
 from lsq_core.variables import Variables, as_vector
 
 
-def prepare_residuals(request: SolveRequest, variables: Variables) -> ResidualsProblem:
+def prepare_residuals(request: SolveRequest, variables: Variables) -> Problem:
     assert request.residuals is not None
     graph = Graph()
     formulas = {
@@ -38,23 +47,23 @@ def prepare_residuals(request: SolveRequest, variables: Variables) -> ResidualsP
             )
     parameters = read_vector_parameters(names, set(indexed), request, variables)
     constants = read_constants((n for n in plain if n not in names), variables, "residuals")
-    terms = tuple(
-        _TermReader(formula, field, parameters, variables).read(constants, request.missing)
+    blocks = tuple(
+        _BlockReader(formula, field, parameters, variables).read(constants, request)
         for field, formula in formulas.items()
     )
-    return ResidualsProblem(graph, terms, parameters, request.loss)
+    return Problem(blocks, parameters, request.error_convention)
 
 
-class _TermReader:
+class _BlockReader:
     def __init__(
         self, formula: Formula, field: str, parameters: Parameters, variables: Variables
     ) -> None:
         self.formula, self.field, self.variables = formula, field, variables
         self.places = parameters.places
 
-    def read(self, constants: dict[str, float], missing: str | None) -> Term:
+    def read(self, constants: dict[str, float], request: SolveRequest) -> ResidualBlock:
         formula, graph = self.formula, self.formula.graph
-        data, count = self._data(missing)
+        data, row = self._data(request.missing)
         slots: dict[str, int | Ints] = {
             name: place for name in formula.names if isinstance(place := self.places.get(name), int)
         }
@@ -67,18 +76,26 @@ class _TermReader:
             else:
                 vector = read_dense(self.variables, element.vector, self.field).ravel()
                 picked = vector[self._index(element, len(vector), {**data, **numbers})]
-                data[leaf] = np.broadcast_to(picked, count).copy()
+                data[leaf] = np.broadcast_to(picked, len(row)).copy()
         root = graph.substitute(formula.root, {n: graph.constant(v) for n, v in numbers.items()})
         used = graph.names_in(root)
-        columns = {name: data[name] for name in used if name in data}
-        return Term(root, count, columns, {name: slots[name] for name in used if name in slots})
+        single = {name: at for name in used if isinstance(at := slots.get(name), int)}
+        gathered = {name: at for name in used if isinstance(at := slots.get(name), np.ndarray)}
+        # With no variable left, any one of them still says how many rows there are.
+        columns = {name: data[name] for name in used if name in data} or dict([*data.items()][:1])
+        model = FormulaModel(Expression(graph, root), tuple(single), (*columns, *gathered))
+        return ResidualBlock(
+            model, columns, np.zeros(len(row)), row, loss_of(request),
+            slots=np.array(list(single.values()), np.int64), gathered=gathered,
+            regressors=_regressors(graph, root, columns) if len(row) > 1 else (),
+        )  # fmt: skip
 
-    def _data(self, missing: str | None) -> tuple[dict[str, Floats], int]:
+    def _data(self, missing: str | None) -> tuple[dict[str, Floats], Ints]:
         variables = self.variables
         of_data = (name for name in self.formula.names if name not in self.places)
         names = [name for name in of_data if not is_single(name, variables)]
         if not names:
-            return {}, 1
+            return {}, np.zeros(1, np.int64)
         first = as_vector(read_dense(variables, names[0], self.field))
         if first.ndim > 1 or not first.size:
             detail = f"'{names[0]}' has {shape_text(first.shape)}. Send a vector of values."
@@ -87,7 +104,7 @@ class _TermReader:
         columns = {name: rows.column(name, self.field) for name in names}
         rows.drop_missing(missing)
         rows.refuse_infinite()
-        return {name: each[rows.mask] for name, each in columns.items()}, int(rows.mask.sum())
+        return {name: each[rows.mask] for name, each in columns.items()}, np.flatnonzero(rows.mask)
 
     def _index(self, element: Element, length: int, data: dict[str, Floats | float]) -> Ints:
         graph, name = self.formula.graph, element.vector
@@ -107,6 +124,30 @@ class _TermReader:
                 self.field,
             )
         return index.astype(np.int64)
+
+
+def _regressors(graph: Graph, root: int, variables: Collection[str]) -> tuple[str, ...]:
+    """The variables of f(x; p) alone, in an expression of the form w·(f(x; p) − y).
+
+    Along y or w, residuals follow each other even when the model is right. Any other form has none.
+    """
+
+    def is_data(node: int) -> bool:
+        return all(name in variables for name in graph.names_in(node))
+
+    weights: list[int] = []
+    while True:
+        op, args, _, _ = graph.nodes[root]
+        known = [arg for arg in args if is_data(arg)]
+        if op not in (Op.MUL, Op.DIV, Op.NEG) or len(known) != len(args) - 1:
+            break
+        (root,) = (arg for arg in args if arg not in known)
+        weights += known
+    responses = [term for term, _ in terms_of(graph, root) if is_data(term)]
+    if not graph.names_in(*responses):
+        return ()
+    noisy = graph.names_in(*weights, *responses)
+    return tuple(name for name in variables if name not in noisy)
 
 
 def _invalid(detail: str, field: str) -> LsqError:

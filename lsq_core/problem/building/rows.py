@@ -61,14 +61,14 @@ class Rows:
         if not self.mask.any():
             raise LsqError(ErrorCode.NO_DATA, self._no_match(formula.matches), "where")
 
-    def drop_missing(self, policy: str | None) -> None:
-        """Leave out the rows in which something read so far is missing, or refuse them."""
+    def drop_missing(self, policy: str | None) -> Bools:
+        """Leave out the rows in which something read so far is missing, and mark them."""
         gaps = {name: gap for name, gap in self._missing.items() if gap[0].any()}
         gaps = {name: (self.mask & gap, field) for name, (gap, field) in gaps.items()}
         gaps = {name.lstrip("`"): gap for name, gap in gaps.items() if gap[0].any()}
         if not gaps:
-            return
-        dropped = np.logical_or.reduce([gap for gap, _ in gaps.values()])
+            return np.broadcast_to(False, self.shape)
+        dropped: Bools = np.logical_or.reduce([gap for gap, _ in gaps.values()])
         what = f"A value of {quoted(gaps, 'or')} is missing in {self.describe(dropped)}"
         field = next(iter(gaps.values()))[1]
         if policy == "error":
@@ -78,6 +78,7 @@ class Rows:
         if not self.mask.any():
             raise LsqError(ErrorCode.NO_DATA, f"{what}, so no data is left.", field)
         self.variables.warn(WarningCode.ROWS_DROPPED, f"{what}. Such rows are left out.")
+        return dropped
 
     def refuse_infinite(self) -> None:
         for name, (array, field) in self._inputs.items():

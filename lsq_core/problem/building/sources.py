@@ -5,10 +5,8 @@ from collections.abc import Sequence
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.request import SolveRequest
-from lsq_core.spec.uploads import Files, Upload, uploads_from
+from lsq_core.spec.uploads import Upload
 from lsq_core.variables import Variable, Variables
-
-__all__ = ["Files", "Upload", "gather_variables", "uploads_from"]
 
 
 def gather_variables(request: SolveRequest, uploads: Sequence[Upload] = ()) -> Variables:

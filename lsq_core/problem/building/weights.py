@@ -1,4 +1,4 @@
-"""The stated errors of a response: `sigma`, `weights` or `covariance`."""
+"""Reads what a request says of its errors: `sigma`, `weights`, `covariance` or `loss`."""
 
 from typing import Any
 
@@ -7,12 +7,17 @@ import numpy as np
 from lsq_core.arrays import Bools, Floats, Ints
 from lsq_core.problem.building.quantities import quantity_value
 from lsq_core.problem.linear import Weighting
+from lsq_core.problem.losses import LOSSES, SQUARES, Loss
 from lsq_core.problem.whitening import Covariance
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.phrases import count_of, rows_text, shape_text
 from lsq_core.spec.request import SolveRequest
 from lsq_core.variables import Variables, dense
+
+
+def loss_of(request: SolveRequest) -> Loss:
+    return SQUARES if request.loss is None else LOSSES[request.loss.name](request.loss.scale)
 
 
 def read_covariance(

@@ -3,8 +3,8 @@
 import numpy as np
 
 from lsq_core.arrays import Bools, Floats, Ints
+from lsq_core.models.model import Model
 from lsq_core.problem.building.weights import read_covariance, refuse_errors
-from lsq_core.problem.problem import Model
 from lsq_core.problem.whitening import Covariance
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
@@ -30,6 +30,9 @@ def check_x_errors(request: SolveRequest, model: Model) -> None:
             )
         if name in request.sigma_x and name in request.covariance_x:
             raise _unsupported(f"Give '{name}' either 'sigma_x' or 'covariance_x'.", field)
+    if model.expression is None and (fields or request.method == "odr"):
+        detail = "Errors in x need a model that is one expression for every row. Leave them out."
+        raise _unsupported(detail, fields[0] if fields else "method")
     of_response = [key for key in ("sigma", "weights", "covariance", "loss") if request.given(key)]
     if model.implicit:
         require_feature(request, "errors_in_x", "model", "implicit models (0 = …)")

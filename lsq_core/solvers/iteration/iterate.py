@@ -15,6 +15,7 @@ class Stop:
     reason: StopReason
     converged: bool
     message: str
+    runaways: tuple[str, ...] = ()  # the parameters that grew without limit
 
 
 @dataclass(slots=True)

@@ -11,7 +11,7 @@ from lsq_core.runtime.control import Control
 from lsq_core.solvers.iteration.driver import Run
 from lsq_core.solvers.linear.diagnostics import accuracy_warnings
 from lsq_core.solvers.linear.least_squares import LeastSquares
-from lsq_core.solvers.linear.running.table import run_method
+from lsq_core.solvers.linear.methods.catalogue import run_method
 from lsq_core.solvers.linear.running.task import Task
 from lsq_core.spec.options import Options
 from lsq_core.spec.results import ResultWarning

@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from lsq_core.arrays import Bools, Floats
-from lsq_core.solvers.nonlinear.quadratic import Point, Quadratic
+from lsq_core.linalg.linearization import Linearization
+from lsq_core.solvers.nonlinear.point import Point
 
-_FIRST_APPROACH = 0.9
-_MOST_SOLVES = 4
+_FIRST_APPROACH = 0.9  # of the way to a bound
+_MOST_SOLVES = 4  # for one step, each with more parameters held
 _MOST_HALVINGS = 20
 _PAST = 1 + 1e-12  # so that rounding cannot leave a step just short of the bound it aims at
 
@@ -36,9 +37,9 @@ class Box:
     def next_x(
         self,
         x: Floats,
-        model: Quadratic,
+        model: Linearization,
         free: Bools | None,
-        solve: Callable[[Quadratic, Bools | None], Floats],
+        solve: Callable[[Linearization, Bools | None], Floats],
     ) -> Floats:
         """x after the step that `solve` finds for the free parameters, kept within the bounds."""
         if self._open:
@@ -56,7 +57,7 @@ class Box:
     def _blocked(self, x: Floats, direction: Floats) -> Bools:
         return ((x <= self.lower) & (direction < 0)) | ((x >= self.upper) & (direction > 0))
 
-    def _projected(self, x: Floats, model: Quadratic, step: Floats) -> Floats:
+    def _projected(self, x: Floats, model: Linearization, step: Floats) -> Floats:
         """The best point on the projected path, from the whole step back to the first bound.
 
         A parameter stops short the first time that it heads for a bound. Models often degenerate

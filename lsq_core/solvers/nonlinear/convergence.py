@@ -10,23 +10,21 @@ from typing import NamedTuple
 import numpy as np
 
 from lsq_core.arrays import Bools, Floats
-from lsq_core.runtime.control import Control
+from lsq_core.linalg.linearization import norm
 from lsq_core.solvers.iteration.iterate import Stop
 from lsq_core.solvers.nonlinear.box import Box
-from lsq_core.solvers.nonlinear.conjugate_gradients import ConjugateGradients
-from lsq_core.solvers.nonlinear.degenerate import Examiner
+from lsq_core.solvers.nonlinear.degenerate import MinimumCheck
 from lsq_core.solvers.nonlinear.kink import follow_kink
-from lsq_core.solvers.nonlinear.quadratic import Point, norm
-from lsq_core.solvers.nonlinear.systems.system import System
+from lsq_core.solvers.nonlinear.point import Point
+from lsq_core.solvers.nonlinear.system import System
 from lsq_core.spec.codes import StopReason
 
 MOST_DENSE = 500  # unknowns, up to which an inexact method's end is judged by a factorisation
 
 _STEP_TOLERANCE = 1e-12  # of each parameter
 _FINE, _COARSE = 1e-10, 1e-5  # decrements, of ‖r‖; the second is for a solve that can go no further
-_NOISE_MARGIN = 100
-_CG_TOLERANCE = 1e-4
-_APPROACH = 0.9
+_MARGIN = 100  # on an estimate of rounding
+_APPROACH = 0.9  # a measure that falls below this share of its least has clearly fallen
 
 
 class _Measure(NamedTuple):
@@ -34,7 +32,7 @@ class _Measure(NamedTuple):
     free: Bools | None
     decrement: float  # infinite where it is not known
     step: Floats
-    slope: float  # the norm of the gradient, with columns of length one
+    gradient_norm: float  # the norm of the gradient, with columns of length one
 
 
 class Convergence:
@@ -45,25 +43,24 @@ class Convergence:
         names: list[str],
         box: Box,
         rcond: float,
-        control: Control,
     ) -> None:
         self.system = system
-        self._box, self._rcond, self._solver = box, rcond, ConjugateGradients(control)
-        self._examiner = Examiner(system, start, names, box, rcond)
+        self._box, self._rcond = box, rcond
+        self._check = MinimumCheck(system, start, names, box, rcond)
         self._measured: tuple[Point, _Measure] | None = None
-        self._least_decrement = self._least_slope = math.inf
+        self._least_decrement = self._least_gradient = math.inf
 
     def is_stationary(self, point: Point) -> bool:
-        return point.objective == 0 or self._measure(point).slope == 0
+        return point.objective == 0 or self._measure(point).gradient_norm == 0
 
     def approaches(self, point: Point) -> bool:
         """Whether this accepted point is clearly nearer to stationary than any before it."""
-        self._examiner.visit(point)
+        self._check.visit(point)
         measure, nearer = self._measure(point), False
         if measure.decrement < _APPROACH * self._least_decrement:
             self._least_decrement, nearer = measure.decrement, True
-        if measure.slope < _APPROACH * self._least_slope:
-            self._least_slope, nearer = measure.slope, True
+        if measure.gradient_norm < _APPROACH * self._least_gradient:
+            self._least_gradient, nearer = measure.gradient_norm, True
         return nearer
 
     def settled(self, point: Point) -> Stop | None:
@@ -71,16 +68,16 @@ class Convergence:
         if point.objective == 0:
             return _EXACT
         measure = self._measure(point)
-        if measure.slope == 0:
+        if measure.gradient_norm == 0:
             return None
         decrement = measure.decrement
-        if decrement <= point.noise:
+        if decrement <= point.rounding_error:
             message = (
                 f"A further step would change the residuals by {decrement:.3g}, which is within "
-                f"their rounding error of {point.noise:.3g}."
+                f"their rounding error of {point.rounding_error:.3g}."
             )
             stop = Stop(StopReason.GTOL, True, message)
-        elif decrement > _COARSE * point.size:
+        elif decrement > _COARSE * point.residual_norm:
             return None
         elif (change := self._relative_step(measure)) <= _STEP_TOLERANCE:
             message = (
@@ -88,49 +85,49 @@ class Convergence:
                 f"which is below {_STEP_TOLERANCE:g}."
             )
             stop = Stop(StopReason.XTOL, True, message)
-        elif len(point.x) > MOST_DENSE and decrement <= _FINE * point.size:
+        elif len(point.x) > MOST_DENSE and decrement <= _FINE * point.residual_norm:
             message = (
-                f"A further step would remove {decrement / point.size:.3g} of the residuals' norm, "
-                f"which is below {_FINE:g}."
+                f"A further step would remove {decrement / point.residual_norm:.3g} of the "
+                f"residuals' norm, which is below {_FINE:g}."
             )
             stop = Stop(StopReason.GTOL, True, message)
         else:
             return None
-        return None if self._objection(measure, point.noise) else stop
+        return None if self._objection(measure, point.rounding_error) else stop
 
     def when_stuck(self, point: Point) -> Stop:
         """The verdict on a point from which the method finds no step."""
         if point.objective == 0:
             return _EXACT
         # A bound that the model cannot reach, as in sqrt(p) or 1/p at 0, holds a parameter too.
-        near = self._box.gap(point) * np.abs(point.gradient) <= _NOISE_MARGIN * point.blur
-        free = ~(near & (point.gradient != 0))
+        gains = self._box.gap(point) * np.abs(point.gradient)
+        free = ~((gains <= _MARGIN * point.objective_error) & (point.gradient != 0))
         measure = self._measure_among(point, None if free.all() else free, thorough=True)
-        noise = point.noise
-        if measure.decrement > _COARSE * point.size:
-            noise = max(noise, np.nan_to_num(self.system.rounding(point), posinf=0.0))
-        if objection := self._objection(measure, noise):
+        rounding = point.rounding_error
+        if measure.decrement > _COARSE * point.residual_norm:
+            rounding = max(rounding, np.nan_to_num(self.system.rounding_error(point), posinf=0.0))
+        if objection := self._objection(measure, rounding):
             return objection
-        if measure.slope == 0:
+        if measure.gradient_norm == 0:
             where = "" if free.all() else ", but for parameters on their bounds"
             return Stop(StopReason.ZERO_GRADIENT, True, f"The gradient is zero{where}.")
         message = "The objective is at a minimum, and rounding lets no step lower it further."
         return Stop(StopReason.NO_PROGRESS, True, message)
 
     def along_kink(self, point: Point) -> Point | Stop | None:
-        if not (self.system.may_have_kinks() and (point.is_reduced or len(point.x) <= MOST_DENSE)):
+        if not (self.system.may_have_kinks() and (point.is_factored or len(point.x) <= MOST_DENSE)):
             return None
-        reduced = point if point.is_reduced else self.system.point(point.x)
-        return follow_kink(self.system, reduced, self._examiner.largest, self._box, self._rcond)
+        reduced = point if point.is_factored else self.system.point(point.x)
+        return follow_kink(self.system, reduced, self._check.largest, self._box, self._rcond)
 
-    def _objection(self, measure: _Measure, noise: float) -> Stop | None:
+    def _objection(self, measure: _Measure, rounding: float) -> Stop | None:
         point, free = measure.point, measure.free
-        if swamped := self._examiner.swamped(point, noise):
-            return swamped
-        if point.size <= _NOISE_MARGIN * noise or not len(point.restricted(free).norms):
+        if lost_in_rounding := self._check.lost_in_rounding(point, rounding):
+            return lost_in_rounding
+        if point.residual_norm <= _MARGIN * rounding or not measure.step.size:
             return None
-        small = measure.decrement <= max(_COARSE * point.size, _NOISE_MARGIN * noise)
-        return self._examiner.objection(point, free, small)
+        small = measure.decrement <= max(_COARSE * point.residual_norm, _MARGIN * rounding)
+        return self._check.objection(point, free, small)
 
     def _relative_step(self, measure: _Measure) -> float:
         x = measure.point.x if measure.free is None else measure.point.x[measure.free]
@@ -142,22 +139,21 @@ class Convergence:
         return self._measured[1]
 
     def _measure_among(self, point: Point, free: Bools | None, thorough: bool = False) -> _Measure:
-        part = point.restricted(free)
-        slope = norm(part.gradient / part.units)
-        if not point.is_reduced:
-            if not thorough and slope > _COARSE * point.size + _NOISE_MARGIN * point.noise:
-                return _Measure(point, free, math.inf, part.gradient, slope)
+        part = point.linearization.restricted(free)
+        gradient_norm = norm(part.gradient / part.units)
+        if not point.is_factored:
+            near = _COARSE * point.residual_norm + _MARGIN * point.rounding_error
+            if not thorough and gradient_norm > near:
+                return _Measure(point, free, math.inf, part.gradient, gradient_norm)
             if len(point.x) <= MOST_DENSE:
                 return self._measure_among(self.system.point(point.x), free)
-        if slope == 0:
-            return _Measure(point, free, 0.0, part.gradient, slope)
-        if point.is_reduced:
-            step, decrement, _ = part.gauss_newton(self._rcond)
-            return _Measure(point, free, decrement, step, slope)
-        if not thorough and slope > _FINE * point.size + point.noise:
-            return _Measure(point, free, math.inf, part.gradient, slope)
-        step, _, solved = self._solver.solve(part, part.units, _CG_TOLERANCE)
-        return _Measure(point, free, norm(part.matrix @ step) if solved else math.inf, step, slope)
+        if gradient_norm == 0:
+            return _Measure(point, free, 0.0, part.gradient, gradient_norm)
+        is_far = gradient_norm > _FINE * point.residual_norm + point.rounding_error
+        if is_far and not (point.is_factored or thorough):
+            return _Measure(point, free, math.inf, part.gradient, gradient_norm)
+        step, decrement, _ = part.gauss_newton(self._rcond)
+        return _Measure(point, free, decrement, step, gradient_norm)
 
 
 _EXACT = Stop(StopReason.ZERO_GRADIENT, True, "Every residual is zero.")

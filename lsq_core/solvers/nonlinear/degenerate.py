@@ -7,27 +7,30 @@ import numpy as np
 from scipy.linalg import lapack
 
 from lsq_core.arrays import Bools, Floats, Ints
+from lsq_core.linalg.dense_qr import DenseQR
+from lsq_core.linalg.linearization import norm
 from lsq_core.solvers.iteration.iterate import Stop
+from lsq_core.solvers.minimum import diverged
 from lsq_core.solvers.nonlinear.box import Box
-from lsq_core.solvers.nonlinear.quadratic import Point, Quadratic, norm
-from lsq_core.solvers.nonlinear.systems.system import System
+from lsq_core.solvers.nonlinear.point import Point
+from lsq_core.solvers.nonlinear.system import System
+from lsq_core.solvers.tolerances import RUNAWAY_GROWTH
 from lsq_core.spec.codes import StopReason
 from lsq_core.spec.phrases import quoted
 
 _VANISHED, _CANCELLED = 1e-18, 1e-6  # of the residuals at the start, and of their own terms
-_SWAMPED = 1e-6  # of the data
+_LOST = 1e-6  # of the data
 _UNMOVED = 1e-9  # of ‖r‖
 _DOWNWARD = 1e-7  # of the largest curvature
 _RESOLVED = 1e-12  # of the second-order term
 _NEWTON_STEP = 1e-6  # of the largest value that a parameter has had
 _NEWTON_GAIN = 1e-10  # of the objective
-_RUNAWAY_GROWTH = 1e4
 _INVOLVED = 0.1  # of the largest entry of a direction
 _MOST_PROBED_ALONE = 8
 _PROBES = [10.0 ** (way * k) for k in (0.1, 1, 2, 4, 9, 20, 50) for way in (1, -1)] + [-1.0, 0.0]
 
 
-class Examiner:
+class MinimumCheck:
     def __init__(
         self, system: System, start: Point, names: list[str], box: Box, rcond: float
     ) -> None:
@@ -38,45 +41,46 @@ class Examiner:
     def visit(self, point: Point) -> None:
         self.largest = np.maximum(self.largest, np.abs(point.x))
 
-    def swamped(self, point: Point, noise: float) -> Stop | None:
+    def lost_in_rounding(self, point: Point, rounding_error: float) -> Stop | None:
         """Parameters can grow until rounding hides the residuals, and any point seems a minimum."""
         start = self._start
-        if noise <= _SWAMPED * max(start.size, point.magnitude):
+        if rounding_error <= _LOST * max(start.residual_norm, point.data_norm):
             return None
-        if noise <= _RUNAWAY_GROWTH * self._system.rounding(start):
+        if rounding_error <= RUNAWAY_GROWTH * self._system.rounding_error(start):
             return None
-        effects = np.abs(point.x * point.norms)
+        effects = np.abs(point.x * point.column_norms)
         return self._diverged(np.flatnonzero(_involved(effects[None])))
 
     def objection(self, point: Point, free: Bools | None, small_decrement: bool) -> Stop | None:
         """Why the point is no minimum, if it is none."""
         # A root at the origin has no size of its own to be rounded to; the start lends it one.
-        lent = _VANISHED * min(self._start.size, norm(self._start.x * point.norms))
-        if point.size <= min(lent, _CANCELLED * norm(point.x * point.norms)):
+        lent = _VANISHED * min(self._start.residual_norm, norm(self._start.x * point.column_norms))
+        if point.residual_norm <= min(lent, _CANCELLED * norm(point.x * point.column_norms)):
             return None
         index = np.arange(len(point.x)) if free is None else np.flatnonzero(free)
-        part = point.restricted(free)
-        if not point.is_reduced:
-            plateau = self._plateau(point, index[part.norms == 0])
+        if not point.is_factored:
+            plateau = self._plateau(point, index[point.column_norms[index] == 0])
             return plateau or (None if small_decrement else _stuck())
+        part = point.qr.restricted(free)
         # Symmetry can hold a parameter on a ridge, and then it has not moved.
-        moved = np.abs(point.x - self._start.x)[index] * part.norms > _UNMOVED * point.size
+        moves = np.abs(point.x - self._start.x)[index] * part.column_norms
+        moved = moves > _UNMOVED * point.residual_norm
         if small_decrement and moved.all() and part.gauss_newton(self._rcond).full_rank:
             return None
         correction = self._system.correction(point)[np.ix_(index, index)]
         correction[~np.isfinite(correction)] = 0.0
-        # No slope is also how the bottom of a bowl looks, as in the residual p² + 1.
+        # No gradient is also how the bottom of a bowl looks, as in the residual p² + 1.
         bends, sizes = np.diag(correction), self.largest[index]
-        bowl = np.where(sizes == 0, bends > 0, bends * sizes * sizes > point.blur)
+        bowl = np.where(sizes == 0, bends > 0, bends * sizes * sizes > point.objective_error)
         return (
-            self._plateau(point, index[(part.norms == 0) & ~bowl])
+            self._plateau(point, index[(part.column_norms == 0) & ~bowl])
             or (None if small_decrement else self._unfinished(point, part, correction, index))
             or self._saddle(part, correction, index)
             or self._runaway(point, part, index)
         )
 
     def _plateau(self, point: Point, dead: Ints) -> Stop | None:
-        """A parameter with no slope is harmless only if no other value of it matters either."""
+        """One with no derivative is harmless only if no other value of it matters either."""
         alone = dead if len(dead) <= _MOST_PROBED_ALONE else dead[:0]
         flat = [int(j) for j in alone if self._matters(point, np.array([j]))]
         if not flat and len(dead) > 1 and self._matters(point, dead):
@@ -94,15 +98,13 @@ class Examiner:
         for probe in (self._start.x[group], *(factor * size for factor in _PROBES)):
             x = point.x.copy()
             x[group] = probe
-            if (
-                abs(self._system.objective(self._box.clipped(x)) - point.objective)
-                > 1e3 * point.blur
-            ):
+            change = self._system.objective(self._box.clipped(x)) - point.objective
+            if abs(change) > 1e3 * point.objective_error:
                 return True
         return False
 
     def _unfinished(
-        self, point: Point, part: Quadratic, correction: Floats, index: Ints
+        self, point: Point, part: DenseQR, correction: Floats, index: Ints
     ) -> Stop | None:
         """Where J is nearly singular, Gauss–Newton may see a gain that Newton rules out."""
         values, directions, _, reach = part.spectrum(self._rcond)
@@ -120,8 +122,8 @@ class Examiner:
         drifting = np.abs(step) > 1e-3 * np.abs(point.x[index])
         return _stuck(self._named(index[drifting]))
 
-    def _saddle(self, part: Quadratic, correction: Floats, index: Ints) -> Stop | None:
-        scales = np.sqrt(part.norms**2 + np.abs(np.diag(correction)))
+    def _saddle(self, part: DenseQR, correction: Floats, index: Ints) -> Stop | None:
+        scales = np.sqrt(part.column_norms**2 + np.abs(np.diag(correction)))
         known = np.where(scales > 0, scales, 1.0)
         scales = np.where(scales > 0, scales, np.abs(correction / known).max(axis=1))
         scales[scales == 0] = 1.0
@@ -136,22 +138,18 @@ class Examiner:
         )
         return Stop(StopReason.ZERO_GRADIENT, False, message)
 
-    def _runaway(self, point: Point, part: Quadratic, index: Ints) -> Stop | None:
+    def _runaway(self, point: Point, part: DenseQR, index: Ints) -> Stop | None:
         """J has lost rank on the way, as parameters grew to offset each other."""
-        null = part.spectrum(self._rcond).null * part.norms
-        start = self._start if self._start.is_reduced else self._system.point(self._start.x)
-        grown = (np.abs(point.x) > _RUNAWAY_GROWTH * np.abs(start.x)) & (start.x != 0)
+        null = part.spectrum(self._rcond).null * part.column_norms
+        start = self._start if self._start.is_factored else self._system.point(self._start.x)
+        grown = (np.abs(point.x) > RUNAWAY_GROWTH * np.abs(start.x)) & (start.x != 0)
         running = index[_involved(null) & grown[index]]
-        if not len(running) or len(start.spectrum(self._rcond).null) >= len(null):
+        if not len(running) or len(start.qr.spectrum(self._rcond).null) >= len(null):
             return None
         return self._diverged(running)
 
     def _diverged(self, running: Ints) -> Stop:
-        message = (
-            f"The objective has no minimum in this direction: {self._named(running)} grew without "
-            "limit. Try another start, bounds, or a model with fewer parameters."
-        )
-        return Stop(StopReason.DIVERGED, False, message)
+        return diverged(self._names[j] for j in running)
 
     def _named(self, index: Ints | list[int]) -> str:
         return quoted(self._names[j] for j in index)

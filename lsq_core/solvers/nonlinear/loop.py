@@ -4,27 +4,69 @@ import math
 from collections.abc import Callable, Generator
 from typing import TypeAlias
 
+import numpy as np
+
 from lsq_core.arrays import Floats
+from lsq_core.linalg.dense_qr import rcond_of
+from lsq_core.linalg.linearization import Linearization, norm
+from lsq_core.problem.losses import Poisson
+from lsq_core.problem.parameters import Parameters
 from lsq_core.runtime.control import Control
+from lsq_core.solvers.iteration.driver import drive
 from lsq_core.solvers.iteration.iterate import Iterate, Iterates, Stop
 from lsq_core.solvers.iteration.stopping import interrupted
+from lsq_core.solvers.minimum import Minimum
+from lsq_core.solvers.nonlinear.block_system import BlockSystem
 from lsq_core.solvers.nonlinear.box import Box
-from lsq_core.solvers.nonlinear.convergence import Convergence
-from lsq_core.solvers.nonlinear.methods.parts import HistoryCells, Method
-from lsq_core.solvers.nonlinear.quadratic import Point, Quadratic, norm
+from lsq_core.solvers.nonlinear.convergence import MOST_DENSE, Convergence
+from lsq_core.solvers.nonlinear.methods.catalogue import assemble
+from lsq_core.solvers.nonlinear.methods.method import HistoryCells, Method
+from lsq_core.solvers.nonlinear.point import Point
+from lsq_core.solvers.nonlinear.system import System
+from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.errors import LsqError
+from lsq_core.spec.options import Options
+from lsq_core.spec.phrases import listing, quoted
 
-Leap: TypeAlias = Callable[[Point], Point | None]  # a first step found by other means, if any
+WarmStart: TypeAlias = Callable[[Point], Point | None]  # a first step found by other means, if any
 
-_MOST_IDLE_TRIALS = 12
+_DEFAULT_MAX_ITER = 2000
+_MOST_IDLE_TRIALS = 12  # that gain nothing beyond rounding
 _HOPE = 1000  # times the objective's rounding: a gain that makes a fresh attempt worth while
 
 
-class Descent:
+@np.errstate(all="ignore")
+def iterate(
+    system: System,
+    parameters: Parameters,
+    start: Floats,
+    method: str,
+    options: Options,
+    control: Control,
+    warm_start: WarmStart | None = None,
+) -> Minimum:
+    """`start` covers all the parameters; the system sees only the free ones."""
+    free, names = parameters.free, parameters.free_names
+    box = Box(parameters.lower[free], parameters.upper[free])
+    parts = assemble(method, system, box, options, control)
+    first = parts.evaluate(box.clipped(start[free]))
+    if not first.finite:
+        raise _invalid_start(system, first, names)
+    convergence = Convergence(system, first, names, box, rcond_of(options))
+    descent = _Descent(first, parts, box, convergence, control)
+    run = drive(descent.iterates(warm_start), options, control, _DEFAULT_MAX_ITER)
+    last = descent.point if descent.point.x is run.final.x else parts.evaluate(run.final.x)
+    values = start.copy()
+    values[free] = last.x
+    factor = system.information(last) if last.is_factored or len(free) <= MOST_DENSE else None
+    return Minimum(method, start, values, run, factor, last.gradient, last.column_norms)
+
+
+class _Descent:
     """`point` is always that of the iterate last yielded, or one accepted after it."""
 
     def __init__(
         self,
-        evaluate: Callable[[Floats], Point],
         start: Point,
         method: Method,
         box: Box,
@@ -32,20 +74,20 @@ class Descent:
         control: Control,
     ) -> None:
         self.point = start
-        self._evaluate, self._box = evaluate, box
-        self._hessian, self._rule, _ = method
+        self._evaluate, self._hessian, self._rule = method
+        self._box = box
         self._convergence, self._control = convergence, control
         self._lowest = start.objective
-        self._model: Quadratic = start
+        self._model: Linearization = start.linearization
 
-    def iterates(self, leap: Leap | None = None) -> Iterates:
+    def iterates(self, warm_start: WarmStart | None) -> Iterates:
         self._restart()
         yield self._iterate(self._cells(), math.nan, accepted=True)
-        if leap is not None and (landed := leap(self.point)):
+        if warm_start is not None and (landed := warm_start(self.point)):
             yield self._move_to(landed)
         while True:
             before = self.point
-            stop = (yield from self._descend()) or self._convergence.when_stuck(self.point)
+            stop = (yield from self._steps()) or self._convergence.when_stuck(self.point)
             if stop.converged or self._control.interruption():
                 return stop
             match self._convergence.along_kink(self.point):
@@ -53,7 +95,7 @@ class Descent:
                     return on_kink
                 case Point() as lower:
                     yield self._move_to(self._evaluate(lower.x))
-                case None if before.objective - self.point.objective > _HOPE * self.point.blur:
+                case None if before.gain_to(self.point) > _HOPE * self.point.objective_error:
                     self._restart()  # what was learnt far away may be what holds the method back
                 case _:
                     return stop
@@ -63,7 +105,7 @@ class Descent:
         self._restart()
         return self._iterate(self._cells(), length, accepted=True)
 
-    def _descend(self) -> Generator[Iterate, None, Stop | None]:
+    def _steps(self) -> Generator[Iterate, None, Stop | None]:
         """Step until nothing more is gained."""
         idle = 0
         while idle < _MOST_IDLE_TRIALS and not self._convergence.is_stationary(self.point):
@@ -81,9 +123,9 @@ class Descent:
             if accepted:
                 self.point, self._model = trial, self._hessian.following(model, point, trial)
             nearer = accepted and self._convergence.approaches(trial)
-            if nearer or (accepted and point.objective - trial.objective > point.blur):
+            if nearer or (accepted and point.objective - trial.objective > point.objective_error):
                 idle = 0
-            elif promise <= point.blur or accepted:
+            elif promise <= point.objective_error or accepted:
                 idle += 1
             if accepted or not self._rule.searches:
                 yield self._iterate(cells, norm(step), accepted)
@@ -114,3 +156,18 @@ class Descent:
             cells,
             self._convergence.settled(point) if accepted else None,
         )
+
+
+def _invalid_start(system: System, point: Point, names: list[str]) -> LsqError:
+    at = listing(f"{name} = {value:g}" for name, value in zip(names, point.x, strict=True))
+    if np.isfinite(point.objective):
+        first = np.flatnonzero(~np.isfinite(point.column_norms))[:1]
+        what = f"The derivative by {quoted(names[j] for j in first) or 'a parameter'} is not finite"
+        remedy = "Start a little way from there."
+    elif isinstance(system, BlockSystem) and isinstance(system.loss, Poisson):
+        what = "The model is negative, not finite, or zero where there are counts,"
+        remedy = "Give a start at which it is positive everywhere."
+    else:
+        what = "The residuals are not finite, or their squares overflow,"
+        remedy = "Give a start inside the model's domain, nearer to the data."
+    return LsqError(ErrorCode.INVALID_START, f"{what} at the start ({at}). {remedy}", "params")

@@ -1,37 +1,27 @@
-"""From a start to the nearest minimum of a fit or of a `residuals` problem."""
+"""From a start to the nearest minimum, by a named method and with any loss."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from lsq_core.arrays import Floats
-from lsq_core.problem.losses import (
-    MOST_SCALE_ROUNDS,
-    ROBUST,
-    SCALE_TOLERANCE,
-    estimate_scale,
-    robust_dispersion,
-)
-from lsq_core.problem.problem import FitProblem
+from lsq_core.arrays import Floats, Ints
+from lsq_core.problem.losses import Huber, Poisson, RobustLoss
+from lsq_core.problem.problem import Problem
 from lsq_core.runtime.control import Control
-from lsq_core.solvers.minimum import Minimum, Problem
+from lsq_core.solvers.minimum import Minimum
+from lsq_core.solvers.nonlinear.block_system import BlockSystem
 from lsq_core.solvers.nonlinear.convergence import MOST_DENSE
-from lsq_core.solvers.nonlinear.counts import along_the_edge
-from lsq_core.solvers.nonlinear.descend import descend
-from lsq_core.solvers.nonlinear.leap import is_worth_a_leap, leap
-from lsq_core.solvers.nonlinear.systems.fit import FitSystem
-from lsq_core.solvers.nonlinear.systems.residuals import ResidualsSystem
-from lsq_core.solvers.nonlinear.systems.system import RowSystem
+from lsq_core.solvers.nonlinear.loop import iterate
+from lsq_core.solvers.nonlinear.poisson_edge import along_the_edge
+from lsq_core.solvers.nonlinear.warm_start import from_a_sample
+from lsq_core.solvers.robust_scale import PILOT, settle_scales
+from lsq_core.solvers.tolerances import SAME_OBJECTIVE
 from lsq_core.spec.codes import ErrorCode, StopReason
 from lsq_core.spec.errors import LsqError
-from lsq_core.spec.options import LossName, Options
-from lsq_core.spec.request import Loss
+from lsq_core.spec.options import Options
 
+ROUGH = Options(max_iter=50, ftol=1e-3)  # for a solve that only chooses a basin
 _MOST_FACTORED = 2000  # unknowns
-_PILOT, _ROUGH = Options(max_iter=200, ftol=1e-10), Options(max_iter=50, ftol=1e-3)
-# These can give up on a whole feature that a poor start misses, so Huber's loss goes before them.
-_NOT_CONVEX = ("cauchy", "tukey")
 
 
 @np.errstate(all="ignore")
@@ -41,13 +31,25 @@ def minimise(
     """Raises `invalid_start` when the residuals or their derivatives are not finite there."""
     name, choice = _choose(problem) if method == "auto" else (method, None)
     _require_affordable(problem, name)
-    loss = problem.loss
-    if loss is not None and loss.name in ROBUST and loss.scale is None:
-        minimum = _with_estimated_scale(problem, loss, start, name, options, control)
-    elif loss is not None and loss.name in _NOT_CONVEX and method == "auto":
-        pilot = system_of(_with_loss(problem, "huber", loss.scale), start, control)
-        rough = descend(pilot, problem.parameters, start, name, _ROUGH, control.quiet()).values
-        minimum = _as_low_as(rough, problem, start, name, options, control)
+    loss, parameters, quiet = problem.loss, problem.parameters, control.quiet()
+
+    def pilot(loss: RobustLoss, values: Floats, options: Options) -> Floats:
+        system = BlockSystem(problem.with_loss(loss), start, control)
+        return iterate(system, parameters, values, name, options, quiet).values
+
+    def scale_at(loss: RobustLoss, _: Ints, values: Floats) -> Floats:
+        return np.array([loss.robust_scale(problem.residuals(values[0]), len(parameters.free))])
+
+    if isinstance(loss, RobustLoss) and loss.scale is None:
+        (values,), (scale,) = settle_scales(
+            loss, start[None], scale_at,
+            lambda kind, _, values, scales: pilot(kind(scales[0]), values[0], PILOT),
+        )  # fmt: skip
+        problem = problem.with_loss(type(loss)(float(scale)))
+        minimum = _from_start_or_pilot(problem, start, values, name, options, control)
+    elif isinstance(loss, RobustLoss) and not loss.is_convex and method == "auto":
+        values = pilot(Huber(loss.scale), start, ROUGH)
+        minimum = _from_start_or_pilot(problem, start, values, name, options, control)
     else:
         minimum = _solve(problem, start, name, options, control)
     minimum.method = "levenberg_marquardt" if name == "auto" else name
@@ -55,16 +57,9 @@ def minimise(
     return minimum
 
 
-def system_of(problem: Problem, values: Floats, control: Control) -> RowSystem:
-    """`values` holds the fixed parameters."""
-    if isinstance(problem, FitProblem):
-        return FitSystem(problem, values, control)
-    return ResidualsSystem(problem, values)
-
-
 def _choose(problem: Problem) -> tuple[str, str]:
     unknowns = len(problem.parameters.free)
-    if unknowns > MOST_DENSE and not isinstance(problem, FitProblem):
+    if unknowns > MOST_DENSE and not problem.blocks[0].has_response:
         why = f"With {unknowns:,} parameters, products with the sparse Jacobian cost least."
         return "inexact_levenberg_marquardt", why
     return "auto", "The Jacobian is small enough to factor at every step."
@@ -85,61 +80,28 @@ def _require_affordable(problem: Problem, method: str) -> None:
 def _solve(
     problem: Problem, start: Floats, method: str, options: Options, control: Control
 ) -> Minimum:
-    system, loss, free = system_of(problem, start, control), problem.loss, problem.parameters.free
-    first_step = None
-    if method == "auto" and isinstance(problem, FitProblem) and is_worth_a_leap(problem):
-        first_step = partial(leap, problem, start, control, system)
-    minimum = descend(system, problem.parameters, start, method, options, control, first_step)
-    if loss is not None and loss.name == "poisson" and isinstance(problem, FitProblem):
-        stop = minimum.run.stop
-        cut_short = stop.reason is StopReason.MAX_ITER and options.max_iter is not None
-        if not (stop.converged or cut_short or control.interruption()):
+    system, loss = BlockSystem(problem, start, control), problem.loss
+    first = partial(from_a_sample, problem, start, control, system) if method == "auto" else None
+    minimum = iterate(system, problem.parameters, start, method, options, control, first)
+    if isinstance(loss, Poisson):
+        cut_short = minimum.run.stop.reason is StopReason.MAX_ITER and options.max_iter is not None
+        if not (minimum.converged or cut_short or control.interruption()):
             return along_the_edge(problem, minimum, options, control)
-    if loss is not None and loss.name in ROBUST:
+    elif isinstance(loss, RobustLoss):
+        residuals, unknowns = problem.residuals(minimum.values), len(problem.parameters.free)
         minimum.loss_scale = loss.scale
-        residuals = system.residuals(minimum.values[free])
-        minimum.dispersion = robust_dispersion(loss, residuals, len(free))
+        minimum.dispersion = float(loss.dispersion(residuals, unknowns))
     return minimum
 
 
-def _with_estimated_scale(
-    problem: Problem, loss: Loss, start: Floats, method: str, options: Options, control: Control
+def _from_start_or_pilot(
+    problem: Problem, start: Floats, pilot: Floats, method: str, options: Options, control: Control
 ) -> Minimum:
-    """Alternates fits and estimates of the scale, then solves once more with that scale held."""
-    system, parameters = system_of(problem, start, control), problem.parameters
-    values, quiet = start, control.quiet()
-
-    def scale_at(values: Floats, name: str) -> float:
-        return estimate_scale(name, system.residuals(values[parameters.free]), len(parameters.free))
-
-    stages: list[LossName] = ["huber", loss.name] if loss.name in _NOT_CONVEX else [loss.name]
-    for name in stages:
-        scale = scale_at(values, name)
-        for _ in range(MOST_SCALE_ROUNDS):
-            pilot = system_of(_with_loss(problem, name, scale), start, control)
-            values = descend(pilot, parameters, values, method, _PILOT, quiet).values
-            before, scale = scale, scale_at(values, name)
-            if abs(scale / before - 1) < SCALE_TOLERANCE or control.interruption():
-                break
-    return _as_low_as(
-        values, _with_loss(problem, loss.name, scale), start, method, options, control
-    )
-
-
-def _as_low_as(
-    rival: Floats, problem: Problem, start: Floats, method: str, options: Options, control: Control
-) -> Minimum:
-    """From the caller's start if that leads as low as `rival` is, and otherwise from there."""
+    """From the caller's start if that leads as low as a pilot fit did, and otherwise from that."""
     limited = options.max_iter is not None
-    brief = options if limited else options.model_copy(update={"max_iter": _PILOT.max_iter})
+    brief = options if limited else options.model_copy(update={"max_iter": PILOT.max_iter})
     minimum = _solve(problem, start, method, brief, control)
     if minimum.run.stop.reason is StopReason.MAX_ITER:
-        return minimum if limited else _solve(problem, rival, method, options, control)
-    reached = system_of(problem, start, control).objective(rival[problem.parameters.free])
-    lower = reached < minimum.cost * (1 - SCALE_TOLERANCE)
-    return _solve(problem, rival, method, options, control) if lower else minimum
-
-
-def _with_loss(problem: Problem, name: LossName, scale: float | None) -> Problem:
-    """Unchecked: a start that is not finite gives no scale, and is refused by the solve."""
-    return replace(problem, loss=Loss.model_construct(name=name, scale=scale))
+        return minimum if limited else _solve(problem, pilot, method, options, control)
+    lower = problem.objective(pilot) < minimum.cost * (1 - SAME_OBJECTIVE)
+    return _solve(problem, pilot, method, options, control) if lower else minimum

@@ -12,9 +12,9 @@ from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from lsq_core.arrays import Floats
-from lsq_core.problem.problem import FitProblem
+from lsq_core.linalg.linearization import norm
+from lsq_core.problem.block import ResidualBlock
 from lsq_core.runtime.control import Control
-from lsq_core.solvers.nonlinear.quadratic import norm
 from lsq_core.solvers.odr.feet import Feet
 from lsq_core.solvers.odr.surface import Surface, Tangent, dot
 
@@ -36,11 +36,11 @@ class _Linearised:
 
 class CorrelatedFeet:
     def __init__(
-        self, problem: FitProblem, surface: Surface, table: Floats, control: Control
+        self, block: ResidualBlock, surface: Surface, table: Floats, control: Control
     ) -> None:
         self._surface, self._table, self._control = surface, table, control
-        self._points, self._implicit = problem.points, problem.model.implicit
-        self._covariances = [problem.points.covariance_x.get(name) for name in surface.moving]
+        self._block, self._implicit = block, block.model.implicit
+        self._covariances = [block.covariance_x.get(name) for name in surface.moving]
         self._correlations = [
             None if each is None else each.matrix / np.outer(each.sigma, each.sigma)
             for each in self._covariances
@@ -74,12 +74,12 @@ class CorrelatedFeet:
         return self._feet(u, at, np.sqrt(self._merit(values, u)) / norm(at.residuals))
 
     def _feet(self, u: Floats, at: _Linearised, stretch: float) -> Feet:
-        slopes = _forward(at.factor, at.tangent.slopes.T).T
-        rows = np.vstack([slopes / stretch, at.residuals * stretch])
-        return Feet(u, rows, self._points.observed / np.diag(at.factor))
+        jacobian = _forward(at.factor, at.tangent.jacobian.T).T
+        rows = np.vstack([jacobian / stretch, at.residuals * stretch])
+        return Feet(u, rows, self._block.observed / np.diag(at.factor))
 
     def _linearise(self, values: Floats, u: Floats) -> _Linearised | None:
-        tangent, covariance = self._surface.tangent(values, self._table, u), self._points.covariance
+        tangent, covariance = self._surface.tangent(values, self._table, u), self._block.covariance
         effective = (
             np.diag(self._table[-1] ** 2) if covariance is None else covariance.matrix.copy()
         )
@@ -123,8 +123,8 @@ class CorrelatedFeet:
 
     def _merit(self, values: Floats, u: Floats, penalties: Floats | float = 0.0) -> float:
         gap = self._surface.tangent(values, self._table, u).gap
-        charges = 2 * penalties * abs(gap) if self._implicit else self._points.whiten(gap) ** 2
-        return float(np.sum(self._whiten(u) ** 2) + charges.sum())
+        costs = 2 * penalties * abs(gap) if self._implicit else self._block.whiten(gap) ** 2
+        return float(np.sum(self._whiten(u) ** 2) + costs.sum())
 
     def _correlate(self, shifts: Floats) -> Floats:
         pairs = zip(shifts, self._correlations, strict=True)

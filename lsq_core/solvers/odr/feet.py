@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lsq_core.arrays import Bools, Floats
-from lsq_core.solvers.odr.projection import project
+from lsq_core.solvers.odr.foot_search import project
 from lsq_core.solvers.odr.surface import Surface, dot
 
 _SEARCH_WITHOUT_A_FOOT = 4.0  # standard deviations
@@ -77,7 +77,8 @@ def _corners(surface: Surface, values: Floats, table: Floats, u: Floats) -> Floa
     units = np.nan_to_num(normals / lengths[:, None])
     blend = -np.einsum("nsj,jn->sn", np.linalg.pinv(units.T, _PARALLEL), way) / lengths
     residuals = np.where(reached, np.copysign(distance, here.gap), np.nan)
-    slopes = blend[0] * here.slopes + blend[1] * there.slopes
+    jacobian = blend[0] * here.jacobian + blend[1] * there.jacobian
     # With no other side the foot stays where it is, and only its gap changes.
-    slopes = np.where(np.isfinite(lengths[1] + there.gap), slopes, here.slopes * way[-1] / sigma)
-    return np.vstack([slopes / residuals, residuals])
+    has_other_side = np.isfinite(lengths[1] + there.gap)
+    jacobian = np.where(has_other_side, jacobian, here.jacobian * way[-1] / sigma)
+    return np.vstack([jacobian / residuals, residuals])

@@ -15,7 +15,7 @@ from lsq_core.arrays import EPSILON
 from lsq_core.formula.derivatives import gradient
 from lsq_core.formula.operations import Op
 from lsq_core.formula.symbol import Operand, Symbol
-from lsq_core.problem.problem import Model
+from lsq_core.models.model import Model
 
 # The last step is taken unchecked, and leaves about its square for the next evaluation to remove.
 _LAST_STEP = 1e-4  # of the distance
@@ -29,18 +29,21 @@ _TINY = sys.float_info.min
 class Geometry:
     """Besides the model's names it reads `shift_names` and `error_names`, which no formula has."""
 
-    def __init__(self, model: Model, moving: Sequence[str], free: Sequence[int]) -> None:
-        self._model, self._moving = model, moving
+    def __init__(self, model: Model, moving: Sequence[str], free: Sequence[str]) -> None:
+        assert model.expression is not None
+        (self._graph, self._root), self._parameters = model.expression, model.parameters
+        self._moving = moving
         self.shift_names = [f"`shift {name}" for name in moving]
         self.error_names = [*(f"`sigma {name}" for name in moving), "`y", "`sigma"]
         self._x, self._u = self._named(moving), self._named(self.shift_names)
         *self._sigma_x, self._y, self._sigma = self._named(self.error_names)
         self._places = self._shifted(self._u)
-        self._first = gradient(model.graph, model.root, moving, model.parameters)
+        self._first = gradient(self._graph, self._root, moving, model.parameters)
         self._by_x = [self._at(node, self._places) for node in self._first]
-        self._free = self._named(model.parameters[index] for index in free)
-        self.slopes = [self._at(model.slopes[index], self._places) for index in free]
-        self.gap = self._at(model.root, self._places) - self._y
+        self._free = self._named(free)
+        derivatives = gradient(self._graph, self._root, free, model.parameters)
+        self.jacobian = [self._at(node, self._places) for node in derivatives]
+        self.gap = self._at(self._root, self._places) - self._y
         # CHAIN lets an exact point lie where the slope is infinite.
         self.normal = list(map(_chain, self._by_x, self._sigma_x))
         # By the shifts as they were rounded, which matters where x is far from zero.
@@ -55,14 +58,14 @@ class Geometry:
 
     @cached_property
     def hessian(self) -> list[list[Symbol]]:
-        model, zero = self._model, self._sum([])
+        zero = self._sum([])
         lower = [
             [
                 _chain(self._at(node, self._places), self._sigma_x[i] * self._sigma_x[j])
                 if node != zero.node
                 else zero
                 for j, node in enumerate(
-                    gradient(model.graph, slope, self._moving[: i + 1], model.parameters)
+                    gradient(self._graph, slope, self._moving[: i + 1], self._parameters)
                 )
             ]
             for i, slope in enumerate(self._first)
@@ -73,11 +76,13 @@ class Geometry:
     @cached_property
     def rounding(self) -> Symbol:
         """Of the gap, from the sizes of the model's terms."""
-        terms = self._sum(abs(_chain(*pair)) for pair in zip(self._free, self.slopes, strict=True))
+        terms = self._sum(
+            abs(_chain(*pair)) for pair in zip(self._free, self.jacobian, strict=True)
+        )
         return terms * _ROUNDING + self._least_rounding
 
     def step(self) -> list[Symbol]:
-        """What `projection.project` reads: its facts, and then the step."""
+        """What `foot_search.project` reads: its facts, and then the step."""
         shift = self._length(self._u)
         penalty = abs(self.residual).then(Op.MAX, shift) * self._per_width * 2
         step = self._step_on_a_line() if len(self._u) == 1 else self._step_in_space(penalty)
@@ -87,9 +92,9 @@ class Geometry:
 
     def foot(self, is_flat: bool) -> list[Symbol]:
         """A row of [J r], the size of what r subtracts, and whether no other foot can be nearer."""
-        slopes = (slope * self._per_width for slope in self.slopes)
+        jacobian = (column * self._per_width for column in self.jacobian)
         straight = self._sum([]) + 1 if is_flat else self._is_straight()
-        return [*slopes, self.residual, self._y * self._per_width, straight]
+        return [*jacobian, self.residual, self._y * self._per_width, straight]
 
     def is_smooth(self) -> Symbol:
         """Whether a point that did not settle is kept from its foot by rounding alone."""
@@ -125,7 +130,7 @@ class Geometry:
         for axis, slope in enumerate(self.normal):
             for shift in (self.residual, -self.residual):
                 u = [shift if other == axis else zero for other in range(len(self._u))]
-                gap = self._at(self._model.root, self._shifted(u)) - self._y
+                gap = self._at(self._root, self._shifted(u)) - self._y
                 worst = worst.then(Op.MAX, abs(gap - self.gap_at_data - slope * shift))
         return worst.then(Op.LESS_EQUAL, abs(self.gap_at_data) * _BENT + self._least_rounding)
 
@@ -143,18 +148,18 @@ class Geometry:
         return terms * (8 * EPSILON)
 
     def _named(self, names: Iterable[str]) -> list[Symbol]:
-        return [Symbol(self._model.graph, self._model.graph.name(name)) for name in names]
+        return [Symbol(self._graph, self._graph.name(name)) for name in names]
 
     def _shifted(self, u: Sequence[Symbol]) -> list[Symbol]:
         terms = zip(self._x, self._sigma_x, u, strict=True)
         return [x + _chain(sigma, shift) for x, sigma, shift in terms]
 
     def _at(self, node: int, places: Sequence[Symbol]) -> Symbol:
-        graph, nodes = self._model.graph, (place.node for place in places)
+        graph, nodes = self._graph, (place.node for place in places)
         return Symbol(graph, graph.substitute(node, dict(zip(self._moving, nodes, strict=True))))
 
     def _sum(self, terms: Iterable[Symbol]) -> Symbol:
-        return sum(terms, Symbol(self._model.graph, self._model.graph.zero))
+        return sum(terms, Symbol(self._graph, self._graph.zero))
 
     def _dot(self, first: Sequence[Symbol], second: Sequence[Symbol]) -> Symbol:
         return self._sum(map(_chain, first, second))

@@ -7,12 +7,12 @@ import numpy as np
 from scipy import special
 
 from lsq_core.arrays import Bools, Floats
-from lsq_core.kernels.many_fits import Curves, ManyFits
-from lsq_core.problem.problem import FitProblem
-from lsq_core.solvers.odr.lockstep import refit_many
-from lsq_core.spec.phrases import quoted
-from lsq_core.spec.results import ResultWarning
-from lsq_core.statistics.intervals.fitted import Fitted, open_interval
+from lsq_core.problem.batch import Curves
+from lsq_core.solvers.many_fits.python_sums import replicate_jacobians
+from lsq_core.solvers.many_fits.solve import ManyFits
+from lsq_core.solvers.odr.many import distance_jacobians
+from lsq_core.statistics.findings import Cause, Finding
+from lsq_core.statistics.intervals.refitting import Refitting
 from lsq_core.statistics.intervals.resampling import Replicates, draw, problem_of
 from lsq_core.statistics.quantiles import quantile_95
 
@@ -25,91 +25,64 @@ _MOST_STEPS = 2000
 _TOLERANCE = 1e-8  # on the objective, which places a fit within about 1e-4·√dof standard errors
 
 
-def bootstrap_intervals(
-    fit: Fitted, wanted: Bools, seed: int
-) -> tuple[Floats, list[ResultWarning]]:
+def bootstrap_intervals(task: Refitting, wanted: Bools) -> tuple[Floats, list[Finding]]:
     """A row for each `wanted` quantity."""
     ends = np.full((int(wanted.sum()), 2), np.nan)
-    refits = _refits(fit, seed)
-    if refits is None:
+    if (refits := _refits(task)) is None:
         return ends, []
     values, converged = refits
-    samples, estimates = fit.quantities(values)[:, wanted].T, fit.estimates[wanted]
+    samples, estimates = task.quantities(values)[:, wanted].T, task.estimates[wanted]
     # Refits leave what the data do not determine near its start, which would pass for precision.
-    stderr = fit.stderr[wanted]
+    stderr, names = task.stderr[wanted], np.array(task.names, object)[wanted]
     determined = np.isfinite(stderr)
     for row in np.flatnonzero(determined):
+        if task.control.interruption():
+            return ends, []
         ends[row] = _trusted_ends(samples[row], converged, estimates[row], stderr[row])
-    names, warnings = np.array(fit.names)[wanted], []
-    if not determined.all():
-        detail = f"The data do not determine {quoted(names[~determined])}, which a bootstrap cannot"
-        warnings.append(open_interval(f'{detail} show. Try "intervals": "profile".'))
-    if (lost := determined & np.isnan(ends).any(axis=1)).any():
-        warnings.append(
-            open_interval(
-                f"The bootstrap interval of {quoted(names[lost])} lacks an end: too many refits "
-                "ran away, did not converge or gave no finite value. Bound the parameters, or try "
-                '"intervals": "profile".'
-            )
-        )
-    return ends, warnings
+    lost = determined & np.isnan(ends).any(axis=1)
+    faults = {Cause.BOOTSTRAP_UNDETERMINED: ~determined, Cause.BOOTSTRAP_LOST: lost}
+    return ends, [Finding(cause, {"names": names[at]}) for cause, at in faults.items() if at.any()]
 
 
-def _refits(fit: Fitted, seed: int) -> tuple[Floats, Bools] | None:
+def _refits(task: Refitting) -> tuple[Floats, Bools] | None:
     """Each replicate's parameters, and whether they converged. None if interrupted."""
-    random = np.random.default_rng(seed)
-    at_once = max(1, _NUMBERS_AT_ONCE // fit.problem.count)
+    random = np.random.default_rng(task.settings.options.seed)
+    at_once = max(1, _NUMBERS_AT_ONCE // task.fit.problem.count)
     values, converged = [], []
     for done in range(0, REPLICATES, at_once):
-        replicates = draw(fit, min(at_once, REPLICATES - done), random)
-        found = _fit_all(fit, replicates)
-        if fit.control.interruption():
+        found = _fit_all(task, draw(task.fit, min(at_once, REPLICATES - done), random))
+        if task.control.interruption():
             return None
         values.append(found[0])
         converged.append(found[1])
     return np.concatenate(values), np.concatenate(converged)
 
 
-def _fit_all(fit: Fitted, replicates: Replicates) -> tuple[Floats, Bools]:
-    problem, start, control = fit.problem, fit.minimum.values, fit.control.quiet()
-    if (
-        not isinstance(problem, FitProblem)
-        or problem.points.covariance
-        or problem.points.covariance_x
-    ):
-        return _one_by_one(fit, replicates)
-    if problem.has_errors_in_x:
-        columns, observed = replicates.columns, replicates.observed
-        return refit_many(problem, columns, observed, start, _TOLERANCE, control)
-    return _on_kernel(fit, problem, replicates)
-
-
-def _on_kernel(fit: Fitted, problem: FitProblem, replicates: Replicates) -> tuple[Floats, Bools]:
-    model, points, parameters = problem.model, problem.points, problem.parameters
-    loss = None if problem.loss is None else problem.loss.name
-    fitter = ManyFits(
-        model.graph, model.root, model.parameters, model.variables, parameters.free, loss
-    )
-    fits = fitter.fit(
-        Curves(list(points.columns.values()), replicates.observed, points.sigma),
-        np.tile(fit.minimum.values, (len(replicates.observed), 1)),
-        parameters.lower,
-        parameters.upper,
-        loss_scale=replicates.loss_scale,
-        max_iter=_MOST_STEPS,
-        tolerance=_TOLERANCE,
-        invert=False,
-        control=fit.control.quiet(),
-    )
+def _fit_all(task: Refitting, replicates: Replicates) -> tuple[Floats, Bools]:
+    """As a batch, if each data set is one curve with independent errors."""
+    problem, block, parameters = task.fit.problem, task.fit.data, task.fit.problem.parameters
+    if block.regressors is not None or block.covariance or block.covariance_x:
+        return _one_by_one(task, replicates)
+    curves = Curves(block.inputs | replicates.inputs, replicates.observed, block.sigma)
+    jacobians = None
+    if block.has_errors_in_x:
+        jacobians = distance_jacobians(problem, curves)
+    elif block.model.expression is None:
+        jacobians = replicate_jacobians(block, tuple(parameters.free_names), curves.observed)
+    fits = ManyFits(block.model, parameters.free, type(block.loss)).fit(
+        curves, np.tile(task.fit.minimum.values, (len(curves), 1)), parameters.lower,
+        parameters.upper, loss_scale=replicates.loss_scale, max_iter=_MOST_STEPS,
+        tolerance=_TOLERANCE, invert=False, jacobians=jacobians, control=task.control.quiet(),
+    )  # fmt: skip
     return np.where(np.isfinite(fits.cost)[:, None], fits.values, np.nan), fits.converged
 
 
-def _one_by_one(fit: Fitted, replicates: Replicates) -> tuple[Floats, Bools]:
-    count, start = len(replicates.observed), fit.minimum.values
+def _one_by_one(task: Refitting, replicates: Replicates) -> tuple[Floats, Bools]:
+    count, start = len(replicates.observed), task.fit.minimum.values
     values, converged = np.full((count, len(start)), np.nan), np.zeros(count, bool)
     for row in range(count):
-        if found := fit.refit(problem_of(fit.problem, replicates, row), start):
-            values[row], converged[row] = found.values, found.run.stop.converged
+        if found := task.refit(problem_of(task.fit.problem, replicates, row), start):
+            values[row], converged[row] = found.values, found.converged
     return values, converged
 
 

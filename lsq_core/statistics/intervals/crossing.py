@@ -18,7 +18,7 @@ _LAG = 0.8  # of the way asked for; a quantity that comes less far is at the end
 
 
 @dataclass(frozen=True)
-class Fit:
+class ProfilePoint:
     """The best fit with a quantity held at, or pulled to, `target`."""
 
     target: float
@@ -42,10 +42,10 @@ class End:
 
 
 # From a target and a start. None where the model is not finite.
-Refit: TypeAlias = Callable[[float, Floats], Fit | None]
+Refit: TypeAlias = Callable[[float, Floats], ProfilePoint | None]
 
 
-def find_end(refit: Refit, best: Fit, step: float, drift: Floats, limit: float) -> End:
+def find_end(refit: Refit, best: ProfilePoint, step: float, drift: Floats, limit: float) -> End:
     """`step` is the first one, with its sign, and `drift` the parameters' change along it."""
     origin, room = best.target, abs(limit - best.target) / abs(step)
     if room == 0:

@@ -9,126 +9,104 @@ from functools import partial
 
 import numpy as np
 
-from lsq_core.arrays import Bools, Floats
-from lsq_core.problem.losses import ROBUST, curvature_of, information_of
-from lsq_core.spec.codes import WarningCode
-from lsq_core.spec.results import ResultWarning
-from lsq_core.statistics.intervals.crossing import End, Fit, Outcome, find_end
-from lsq_core.statistics.intervals.fitted import Fitted, open_interval
-from lsq_core.statistics.intervals.pulled import pulled_minimum
+from lsq_core.arrays import EPSILON, Bools, Floats
+from lsq_core.problem.losses import RobustLoss
+from lsq_core.spec.options import Options, SolverSettings
+from lsq_core.statistics.findings import Cause, Finding
+from lsq_core.statistics.intervals.crossing import End, Outcome, ProfilePoint, find_end
+from lsq_core.statistics.intervals.refitting import Refitting
 
-_SLACK = 0.03  # how far short of its target a pulled quantity may stay, at the price of one height
-_RESOLUTION = 1e3  # roundings of the objective, in the rise that ends an interval
-_SIDES = (("lower", -1), ("upper", 1))
+_SLACK = 0.03  # how far short of its target a prior may leave a quantity, at a height of one
+_RESOLUTION = 1e3  # rounding errors of the objective, in the rise that ends an interval
+_WITH_A_PRIOR = SolverSettings("levenberg_marquardt", Options(max_iter=500))
 
 
-def profile_intervals(fit: Fitted, wanted: Bools) -> tuple[Floats, list[ResultWarning]]:
+def profile_intervals(task: Refitting, wanted: Bools) -> tuple[Floats, list[Finding]]:
     """A row for each `wanted` quantity."""
-    profiles, rows, warnings = _Profiles(fit), [], []
-    for index in np.flatnonzero(wanted):
-        name, row = fit.names[index], [math.nan, math.nan]
-        for column, (side, sign) in enumerate(_SIDES):
-            end = profiles.end(int(index), sign)
-            if fit.control.interruption():
-                break
-            if end.outcome is Outcome.BETTER:
-                return np.full((int(wanted.sum()), 2), np.nan), [_better_fit(name, end)]
-            if end.outcome is Outcome.FOUND:
-                row[column] = end.quantity
-            else:
-                row[column] = sign * math.inf if end.outcome is Outcome.OPEN else math.nan
-                warnings.append(_no_end(name, side, end))
-        rows.append(row)
-    return np.array(rows), warnings
+    profiles, ends = _Profiles(task), np.full((int(wanted.sum()), 2), np.nan)
+    findings: list[Finding] = []
+    for row, index in zip(ends, np.flatnonzero(wanted).tolist(), strict=True):
+        for column, (side, sign) in enumerate((("lower", -1), ("upper", 1))):
+            end, name = profiles.end(index, sign), task.names[index]
+            if task.control.interruption():
+                return ends, findings
+            facts = {"names": [name], "side": side, "reached": end.quantity}
+            match end.outcome:
+                case Outcome.FOUND:
+                    row[column] = end.quantity
+                case Outcome.OPEN:
+                    row[column] = sign * math.inf
+                    findings.append(Finding(Cause.PROFILE_OPEN, facts))
+                case Outcome.FAILED:
+                    findings.append(Finding(Cause.PROFILE_FAILED, facts))
+                case Outcome.BETTER:
+                    lower = Finding(Cause.PROFILE_FOUND_LOWER, {"point": {name: end.quantity}})
+                    return np.full_like(ends, np.nan), [lower]
+    return ends, findings
 
 
 class _Profiles:
-    def __init__(self, fit: Fitted) -> None:
-        self._fit, self._values = fit, fit.minimum.values
-        self._allowed_rise = fit.uncertainty.quantile**2 * fit.uncertainty.variance
-        loss = fit.problem.loss
-        if loss is not None and loss.name in ROBUST:
+    def __init__(self, task: Refitting) -> None:
+        self._task, self._fit = task, (fit := task.fit)
+        self._problem, self._values, cost = fit.problem, fit.minimum.values, fit.minimum.cost
+        self._allowed_rise = fit.quantile**2 * fit.variance
+        if isinstance(loss := fit.problem.loss, RobustLoss):
             # A robust loss curves less than the weights of its covariance would have it.
-            curvature = curvature_of(loss, fit.residuals, 0.0).sum()
-            self._allowed_rise *= curvature / information_of(loss, fit.residuals, 0.0).sum()
-        rounding = fit.new_system().point(self._values[fit.uncertainty.free]).blur
-        self._resolved = self._allowed_rise > _RESOLUTION * rounding
-        self._derived_slopes = fit.derived.slopes(self._values)
+            residuals = fit.problem.residuals(self._values)
+            weights = loss.root_weight(residuals, 0.0) ** 2
+            self._allowed_rise *= loss.curvature(residuals, 0.0).sum() / weights.sum()
+        objective_error = 2 * math.sqrt(cost * fit.summary.rounding_error[0]) + EPSILON * cost
+        self._resolved = self._allowed_rise > _RESOLUTION * objective_error
+        free = fit.problem.parameters.free
+        of_derived = task.derived.gradients(self._values, free)
+        self._gradients = np.vstack([np.arange(len(self._values))[:, None] == free, of_derived])
 
     def end(self, index: int, sign: int) -> End:
-        fit, count = self._fit, len(self._values)
-        parameters, estimate = fit.problem.parameters, float(fit.estimates[index])
-        if index < count:
-            refit, slopes = partial(self._held, index), np.eye(1, count, index)[0]
-            limit = (parameters.lower if sign < 0 else parameters.upper)[index]
-        else:
-            refit, slopes = partial(self._pulled, index), self._derived_slopes[index - count]
-            limit = sign * math.inf
-        step, drift = self._first_step(slopes, estimate)
+        parameters, estimate = self._problem.parameters, float(self._task.estimates[index])
+        refit, limit = partial(self._with_prior, index), sign * math.inf
+        if index < len(self._values):
+            refit = partial(self._held, index)
+            limit = float((parameters.lower if sign < 0 else parameters.upper)[index])
+        step, drift = self._first_step(index)
         if not self._resolved and drift.any():  # so narrow an interval is the linear one
             return End(Outcome.FOUND, estimate + sign * min(step, abs(limit - estimate)))
-        best = Fit(estimate, estimate, 0.0, self._values)
-        return find_end(refit, best, sign * step, sign * drift, float(limit))
+        best = ProfilePoint(estimate, estimate, 0.0, self._values)
+        return find_end(refit, best, sign * step, sign * drift, limit)
 
-    def _first_step(self, slopes: Floats, estimate: float) -> tuple[float, Floats]:
+    def _first_step(self, index: int) -> tuple[float, Floats]:
         """To the end of the linear interval, and the change of the parameters on the way."""
-        uncertainty, drift = self._fit.uncertainty, np.zeros(len(self._values))
-        step = float(uncertainty.quantile * uncertainty.propagate(slopes[None])[0])
-        if not 0 < step < math.inf:
-            return abs(estimate) / 2 or 1.0, drift
-        assert uncertainty.spread is not None
-        root, free = uncertainty.spread.root, uncertainty.free
-        along = slopes[free] @ root / step
-        drift[free] = root @ along / (along @ along)
+        factor, drift = self._fit.covariance_factor, np.zeros(len(self._values))
+        step = float(self._fit.quantile * self._task.stderr[index])
+        if factor is None or not 0 < step < math.inf:
+            return abs(self._task.estimates[index]) / 2 or 1.0, drift
+        along = self._gradients[index] @ factor.root / step
+        drift[self._problem.parameters.free] = factor.root @ along / (along @ along)
         return step, drift
 
-    def _held(self, index: int, target: float, start: Floats) -> Fit | None:
-        problem = self._fit.problem
-        start, fixed = self._within_bounds(start), problem.parameters.fixed.copy()
+    def _held(self, index: int, target: float, start: Floats) -> ProfilePoint | None:
+        start, fixed = start.copy(), self._problem.parameters.fixed.copy()
         start[index], fixed[index] = target, True
-        held = replace(problem, parameters=replace(problem.parameters, fixed=fixed, start=start))
-        found = self._fit.refit(held, start)
+        found = self._task.refit(self._problem.with_parameters(fixed=fixed, start=start), start)
         if found is None:
             return None
-        height = self._height(found.cost)
-        return Fit(target, target, height, found.values, found.run.stop.converged)
+        return ProfilePoint(target, target, self._height(found.cost), found.values, found.converged)
 
-    def _pulled(self, index: int, target: float, start: Floats) -> Fit | None:
-        fit = self._fit
-        stiffness = math.sqrt(self._allowed_rise) / (_SLACK * abs(target - fit.estimates[index]))
-        quantity = index - len(self._values)
-        found = pulled_minimum(fit, quantity, target, stiffness, self._within_bounds(start))
+    def _with_prior(self, index: int, target: float, start: Floats) -> ProfilePoint | None:
+        """One more residual pulls a derived quantity towards the target.
+
+        Wherever it then comes to rest, no parameters that give it that value fit better. So the
+        result is exactly on its profile, however soft the pull.
+        """
+        task, problem = self._task, self._problem
+        sigma = _SLACK * abs(target - task.estimates[index]) / math.sqrt(self._allowed_rise)
+        prior = task.derived.prior(index - len(self._values), target, sigma)
+        found = task.refit(replace(problem, blocks=(*problem.blocks, prior)), start, _WITH_A_PRIOR)
         if found is None:
             return None
-        reached, height = fit.quantities(found.values)[index], self._height(found.run.final.rss)
-        return Fit(target, float(reached), height, found.values, found.run.stop.converged)
+        reached = float(prior.fitted(found.values)[0])
+        height = self._height(found.cost - np.square((reached - target) / sigma))
+        return ProfilePoint(target, reached, height, found.values, found.converged)
 
     def _height(self, cost: float) -> float:
         share = (cost - self._fit.minimum.cost) / self._allowed_rise
         return math.copysign(math.sqrt(abs(share)), share)
-
-    def _within_bounds(self, values: Floats) -> Floats:
-        parameters = self._fit.problem.parameters
-        return np.clip(values, parameters.lower, parameters.upper)
-
-
-def _no_end(name: str, side: str, end: End) -> ResultWarning:
-    if end.outcome is Outcome.OPEN:
-        return open_interval(
-            f"The interval of '{name}' has no {side} end: the data allow it as far as "
-            f"{end.quantity:.4g}, where the search ended. Report a one-sided limit, or add data or "
-            "bounds that confine it."
-        )
-    return open_interval(
-        f"The {side} end of the interval of '{name}' was not found: the data allow "
-        f"{end.quantity:.6g}, and beyond that the model is not finite or cannot be fitted. Give "
-        "bounds that keep the parameters inside the model's domain."
-    )
-
-
-def _better_fit(name: str, end: End) -> ResultWarning:
-    return ResultWarning(
-        code=WarningCode.MULTIPLE_MINIMA,
-        detail=f"There are no profile intervals, since the profile found a better fit near {name} "
-        f"= {end.quantity:.6g}. Start from there, or leave the starts and tolerances to 'auto'.",
-    )

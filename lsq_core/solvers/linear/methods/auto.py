@@ -4,21 +4,21 @@ from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 
-from lsq_core.solvers.linear.algebra.reduction import has_room_to_factor, is_tall
 from lsq_core.solvers.linear.algebra.rows import blas_threads
 from lsq_core.solvers.linear.least_squares import LeastSquares
+from lsq_core.solvers.linear.methods.bounded import bounded
 from lsq_core.solvers.linear.methods.cg import cg
 from lsq_core.solvers.linear.methods.choice import (
     best_factor,
     factorisation_work,
     is_large_and_sparse,
 )
+from lsq_core.solvers.linear.methods.iterative import iterated, krylov_steps
 from lsq_core.solvers.linear.methods.large_sparse import preconditioned_lsmr
 from lsq_core.solvers.linear.objective import Objective
 from lsq_core.solvers.linear.quadratic import Quadratic
-from lsq_core.solvers.linear.running.bounded import bounded
+from lsq_core.solvers.linear.reduction import has_room_to_factor, is_tall
 from lsq_core.solvers.linear.running.direct import refined
-from lsq_core.solvers.linear.running.iterative import iterated, krylov_steps
 from lsq_core.solvers.linear.running.task import Outcome, Task
 from lsq_core.spec.codes import StopReason
 

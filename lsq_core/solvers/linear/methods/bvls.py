@@ -14,7 +14,7 @@ from scipy import linalg
 from lsq_core.arrays import EPSILON, Floats, Ints
 from lsq_core.problem.linear import Box
 from lsq_core.solvers.linear.algebra.norms import column_norms, norm, positive
-from lsq_core.solvers.linear.algebra.reduction import Reduced
+from lsq_core.solvers.linear.reduction import Reduced
 
 
 class ActiveSet:

@@ -11,13 +11,13 @@ from lsq_core.arrays import EPSILON, Floats
 from lsq_core.runtime.control import Control
 from lsq_core.solvers.linear.algebra.factor import Factor
 from lsq_core.solvers.linear.algebra.norms import norm, positive
-from lsq_core.solvers.linear.algebra.reduction import Reduced, gram, is_tall, reduce
 from lsq_core.solvers.linear.least_squares import LeastSquares
 from lsq_core.solvers.linear.methods.cholesky import equilibrated, factor_of, quadratic_cholesky
 from lsq_core.solvers.linear.methods.qr import back_substitution
 from lsq_core.solvers.linear.methods.svd import is_wide, minimum_norm
 from lsq_core.solvers.linear.objective import Objective
 from lsq_core.solvers.linear.quadratic import Quadratic
+from lsq_core.solvers.linear.reduction import Reduced, gram, is_tall, reduce
 
 SMALL_WORK = 2e9  # a factorisation of about a tenth of a second
 # Refinement mends x but not its standard errors, which lose digits as the square of these.

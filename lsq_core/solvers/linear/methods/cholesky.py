@@ -14,9 +14,9 @@ from lsq_core.problem.linear import not_positive_definite
 from lsq_core.runtime.control import Control
 from lsq_core.solvers.linear.algebra.factor import Factor, triangular_factor
 from lsq_core.solvers.linear.algebra.norms import by_row, column_norms
-from lsq_core.solvers.linear.algebra.reduction import normal_equations, require_square_room
 from lsq_core.solvers.linear.least_squares import LeastSquares
 from lsq_core.solvers.linear.quadratic import Quadratic
+from lsq_core.solvers.linear.reduction import normal_equations, require_square_room
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.variables import dense

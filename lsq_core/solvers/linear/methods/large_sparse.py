@@ -13,8 +13,8 @@ from lsq_core.runtime.control import Control
 from lsq_core.solvers.iteration.iterate import Iterates
 from lsq_core.solvers.linear.algebra.norms import norm
 from lsq_core.solvers.linear.least_squares import LeastSquares
+from lsq_core.solvers.linear.methods.iterative import iterated
 from lsq_core.solvers.linear.methods.lsmr import lsmr
-from lsq_core.solvers.linear.running.iterative import iterated
 from lsq_core.solvers.linear.running.task import Outcome, Task
 
 # Along any one direction, a standard normal vector is this short once in a thousand times.

@@ -8,8 +8,8 @@ from collections import deque
 
 from lsq_core.solvers.iteration.iterate import Stop
 from lsq_core.solvers.linear.algebra.factor import Factor
-from lsq_core.solvers.linear.algebra.refinement import refinements
 from lsq_core.solvers.linear.objective import Objective
+from lsq_core.solvers.linear.refinement import refinements
 from lsq_core.solvers.linear.running.direct import arriving_at
 from lsq_core.solvers.linear.running.evidence import evidence_from
 from lsq_core.solvers.linear.running.task import Outcome, Task

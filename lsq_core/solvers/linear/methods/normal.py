@@ -11,9 +11,9 @@ from scipy.linalg import lapack
 
 from lsq_core.runtime.control import Control
 from lsq_core.solvers.linear.algebra.factor import Factor
-from lsq_core.solvers.linear.algebra.reduction import normal_equations
 from lsq_core.solvers.linear.least_squares import LeastSquares
 from lsq_core.solvers.linear.methods.cholesky import factor_of, singular, verified
+from lsq_core.solvers.linear.reduction import normal_equations
 
 
 def normal(system: LeastSquares, control: Control) -> Factor:

@@ -11,9 +11,9 @@ from scipy import linalg
 from lsq_core.runtime.control import Control
 from lsq_core.solvers.linear.algebra.factor import Factor, triangular_factor
 from lsq_core.solvers.linear.algebra.norms import by_row, column_norms, positive
-from lsq_core.solvers.linear.algebra.reduction import Reduced, reduce
 from lsq_core.solvers.linear.algebra.row_space import RowSpace
 from lsq_core.solvers.linear.least_squares import LeastSquares
+from lsq_core.solvers.linear.reduction import Reduced, reduce
 
 
 def qr(system: LeastSquares, control: Control, rcond: float | None = None) -> Factor:

@@ -15,9 +15,9 @@ from lsq_core.linalg.svd import svd_of
 from lsq_core.runtime.control import Control
 from lsq_core.solvers.linear.algebra.factor import Factor
 from lsq_core.solvers.linear.algebra.norms import by_row, column_norms, positive, spectral_norm
-from lsq_core.solvers.linear.algebra.reduction import Reduced, reduce
 from lsq_core.solvers.linear.algebra.row_space import RowSpace
 from lsq_core.solvers.linear.least_squares import LeastSquares
+from lsq_core.solvers.linear.reduction import Reduced, reduce
 
 _MOST_COLUMNS_TO_STACK = 1000
 _CLEARLY_INDEPENDENT = 1e3

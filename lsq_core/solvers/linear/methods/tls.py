@@ -11,10 +11,10 @@ import numpy as np
 
 from lsq_core.arrays import EPSILON, Floats
 from lsq_core.solvers.linear.algebra.norms import norm
-from lsq_core.solvers.linear.algebra.reduction import reduce, require_square_room
 from lsq_core.solvers.linear.least_squares import LeastSquares
 from lsq_core.solvers.linear.methods.svd import decomposition, singular_values
 from lsq_core.solvers.linear.objective import Point
+from lsq_core.solvers.linear.reduction import reduce, require_square_room
 from lsq_core.solvers.linear.running.direct import arriving_at
 from lsq_core.solvers.linear.running.task import Evidence, Outcome, Task
 from lsq_core.spec.codes import ErrorCode

@@ -8,8 +8,8 @@ from lsq_core.solvers.iteration.driver import Run, drive
 from lsq_core.solvers.iteration.iterate import Iterate, Iterates, Stop
 from lsq_core.solvers.linear.algebra.factor import Factor
 from lsq_core.solvers.linear.algebra.norms import norm
-from lsq_core.solvers.linear.algebra.refinement import MOST_STEPS, measured_error, refinements
 from lsq_core.solvers.linear.objective import Objective, Point
+from lsq_core.solvers.linear.refinement import MOST_STEPS, measured_error, refinements
 from lsq_core.solvers.linear.running.evidence import evidence_from
 from lsq_core.solvers.linear.running.task import Evidence, Outcome, Task
 from lsq_core.spec.codes import StopReason

@@ -7,9 +7,9 @@ import numpy as np
 from lsq_core.arrays import EPSILON, Floats
 from lsq_core.solvers.linear.algebra.factor import Factor
 from lsq_core.solvers.linear.algebra.norms import by_row, column_norms
-from lsq_core.solvers.linear.algebra.refinement import relative_error
 from lsq_core.solvers.linear.least_squares import LeastSquares
 from lsq_core.solvers.linear.objective import Objective, Point
+from lsq_core.solvers.linear.refinement import relative_error
 from lsq_core.solvers.linear.running.task import Evidence
 
 

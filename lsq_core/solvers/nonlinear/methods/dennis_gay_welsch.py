@@ -7,30 +7,32 @@ S is always updated, and is left out of a step when JᵀJ alone predicted the la
 import numpy as np
 
 from lsq_core.arrays import Floats
-from lsq_core.solvers.nonlinear.methods.parts import Hessian, HistoryCells, falls_fast
-from lsq_core.solvers.nonlinear.quadratic import Point, Quadratic
-from lsq_core.solvers.nonlinear.systems.system import RowSystem
+from lsq_core.linalg.dense_qr import DenseQR
+from lsq_core.solvers.nonlinear.block_system import BlockSystem
+from lsq_core.solvers.nonlinear.methods.method import Hessian, HistoryCells, falls_fast
+from lsq_core.solvers.nonlinear.point import Point
 
 
 class DennisGayWelsch(Hessian):
-    def __init__(self, system: RowSystem) -> None:
+    def __init__(self, system: BlockSystem) -> None:
         self._system = system
 
-    def first(self, point: Point) -> Quadratic:
+    def first(self, point: Point) -> DenseQR:
         self._correction: Floats = np.zeros((len(point.x), len(point.x)))
         self._augmented = False
-        return point
+        return point.qr
 
-    def following(self, model: Quadratic, old: Point, new: Point) -> Quadratic:
+    def following(self, model: DenseQR, old: Point, new: Point) -> DenseQR:
         step = new.x - old.x
-        miss = old.gain(step) - old.gain_to(new)
+        miss = old.linearization.gain(step) - old.gain_to(new)
         better = abs(miss - step @ self._correction @ step) <= abs(miss)
         self._augmented = bool(better) and (self._augmented or not falls_fast(old, new))
         sharp = new.gradient - self._system.crossed(old.x, new.x)
         self._correction = updated(self._correction, step, new.gradient - old.gradient, sharp)
         if not np.isfinite(self._correction).all():
             return self.first(new)
-        return Quadratic(new.matrix, new.residuals, self._correction) if self._augmented else new
+        augmented = DenseQR(new.qr.matrix, new.qr.residuals, self._correction)
+        return augmented if self._augmented else new.qr
 
     def cells(self) -> HistoryCells:
         return {"hessian": "augmented" if self._augmented else "gauss_newton"}

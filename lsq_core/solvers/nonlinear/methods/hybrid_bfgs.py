@@ -7,19 +7,21 @@ positive and does not square the condition number.
 import numpy as np
 
 from lsq_core.arrays import Bools, Floats
+from lsq_core.linalg.dense_qr import DEFAULT_RCOND, DenseQR
+from lsq_core.linalg.linearization import norm
 from lsq_core.solvers.nonlinear.methods.levenberg_marquardt import step_within
 from lsq_core.solvers.nonlinear.methods.line_search import LineSearch
-from lsq_core.solvers.nonlinear.methods.parts import Hessian, HistoryCells, Scaling, falls_fast
+from lsq_core.solvers.nonlinear.methods.method import Hessian, HistoryCells, Scaling, falls_fast
 from lsq_core.solvers.nonlinear.methods.trust_region import reach_from
-from lsq_core.solvers.nonlinear.quadratic import DEFAULT_RCOND, Point, Quadratic, norm
+from lsq_core.solvers.nonlinear.point import Point
 
 
 class HybridBfgs(Hessian):
-    def first(self, point: Point) -> Quadratic:
+    def first(self, point: Point) -> DenseQR:
         self._label = "gauss_newton"
-        return point
+        return point.qr
 
-    def following(self, model: Quadratic, old: Point, new: Point) -> Quadratic:
+    def following(self, model: DenseQR, old: Point, new: Point) -> DenseQR:
         if falls_fast(old, new):
             return self.first(new)
         step, change = new.x - old.x, new.gradient - old.gradient
@@ -31,8 +33,11 @@ class HybridBfgs(Hessian):
             return self.first(new)
         self._label = "bfgs"
         # The residuals that make the gradient of ‖Mp + r‖² the true one.
-        transposed, gradient = (matrix / new.units).T, new.gradient / new.units
-        return Quadratic(matrix, np.linalg.lstsq(transposed, gradient, DEFAULT_RCOND)[0])
+        transposed, gradient = (
+            (matrix / new.qr.units).T,
+            new.gradient / new.qr.units,
+        )
+        return DenseQR(matrix, np.linalg.lstsq(transposed, gradient, DEFAULT_RCOND)[0])
 
     def cells(self) -> HistoryCells:
         return {"hessian": self._label}
@@ -48,7 +53,7 @@ class GuardedSearch(LineSearch):
         super().restart(point)
         self._point, self._scaling = point, Scaling(point, identity=False)
 
-    def direction(self, model: Quadratic, free: Bools | None) -> Floats:
+    def direction(self, model: DenseQR, free: Bools | None) -> Floats:
         radius = reach_from(self._point, self._scaling.values)
         return step_within(model, self._scaling.of(free), radius, self._rcond)[0]
 

@@ -6,12 +6,12 @@ Dembo, Eisenstat and Steihaug, "Inexact Newton methods", 1982.
 import math
 
 from lsq_core.arrays import Bools, Floats
-from lsq_core.runtime.control import Control
-from lsq_core.solvers.nonlinear.conjugate_gradients import ConjugateGradients
+from lsq_core.linalg.conjugate_gradients import MatrixFree
+from lsq_core.linalg.linearization import norm
 from lsq_core.solvers.nonlinear.methods.line_search import LineSearch
-from lsq_core.solvers.nonlinear.methods.parts import HistoryCells
+from lsq_core.solvers.nonlinear.methods.method import HistoryCells
 from lsq_core.solvers.nonlinear.methods.trust_region import TrustRegion
-from lsq_core.solvers.nonlinear.quadratic import Point, Quadratic, norm
+from lsq_core.solvers.nonlinear.point import Point
 
 _LOOSEST, _TIGHTEST, _TIGHTENING = 0.1, 1e-8, 0.8
 
@@ -22,28 +22,24 @@ class _Forcing:
     It also falls with every step: in a narrow valley, loose solves zigzag and ‖g‖ stays as it is.
     """
 
-    def __init__(self, point: Point, control: Control) -> None:
-        self._first, self._loosest = norm(point.gradient / point.units), _LOOSEST
-        self._solver = ConjugateGradients(control)
+    def __init__(self, point: Point) -> None:
+        self._first, self._loosest = norm(point.gradient / point.linearization.units), _LOOSEST
         self.iterations = 0
 
-    def solve(self, model: Quadratic, scales: Floats, radius: float = math.inf) -> Floats:
+    def solve(self, model: MatrixFree, scales: Floats, radius: float = math.inf) -> Floats:
         fall = norm(model.gradient / model.units) / self._first if self._first else 0.0
         tolerance = max(min(math.sqrt(fall), self._loosest), _TIGHTEST)
         self._loosest *= _TIGHTENING
-        step, self.iterations, _ = self._solver.solve(model, scales, tolerance, radius)
+        step, self.iterations, _ = model.solver.solve(model, scales, tolerance, radius)
         return step
 
 
 class InexactGaussNewton(LineSearch):
-    def __init__(self, control: Control) -> None:
-        self._control = control
-
     def restart(self, point: Point) -> None:
         super().restart(point)
-        self._forcing = _Forcing(point, self._control)
+        self._forcing = _Forcing(point)
 
-    def direction(self, model: Quadratic, free: Bools | None) -> Floats:
+    def direction(self, model: MatrixFree, free: Bools | None) -> Floats:
         return self._forcing.solve(model, model.units)
 
     def cells(self) -> HistoryCells:
@@ -51,15 +47,11 @@ class InexactGaussNewton(LineSearch):
 
 
 class InexactLevenbergMarquardt(TrustRegion):
-    def __init__(self, control: Control) -> None:
-        super().__init__()
-        self._control = control
-
     def restart(self, point: Point) -> None:
         super().restart(point)
-        self._forcing = _Forcing(point, self._control)
+        self._forcing = _Forcing(point)
 
-    def within(self, model: Quadratic, scales: Floats, radius: float) -> Floats:
+    def within(self, model: MatrixFree, scales: Floats, radius: float) -> Floats:
         return self._forcing.solve(model, scales, radius)
 
     def cells(self) -> HistoryCells:

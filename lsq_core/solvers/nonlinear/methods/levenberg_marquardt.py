@@ -13,10 +13,12 @@ from typing import TypeAlias
 import numpy as np
 
 from lsq_core.arrays import EPSILON, Floats
+from lsq_core.linalg.dense_qr import DenseQR
+from lsq_core.linalg.linearization import norm
 from lsq_core.linalg.triangle import damped_step
-from lsq_core.solvers.nonlinear.methods.parts import HistoryCells
+from lsq_core.solvers.nonlinear.methods.method import HistoryCells
 from lsq_core.solvers.nonlinear.methods.trust_region import TrustRegion
-from lsq_core.solvers.nonlinear.quadratic import Point, Quadratic, norm
+from lsq_core.solvers.nonlinear.point import Point
 
 # For a damping λ: the step, ‖Dp‖ and −d ln‖Dp‖/dλ.
 _Damped: TypeAlias = Callable[[float], tuple[Floats, float, float]]
@@ -35,7 +37,7 @@ class LevenbergMarquardt(TrustRegion):
         super().restart(point)
         self._damping = 0.0
 
-    def within(self, model: Quadratic, scales: Floats, radius: float) -> Floats:
+    def within(self, model: DenseQR, scales: Floats, radius: float) -> Floats:
         step, self._damping = step_within(model, scales, radius, self._rcond, self._damping)
         return step
 
@@ -44,7 +46,7 @@ class LevenbergMarquardt(TrustRegion):
 
 
 def step_within(
-    model: Quadratic, scales: Floats, radius: float, rcond: float, guess: float = 0.0
+    model: DenseQR, scales: Floats, radius: float, rcond: float, guess: float = 0.0
 ) -> tuple[Floats, float]:
     """The step and its λ, for which `guess` is tried first."""
     plain = model.correction is None
@@ -71,7 +73,7 @@ def _reach_edge(damped: _Damped, radius: float, guess: float, most: float) -> tu
     return step, min(damping, most)
 
 
-def _indefinite_step(model: Quadratic, scales: Floats, radius: float) -> tuple[Floats, float]:
+def _indefinite_step(model: DenseQR, scales: Floats, radius: float) -> tuple[Floats, float]:
     assert model.correction is not None
     scaled = model.matrix / scales
     hessian = scaled.T @ scaled + model.correction / scales / scales[:, None]

@@ -4,12 +4,14 @@ Nocedal and Wright, Numerical Optimization, sections 3.1 and 10.3.
 """
 
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 
 from lsq_core.arrays import Bools, Floats
-from lsq_core.solvers.nonlinear.methods.parts import HistoryCells, Rule
-from lsq_core.solvers.nonlinear.quadratic import Point, Quadratic
+from lsq_core.linalg.dense_qr import DenseQR
+from lsq_core.solvers.nonlinear.methods.method import HistoryCells, Rule
+from lsq_core.solvers.nonlinear.point import Point
 
 _ENOUGH = 0.25  # of the predicted gain
 _FAR_OFF = -1e4
@@ -20,13 +22,13 @@ class LineSearch(Rule):
     searches = True
 
     @abstractmethod
-    def direction(self, model: Quadratic, free: Bools | None) -> Floats: ...
+    def direction(self, model: Any, free: Bools | None) -> Floats: ...
 
     def restart(self, point: Point) -> None:
         self._size = 1.0
-        self._directions: dict[Quadratic, Floats] = {}
+        self._directions: dict[Any, Floats] = {}
 
-    def step(self, model: Quadratic, free: Bools | None) -> Floats:
+    def step(self, model: Any, free: Bools | None) -> Floats:
         if model not in self._directions:
             self._directions[model] = self.direction(model, free)
         return self._size * self._directions[model]
@@ -48,5 +50,5 @@ class GaussNewton(LineSearch):
     def __init__(self, rcond: float) -> None:
         self._rcond = rcond
 
-    def direction(self, model: Quadratic, free: Bools | None) -> Floats:
-        return model.shortest_step(self._rcond, np.ones(len(model.norms)))
+    def direction(self, model: DenseQR, free: Bools | None) -> Floats:
+        return model.shortest_step(self._rcond, np.ones(len(model.column_norms)))

@@ -5,9 +5,10 @@ solved as the least-squares problem whose normal equations it is.
 """
 
 from lsq_core.arrays import Bools, Floats
+from lsq_core.linalg.dense_qr import DenseQR
 from lsq_core.linalg.triangle import damped_step
-from lsq_core.solvers.nonlinear.methods.parts import HistoryCells, Rule, Scaling
-from lsq_core.solvers.nonlinear.quadratic import Point, Quadratic
+from lsq_core.solvers.nonlinear.methods.method import HistoryCells, Rule, Scaling
+from lsq_core.solvers.nonlinear.point import Point
 
 _FIRST_DAMPING = 1e-2  # of the largest diagonal entry of D⁻¹JᵀJ
 _LEAST_DAMPING = 1e-300
@@ -22,11 +23,11 @@ class Marquardt(Rule):
 
     def restart(self, point: Point) -> None:
         self._scaling = Scaling(point, self._identity)
-        longest = float((point.norms / self._scaling.values).max(initial=0.0))
+        longest = float((point.column_norms / self._scaling.values).max(initial=0.0))
         self._damping = max(_FIRST_DAMPING * longest * longest, _LEAST_DAMPING)
         self._rise = _FIRST_RISE
 
-    def step(self, model: Quadratic, free: Bools | None) -> Floats:
+    def step(self, model: DenseQR, free: Bools | None) -> Floats:
         return damped_step(model.triangle, self._scaling.of(free), self._damping)[0]
 
     def accepts(self, trial: Point, step: Floats, ratio: float) -> bool:

@@ -5,10 +5,12 @@ Moré, "The Levenberg–Marquardt algorithm: implementation and theory", 1978.
 
 import math
 from abc import abstractmethod
+from typing import Any
 
 from lsq_core.arrays import Bools, Floats
-from lsq_core.solvers.nonlinear.methods.parts import HistoryCells, Rule, Scaling
-from lsq_core.solvers.nonlinear.quadratic import Point, Quadratic, norm
+from lsq_core.linalg.linearization import norm
+from lsq_core.solvers.nonlinear.methods.method import HistoryCells, Rule, Scaling
+from lsq_core.solvers.nonlinear.point import Point
 
 _ACCEPTABLE, _POOR, _GOOD = 1e-4, 0.25, 0.75  # shares of the predicted gain
 _LEAST_RADIUS = 1e-300
@@ -19,7 +21,7 @@ class TrustRegion(Rule):
         self._identity = identity
 
     @abstractmethod
-    def within(self, model: Quadratic, scales: Floats, radius: float) -> Floats:
+    def within(self, model: Any, scales: Floats, radius: float) -> Floats:
         """The step."""
 
     def restart(self, point: Point) -> None:
@@ -27,7 +29,7 @@ class TrustRegion(Rule):
         self._radius = reach_from(point, self._scaling.values)
         self._length = math.nan
 
-    def step(self, model: Quadratic, free: Bools | None) -> Floats:
+    def step(self, model: Any, free: Bools | None) -> Floats:
         scales = self._scaling.of(free)
         step = self.within(model, scales, self._radius)
         self._length = norm(scales * step)
@@ -54,11 +56,11 @@ def reach_from(point: Point, scales: Floats) -> float:
 
     The second is for a tiny x, which says nothing of how far there is to go.
     """
-    return max(norm(scales * point.x), _cauchy_length(point, scales)) or point.size
+    return max(norm(scales * point.x), _cauchy_length(point, scales)) or point.residual_norm
 
 
 def _cauchy_length(point: Point, scales: Floats) -> float:
     downhill = point.gradient / scales
     slope = norm(downhill)
-    image = norm(point.matrix @ (downhill / slope / scales)) if slope else 0.0
+    image = norm(point.linearization.matrix @ (downhill / slope / scales)) if slope else 0.0
     return slope / image / image if image else 0.0

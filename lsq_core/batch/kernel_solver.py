@@ -1,0 +1,171 @@
+"""Fits curves with the many-fits kernel. Its methods may run on several threads at once."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from lsq_core.arrays import Bools, Floats, Ints
+from lsq_core.batch.attempt import Attempt
+from lsq_core.problem.batch import BatchProblem
+from lsq_core.problem.losses import SQUARES, Loss, Poisson, RobustLoss
+from lsq_core.problem.ordering import MOST_ORDERS
+from lsq_core.solvers.iteration.iterate import Stop
+from lsq_core.solvers.iteration.stopping import out_of_steps
+from lsq_core.solvers.many_fits import state
+from lsq_core.solvers.many_fits.fits import Fits
+from lsq_core.solvers.many_fits.solve import MOST_STEPS, ManyFits
+from lsq_core.solvers.robust_scale import settle_scales
+from lsq_core.solvers.tolerances import SAME_OBJECTIVE
+from lsq_core.spec.codes import StopReason
+from lsq_core.spec.options import SolverSettings
+from lsq_core.statistics.summary import FitSummary, on_plateau
+
+KERNEL_METHOD = "levenberg_marquardt"
+# Beyond these, the normal equations leave too few digits of the standard errors, or underflow.
+_MOST_INFLATION, _SMALLEST_SIZE = 1e9, 1e-250
+_MIRROR_IMAGE = 1e-12  # of the cost: only rounding may part two points of a symmetry
+
+
+class KernelSolver:
+    """For any selection of the curves that it was made for."""
+
+    def __init__(self, problem: BatchProblem, settings: SolverSettings) -> None:
+        model, parameters = problem.model, problem.parameters
+        self.settings, self.options = settings, settings.options
+        self.auto = settings.method == "auto"
+        self.free, self.loss = parameters.free, problem.loss
+        self._linear = tuple(map(parameters.names.index, model.linear_among(parameters.free_names)))
+        self.nonlinear = np.setdiff1d(self.free, self._linear).astype(np.int64)
+        self._fitter: Callable[..., ManyFits] = cache(partial(ManyFits, model))
+        self.kernel = ManyFits(model, self.free, type(self.loss))
+
+    @property
+    def has_one_minimum(self) -> bool:
+        return self.loss is SQUARES and not len(self.nonlinear)
+
+    def may_move(self, problem: BatchProblem) -> Bools:
+        """Which curves may be fitted from other starts."""
+        if self.has_one_minimum or self.settings.may_leave_starts:
+            return np.full(len(problem), not self.has_one_minimum)
+        return np.asarray(np.isnan(problem.starts).any(axis=1))
+
+    def attempt(self, problem: BatchProblem, starts: Floats) -> Attempt:
+        loss, limit = self.loss, self.options.max_iter
+        starts, scales = problem.parameters.clip(starts), np.full(len(problem), loss.scale or 1.0)
+        steps, pilot = MOST_STEPS if limit is None else min(limit, MOST_STEPS), None
+        if isinstance(loss, RobustLoss) and loss.scale is None:
+            pilot, scales = settle_scales(
+                loss, starts, partial(self._scales, problem), partial(self._pilot, problem)
+            )
+        fits = self._fit(problem, starts, scales, steps)
+        if pilot is not None and limit is None:
+            # With the final scale, the start may lead to a worse minimum than its estimate did.
+            other = self._fit(problem, pilot, scales, steps)
+            worse = ~(fits.cost <= other.cost * (1 + SAME_OBJECTIVE))
+            fits.table[worse], fits.history[worse] = other.table[worse], other.history[worse]
+        if self.auto:
+            self._restore_signs(problem, fits, starts, scales)
+        ended = fits.converged | ((fits.status == state.MAX_ITER) & (steps == limit))
+        sound = ended & (fits.inflation < _MOST_INFLATION) & (fits.size > _SMALLEST_SIZE)
+        free = self.free if len(self.free) < fits.parameters else slice(None)
+        norms = np.sqrt(fits.diagonal)
+        sound &= ~on_plateau(norms, fits.values[:, free], starts[:, free], fits.rss)
+        return Attempt(fits, starts, dispersions(problem, fits, scales), scales, sound)
+
+    def best_starts(self, problem: BatchProblem, pool: Floats, kept: Floats, most: int) -> Floats:
+        """The rows of `pool` that suit each curve best, as ranks × curves × parameters.
+
+        Their linear parameters are fitted to the curve, and `kept` overrules them but for its NaN.
+        """
+        tried = np.where(np.isnan(kept[:, None]), pool, kept[:, None]).reshape(-1, pool.shape[1])
+        which = np.repeat(np.arange(len(problem)), len(pool))
+        bounds = problem.parameters.of_curves(which)
+        # One step solves for the linear parameters, unless it might make expected counts negative.
+        kind, steps = (Poisson, 3) if isinstance(self.loss, Poisson) else (Loss, 1)
+        fits = self._fitter(self._linear, kind).fit(
+            problem.curves, bounds.clip(tried), bounds.lower, bounds.upper, curve_of_fit=which,
+            max_iter=steps,
+        )  # fmt: skip
+        ranks = np.argsort(fits.cost.reshape(len(problem), -1), axis=1, kind="stable")[:, :most]
+        return np.take(fits.values, ranks.T + len(pool) * np.arange(len(problem)), axis=0)
+
+    def summary(self, problem: BatchProblem, attempt: Attempt) -> FitSummary:
+        """Of an attempt on `ordered` curves."""
+        fits, residuals, model = attempt.fits, attempt.residuals, problem.model
+        orders, along = model.variables[:MOST_ORDERS], None
+        if len(orders) > 1:
+            others = (problem.ordered(variable) for variable in range(1, len(orders)))
+            passes = (self._fit(other, fits.values, attempt.scale, 0) for other in others)
+            correlations = np.array([each.neighbours for each in (fits, *passes)])
+            residuals = replace(residuals, correlation=correlations.max(axis=0))
+            along = correlations.argmax(axis=0)
+        gradient_and_step = None
+        if self.options.has_tolerance:
+            step = -np.einsum("kij,kj->ki", fits.covariance, fits.gradient)
+            gradient_and_step = fits.gradient, step
+        return FitSummary(
+            problem.parameters, problem.loss, problem.errors, fits.converged,
+            partial(stop_of, fits), replace(residuals, orders=orders, along=along), fits.values,
+            np.sqrt(fits.diagonal), deviation=np.sqrt(fits.variances),
+            condition=np.sqrt(fits.inflation),
+            objective_at=lambda which, values: (
+                self._fit(problem.select(which), values, attempt.scale[which], 0).cost
+            ),
+            is_affine=lambda place: model.is_affine([model.parameters[place]]),
+            gradient_and_step=gradient_and_step,
+        )  # fmt: skip
+
+    def _fit(self, problem: BatchProblem, starts: Floats, scales: Floats, steps: int) -> Fits:
+        return self.kernel.fit(
+            problem.curves, starts, problem.parameters.lower, problem.parameters.upper,
+            loss_scale=scales, max_iter=steps, options=self.options,
+            record="residual_norm" in self.options.record,
+        )  # fmt: skip
+
+    def _scales(
+        self, problem: BatchProblem, loss: RobustLoss, which: Ints, values: Floats
+    ) -> Floats:
+        scales = np.ones(len(which))
+        for some, residuals in problem.select(which).residual_matrices(values):
+            scales[some] = loss.robust_scale(residuals, len(self.free))
+        return scales
+
+    def _pilot(
+        self, problem: BatchProblem, kind: type[Loss], which: Ints, starts: Floats, scales: Floats
+    ) -> Floats:
+        fitter, bounds = self._fitter(tuple(self.free), kind), problem.parameters.of_curves(which)
+        return fitter.fit(
+            problem.curves, starts, bounds.lower, bounds.upper, curve_of_fit=which,
+            loss_scale=scales, tolerance=1e-12,
+        ).values  # fmt: skip
+
+    def _restore_signs(
+        self, problem: BatchProblem, fits: Fits, starts: Floats, scales: Floats
+    ) -> None:
+        """Where the model is even in a parameter, as in a width, it keeps the sign of its start."""
+        for index in self.nonlinear:
+            which: Ints = np.flatnonzero(fits.values[:, index] * starts[:, index] < 0)
+            if len(which):
+                values = fits.values[which]
+                values[:, index] *= -1
+                mirrored = self._fit(problem.select(which), values, scales[which], 0)
+                same = abs(mirrored.cost - fits.cost[which]) <= _MIRROR_IMAGE * fits.cost[which]
+                fits.take_point(which[same], mirrored.table[same])
+
+
+def stop_of(fits: Fits, fit: int) -> Stop:
+    if (reason := state.STOP_REASONS[int(fits.status[fit])]) is StopReason.MAX_ITER:
+        return out_of_steps(int(fits.iterations[fit]))
+    return Stop(reason, bool(fits.converged[fit]), "No step lowers this curve's objective.")
+
+
+def dispersions(problem: BatchProblem, fits: Fits, scales: Floats) -> Floats:
+    """Each curve's variance of unit weight, as its residuals show it."""
+    if not isinstance(problem.loss, RobustLoss):
+        return np.where(fits.points > fits.free, fits.rss / (fits.points - fits.free), np.nan)
+    found = np.full(len(problem), np.nan)
+    for which, residuals in problem.residual_matrices(fits.values):
+        found[which] = type(problem.loss)(scales[which, None]).dispersion(residuals, fits.free)
+    return found

@@ -1,0 +1,89 @@
+"""A fitted model at new points, with its confidence and prediction bands."""
+
+import numpy as np
+
+from lsq_core.arrays import Floats, NamedArrays
+from lsq_core.dispatch.stored_fit import StoredFit
+from lsq_core.problem.building.quantities import quantity_value
+from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.errors import LsqError
+from lsq_core.spec.limits import require_room
+from lsq_core.spec.phrases import listing, quoted, shape_text, suggestion
+from lsq_core.spec.prediction import Prediction, PredictRequest
+from lsq_core.spec.results import BatchResult, FitResult, Result
+from lsq_core.variables import Variable, Variables
+
+_POINTS_AT_ONCE = 2048
+
+
+def predict(result: Result, arrays: NamedArrays, request: PredictRequest) -> Prediction:
+    if not isinstance(result, FitResult | BatchResult) or result.model is None:
+        raise LsqError(
+            ErrorCode.UNSUPPORTED_COMBINATION,
+            f"Only a fit to a 'model' can predict, and this job is a {result.kind} problem.",
+        )
+    fit = StoredFit(result, arrays, request.curve)
+    variables = Variables()
+    for name, value in request.data.items():
+        variables.add(name, Variable(value))
+    given = {name: _column(name, fit, variables) for name in fit.model.variables}
+    if request.sigma is not None:
+        given["`sigma"] = _sigma(request, variables)
+    _refuse_changed_model(fit, variables)
+    columns = _of_one_length(given)
+    size = next(iter(columns.values())).size
+    require_room(8 * size * (len(fit.values) + 8), "The prediction", "data")
+    # A long formula holds many intermediate vectors at once, so they are kept short.
+    span = _POINTS_AT_ONCE if fit.model.row_by_row else size
+    bands = []
+    for first in range(0, size or 1, span or 1):
+        some = {name: column[first : first + span] for name, column in columns.items()}
+        bands.append(fit.band(some, some.pop("`sigma", None)))
+    whole = {name: [getattr(band, name) for band in bands] for name in Prediction.model_fields}
+    return Prediction(
+        **{name: None if each[0] is None else np.concatenate(each) for name, each in whole.items()}
+    )
+
+
+def _column(name: str, fit: StoredFit, variables: Variables) -> Floats:
+    if name not in variables:
+        raise LsqError(
+            ErrorCode.MISSING_VARIABLE,
+            f"'data' lacks '{name}'.{suggestion(name, variables)} The model needs "
+            f"{quoted(fit.model.variables)} at each new point.",
+            "data",
+        )
+    return quantity_value(name, variables, f"data.{name}")
+
+
+def _sigma(request: PredictRequest, variables: Variables) -> Floats:
+    sigma = quantity_value(request.sigma, variables, "sigma")
+    if not ((sigma >= 0) & (sigma < np.inf)).all():
+        detail = "'sigma' is negative or not finite. Give the error of a new measurement."
+        raise LsqError(ErrorCode.INVALID_WEIGHTS, detail, "sigma")
+    return sigma
+
+
+def _refuse_changed_model(fit: StoredFit, variables: Variables) -> None:
+    model = fit.model
+    held = fit.constants | dict(zip(model.parameters, fit.values, strict=True))
+    for name in held.keys() & set(variables):
+        if (
+            name not in variables.used
+            and (quantity_value(name, variables, "data") != held[name]).any()
+        ):
+            raise LsqError(
+                ErrorCode.UNSUPPORTED_COMBINATION,
+                f"'{name}' is {held[name]:g} in this fit, and a prediction cannot change it. "
+                "Leave it out of 'data'.",
+                f"data.{name}",
+            )
+
+
+def _of_one_length(given: dict[str, Floats]) -> dict[str, Floats]:
+    shapes = {name.lstrip("`"): array.shape for name, array in given.items() if array.ndim}
+    if len(set(shapes.values())) > 1 or any(len(shape) > 1 for shape in shapes.values()):
+        sizes = listing(f"'{name}' has {shape_text(shape)}" for name, shape in shapes.items())
+        detail = f"{sizes}. Give vectors of one length, or single numbers."
+        raise LsqError(ErrorCode.SHAPE_MISMATCH, detail, "data")
+    return dict(zip(given, np.broadcast_arrays(*map(np.atleast_1d, given.values())), strict=True))

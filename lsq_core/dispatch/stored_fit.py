@@ -1,0 +1,219 @@
+"""One curve of an ended job, from its result and its stored arrays. Loads no solver."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from lsq_core.arrays import AnyArray, Floats, NamedArrays
+from lsq_core.formula.tokens import tokenise
+from lsq_core.linalg.covariance import CovarianceFactor, propagated
+from lsq_core.models.model import Model
+from lsq_core.problem.batch import BatchProblem
+from lsq_core.problem.block import ResidualBlock
+from lsq_core.problem.building.model import stored_model
+from lsq_core.problem.building.residuals import prepare_residuals
+from lsq_core.problem.building.sources import gather_variables
+from lsq_core.problem.losses import LOSSES, SQUARES, Loss
+from lsq_core.problem.parameters import Parameters
+from lsq_core.problem.problem import Problem
+from lsq_core.problem.stored import grouped, stored_curves
+from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.errors import LsqError
+from lsq_core.spec.phrases import listing
+from lsq_core.spec.prediction import Prediction
+from lsq_core.spec.request import SolveRequest
+from lsq_core.spec.results import BatchResult, FitResult
+from lsq_core.spec.solution import COVARIANCE_FACTOR, VARIABLE_PREFIX, with_prefix
+from lsq_core.statistics.quantiles import interval, quantile_95
+
+
+class StoredFit:
+    """In a batch, `curve` is an entry of `curves.group`, as itself or as text.
+
+    Of a `residuals` problem there are only `values`, `free` and `objective`.
+    """
+
+    def __init__(
+        self, result: FitResult | BatchResult, arrays: NamedArrays, curve: float | str | None = None
+    ) -> None:
+        self.result, self.arrays = result, arrays
+        self.curve = _index_of(curve, result)
+        self.values: Floats = np.hstack([self._own(each.value) for each in result.params.values()])
+
+    @cached_property
+    def model(self) -> Model:
+        return _model_of(self.result, self.arrays)
+
+    @cached_property
+    def constants(self) -> dict[str, float]:
+        variables = with_prefix(self.arrays, VARIABLE_PREFIX)
+        return {name: float(value) for name, value in variables.items() if value.ndim == 0}
+
+    @cached_property
+    def block(self) -> ResidualBlock:
+        """The curve's data; `covariance` is kept only as its `sigma`."""
+        arrays, curves = self.arrays, stored_curves(self.model, self.arrays)
+        if self.curve is None:
+            outputs = None if self.model.row_by_row else arrays["row"]
+            return ResidualBlock(
+                self.model, curves.inputs, curves.observed, arrays["row"], self._loss,
+                curves.sigma, sigma_x=curves.sigma_x, outputs=outputs,
+            )  # fmt: skip
+        if "curve" not in arrays:
+            return curves.block(self.model, self._loss, self.curve)
+        block = curves.block(self.model, self._loss, np.flatnonzero(arrays["curve"] == self.curve))
+        return replace(block, row=arrays["row"][block.row])
+
+    @property
+    def response(self) -> str:
+        """The left side as it was written."""
+        assert self.result.model is not None
+        tokens = tokenise(self.result.model, "model")
+        equals = next((token for token in tokens if token[:2] == ("symbol", "=")), None)
+        return self.result.model[: equals.at].strip() if equals else "y"
+
+    @cached_property
+    def fitted(self) -> Floats:
+        return self.arrays["fitted"] if self.curve is None else self.block.fitted(self.values)
+
+    @cached_property
+    def free(self) -> list[int]:
+        """Where each of `param_names`, and so each column of the iterates, is in `values`."""
+        names = [
+            label
+            for name, each in self.result.params.items()
+            for label in _labels(name, self._own(each.value))
+        ]
+        return [names.index(name) for name in self.result.param_names]
+
+    def objective(self, values: Floats) -> float:
+        """At other values of all the parameters."""
+        return self._problem.objective(values)
+
+    def band(self, columns: dict[str, Floats], sigma: Floats | None = None) -> Prediction:
+        """The right side at `columns`. `sigma` is the error of a new measurement there."""
+        inputs = [columns[name] for name in self.model.variables]
+        with np.errstate(all="ignore"):
+            rows = self.model.jacobian(self.result.param_names, self.values, inputs)
+            value, stderr = rows[-1], self._propagate(rows[:-1].T)
+            quantile = quantile_95(self.result.errors, self._dof)
+            noise, pi95 = self._noise(value, sigma), None
+            if noise is not None:
+                least = 0.0 if self.result.loss == "poisson" else -np.inf
+                pi95 = interval(value, quantile * np.hypot(stderr, noise), least)
+            return Prediction(value=value, ci95=interval(value, quantile * stderr), pi95=pi95)
+
+    def _propagate(self, gradients: Floats) -> Floats:
+        if COVARIANCE_FACTOR[0] in self.arrays:
+            root, null_space, scales = (self.arrays[name] for name in COVARIANCE_FACTOR)
+            factor = CovarianceFactor(root, null_space, scales)
+            return factor.deviation(gradients) * self._unit_deviation
+        if "covariance" not in self.arrays:
+            return np.full(len(gradients), np.nan)
+        return propagated(gradients[None], self.arrays["covariance"][self.curve][None]).ravel()
+
+    def _noise(self, value: Floats, sigma: Floats | None) -> Floats | None:
+        if self.model.implicit:
+            return None
+        if sigma is None and self.result.loss == "poisson":
+            sigma = np.sqrt(value)
+        if sigma is None:
+            known = np.ones(1) if self.block.sigma is None else self.block.sigma
+            if not known.size or known.min() != known.max():
+                return None
+            sigma = known[0]
+        return np.asarray(sigma * self._unit_deviation)
+
+    @property
+    def _unit_deviation(self) -> float:
+        if "unit_variance" in self.arrays:
+            return float(np.sqrt(self._own(self.arrays["unit_variance"])))
+        if self.result.errors == "absolute":
+            return 1.0
+        return float(np.sqrt(np.divide(self._alone("rss"), self._dof)))
+
+    @property
+    def _dof(self) -> float:
+        return self._alone("dof")
+
+    def _alone(self, name: str) -> float:
+        """`rss` or `dof` of the curve; of all curves if they were fitted as one."""
+        result = self.result
+        if isinstance(result, BatchResult) and not any(p.shared for p in result.params.values()):
+            return float(getattr(result.curves, name)[self.curve])
+        return float(getattr(result, name))
+
+    def _own(self, values: Floats) -> Floats:
+        """The curve's entry of what has one a curve."""
+        if self.curve is None or np.size(values) == 1:
+            return values if self.curve is None else np.ravel(values)[0]
+        own: Floats = values[self.curve]
+        return own
+
+    @property
+    def _loss(self) -> Loss:
+        if self.result.loss is None:
+            return SQUARES
+        return LOSSES[self.result.loss](getattr(self.result, "loss_scale", None))
+
+    @cached_property
+    def _problem(self) -> Problem:
+        result = self.result
+        if result.model is not None:
+            return Problem((self.block,), Parameters.unbounded(self.model.parameters, self.values))
+        request = SolveRequest.model_validate(
+            {
+                "residuals": self.arrays["residuals"].tolist(),
+                "data": with_prefix(self.arrays, VARIABLE_PREFIX),
+                "params": {name: each.value for name, each in result.params.items()},
+            }
+        )
+        return prepare_residuals(request, gather_variables(request)).with_loss(self._loss)
+
+
+def fitted_curves(result: BatchResult, arrays: NamedArrays) -> Floats:
+    """The model at every point of every curve, in the shape of `observed`."""
+    model, count = _model_of(result, arrays), len(result.curves.group)
+    values = np.array([np.broadcast_to(each.value, count) for each in result.params.values()]).T
+    curves = stored_curves(model, arrays)
+    parameters = Parameters.unbounded(model.parameters, values)
+    if "curve" not in arrays:
+        return BatchProblem(model, curves, parameters).fitted(values)
+    fitted = np.empty(len(curves.observed))
+    problem = BatchProblem(model, grouped(curves, arrays["curve"], count), parameters)
+    fitted[np.argsort(arrays["curve"], kind="stable")] = problem.fitted(values)
+    return fitted
+
+
+def _model_of(result: FitResult | BatchResult, arrays: NamedArrays) -> Model:
+    assert result.model is not None
+    return stored_model(result.model, list(result.params), arrays)
+
+
+def _labels(name: str, value: Floats) -> list[str]:
+    return [f"{name}[{index}]" for index in range(len(value))] if np.ndim(value) else [name]
+
+
+def _index_of(curve: float | str | None, result: FitResult | BatchResult) -> int | None:
+    if not isinstance(result, BatchResult):
+        if curve is not None:
+            detail = "'curve' picks one curve of a batch, and this job has only one. Leave it out."
+            raise LsqError(ErrorCode.UNSUPPORTED_COMBINATION, detail, "curve")
+        return None
+    groups = result.curves.group
+    found = np.flatnonzero(_matches(groups, curve)) if curve is not None else np.empty(0)
+    if len(found) == 0:
+        problem = "This job has many curves" if curve is None else f"There is no curve {curve!r}"
+        detail = f"{problem}. Give 'curve' as one of {listing(map(repr, groups.tolist()), 'or')}."
+        raise LsqError(ErrorCode.INVALID_REQUEST, detail, "curve")
+    return int(found[0])
+
+
+def _matches(groups: AnyArray, curve: float | str) -> AnyArray:
+    if groups.dtype.kind not in "iuf":
+        return np.asarray(groups == (curve if isinstance(curve, str) else f"{curve:.15g}"))
+    try:
+        return np.asarray(groups == float(curve))
+    except ValueError:
+        return np.zeros(len(groups), bool)

@@ -1,1 +1,0 @@
-"""Internal: turns a request with formulas into a problem, picks its method, builds its result."""

@@ -1,0 +1,72 @@
+"""The compiled derivatives of an expression of `scalars` and `columns`.
+
+They are kept by content: differentiating costs as much as a small fit, and formulas come again.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import TypeAlias, TypeVar
+
+from lsq_core.formula.derivatives import gradient
+from lsq_core.formula.graph import Graph, Node
+from lsq_core.formula.operations import Op
+from lsq_core.formula.partials import partial_factors
+from lsq_core.kernels.program import Program
+
+Names: TypeAlias = tuple[str, ...]
+Compiled = TypeVar("Compiled")
+
+_MOST_KEPT = 64
+
+
+def _kept(build: Callable[..., Compiled]) -> Callable[..., Compiled]:
+    """`build` gets a graph of its own, so that no program depends on what else was derived."""
+
+    @lru_cache(_MOST_KEPT)
+    def from_nodes(nodes: tuple[tuple[int, Node], ...], *names: Names) -> Compiled:
+        graph, moved = Graph(), dict[int, int]()
+        for at, (op, args, number, name) in nodes:
+            if args:
+                moved[at] = graph.apply(op, *(moved[arg] for arg in args))
+            else:
+                moved[at] = graph.name(name) if name else graph.constant(number)
+        return build(graph, moved[nodes[-1][0]], *names)
+
+    def from_graph(graph: Graph, root: int, *names: Names) -> Compiled:
+        return from_nodes(tuple((at, graph.nodes[at]) for at in graph.needed_for([root])), *names)
+
+    return from_graph
+
+
+@_kept
+def jacobian(graph: Graph, root: int, scalars: Names, columns: Names, by: Names) -> Program:
+    """Gives the derivative by each name, and then the value."""
+    return Program(graph, [*gradient(graph, root, by, scalars), root], scalars, columns)
+
+
+@_kept
+def hessian(
+    graph: Graph, root: int, scalars: Names, columns: Names, by: Names
+) -> tuple[Program, list[tuple[int, int]]]:
+    roots = {
+        (i, j): node
+        for i, first in enumerate(gradient(graph, root, by, scalars))
+        for j, node in enumerate(gradient(graph, first, by[: i + 1], scalars))
+        if node != graph.zero
+    }
+    return Program(graph, list(roots.values()), scalars, columns), list(roots)
+
+
+@_kept
+def rounding_error(graph: Graph, root: int, scalars: Names, columns: Names) -> Program:
+    """Each operation passes on the errors of its arguments, and adds one of its own size."""
+    errors: dict[int, int] = {}
+    for at in graph.needed_for([root]):
+        args = graph.nodes[at].args
+        errors[at] = graph.apply(Op.ABS, at) if args else graph.zero
+        for index, arg in enumerate(args):
+            passed = errors[arg]
+            for factor in partial_factors(graph, at, index):
+                passed = graph.apply(Op.CHAIN, passed, graph.apply(Op.ABS, factor))
+            errors[at] = graph.apply(Op.ADD, errors[at], passed)
+    return Program(graph, [errors[root]], scalars, columns)

@@ -1,0 +1,56 @@
+"""The Gauss–Newton model ‖Jp + r‖² at one point, apart from how its step is found."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from lsq_core.arrays import Bools, Floats, Sparse
+
+
+class GaussNewtonStep(NamedTuple):
+    step: Floats
+    decrement: float  # ‖Jp‖; infinite if the step could not be found
+    full_rank: bool
+
+
+class Linearization(ABC):
+    """`matrix` is J, dense or sparse, or stands for it as the R of its QR factorisation does."""
+
+    def __init__(self, matrix: Floats | Sparse, residuals: Floats) -> None:
+        self.matrix, self.residuals = matrix, residuals
+        self.gradient: Floats = residuals @ matrix  # of half the model
+        self.column_norms: Floats = np.sqrt((matrix * matrix).sum(axis=0))
+        self.units: Floats = self.column_norms + (self.column_norms == 0)
+        self._restrictions: dict[bytes, Self] = {}
+
+    @abstractmethod
+    def gauss_newton(self, rcond: float) -> GaussNewtonStep:
+        """The step to the model's minimum."""
+
+    @property
+    def factor(self) -> Floats | None:
+        """A square R with RᵀR = JᵀJ, from which the covariance follows, if one is at hand."""
+        return None
+
+    def gain(self, step: Floats) -> float:
+        """By how much the step lowers the model."""
+        image = self.matrix @ step
+        return float(-2 * self.gradient.dot(step) - image.dot(image))
+
+    def restricted(self, free: Bools | None) -> Self:
+        """The model in the `free` parameters alone; None is all of them."""
+        if free is None:
+            return self
+        key = free.tobytes()
+        if key not in self._restrictions:
+            self._restrictions[key] = self._of_columns(free)
+        return self._restrictions[key]
+
+    @abstractmethod
+    def _of_columns(self, free: Bools) -> Self: ...
+
+
+def norm(vector: Floats) -> float:
+    return math.sqrt(vector.dot(vector))

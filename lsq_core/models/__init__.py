@@ -1,0 +1,1 @@
+"""Internal: what is fitted. Everything above asks a `Model`, and never a formula."""

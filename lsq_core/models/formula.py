@@ -1,0 +1,63 @@
+"""A model that is one expression. NumPy evaluates it; only the compiled forms load a kernel."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from lsq_core.arrays import Floats
+from lsq_core.formula.derivatives import gradient
+from lsq_core.formula.evaluate import evaluate
+from lsq_core.formula.linearity import is_affine
+from lsq_core.formula.operations import Op
+from lsq_core.models.model import Evaluator, Expression, Hessian, Model
+
+_BRANCHES = {Op.ABS, Op.SIGN, Op.MIN, Op.MAX, Op.LESS, Op.LESS_EQUAL}
+
+
+@dataclass(eq=False)
+class FormulaModel(Model):
+    """Its derivatives are exact, and may be by variables too. `values` may have further axes."""
+
+    expression: Expression = field()
+    parameters: tuple[str, ...]
+    variables: tuple[str, ...]
+    implicit: bool = False
+    row_by_row = True
+
+    def jacobian(self, by: Sequence[str], values: Floats, inputs: Sequence[Floats]) -> Floats:
+        graph, root = self.expression
+        roots = [*gradient(graph, root, by, self.parameters), root]
+        return np.array(self._evaluate(roots, values, inputs))
+
+    def evaluate(self, values: Floats, inputs: Sequence[Floats]) -> Floats:
+        return self._evaluate([self.expression.root], values, inputs)[0]
+
+    def is_affine(self, names: Sequence[str]) -> bool:
+        return is_affine(*self.expression, set(names))
+
+    def may_have_kinks(self, names: Sequence[str]) -> bool:
+        graph, root = self.expression
+        branches = (at for at in graph.needed_for([root]) if graph.nodes[at].op in _BRANCHES)
+        return not set(graph.names_in(*branches)).isdisjoint(names)
+
+    def compiled_jacobian(self, by: tuple[str, ...]) -> Evaluator:
+        from lsq_core.kernels import derivatives
+
+        return derivatives.jacobian(*self.expression, self.parameters, self.variables, by)
+
+    def compiled_hessian(self, by: tuple[str, ...]) -> Hessian:
+        from lsq_core.kernels import derivatives
+
+        return Hessian(*derivatives.hessian(*self.expression, self.parameters, self.variables, by))
+
+    def compiled_rounding_error(self) -> Evaluator:
+        from lsq_core.kernels import derivatives
+
+        return derivatives.rounding_error(*self.expression, self.parameters, self.variables)
+
+    def _evaluate(self, roots: list[int], values: Floats, inputs: Sequence[Floats]) -> list[Floats]:
+        known = dict(zip(self.parameters + self.variables, (*values, *inputs), strict=True))
+        shape = np.broadcast_shapes((1,), values.shape[1:], *(np.shape(each) for each in inputs))
+        found = evaluate(self.expression.graph, roots, known)
+        return [each if each.shape == shape else np.broadcast_to(each, shape) for each in found]

@@ -1,0 +1,75 @@
+"""A model: its values and derivatives at given parameters, and what it lets a solver assume."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import NamedTuple, TypeAlias
+
+from lsq_core.arrays import Floats
+from lsq_core.formula.graph import Graph
+
+# From the parameters and the variables, both in the model's order, to a matrix with a column a row.
+Evaluator: TypeAlias = Callable[[Floats, Sequence[Floats]], Floats]
+
+
+class Expression(NamedTuple):
+    graph: Graph
+    root: int
+
+
+class Hessian(NamedTuple):
+    evaluate: Evaluator
+    pairs: list[tuple[int, int]]  # for each of its rows: the lower triangle, without its zeros
+
+
+class Model(ABC):
+    """Only `jacobian` is required. Each default below is the assumption that is always safe."""
+
+    parameters: tuple[str, ...]
+    variables: tuple[str, ...]
+    implicit = False  # the curve is where the value is zero
+    # A row's value depends on no other row, so rows may be cut, sampled or sorted beforehand.
+    row_by_row = False
+    # One expression for every row. Kernels then run without Python, and errors in x are allowed.
+    expression: Expression | None = None
+
+    @abstractmethod
+    def jacobian(self, by: Sequence[str], values: Floats, inputs: Sequence[Floats]) -> Floats:
+        """A new matrix: the derivative by each name in `by`, and then the value."""
+
+    def evaluate(self, values: Floats, inputs: Sequence[Floats]) -> Floats:
+        value: Floats = self.jacobian((), values, inputs)[-1]
+        return value
+
+    def is_affine(self, names: Sequence[str]) -> bool:
+        """Whether it is φ₀ + Σ nameⱼ·φⱼ, with every φ free of all these parameters."""
+        return not names
+
+    def linear_among(self, names: Sequence[str]) -> list[str]:
+        """Some `names` in which it is affine, and to which none can be added; earlier first."""
+        if self.is_affine(names):
+            return list(names)
+        chosen: list[str] = []
+        for name in names:
+            if self.is_affine([*chosen, name]):
+                chosen.append(name)
+        return chosen
+
+    def may_have_kinks(self, names: Sequence[str]) -> bool:
+        return True
+
+    def guess(self, columns: Mapping[str, Floats], observed: Floats) -> dict[str, float]:
+        """Starts for any of the parameters, which the search tries among its own."""
+        return {}
+
+    def compiled_jacobian(self, by: tuple[str, ...]) -> Evaluator:
+        """`jacobian`, for a solver that will call it many times."""
+        return partial(self.jacobian, by)
+
+    def compiled_hessian(self, by: tuple[str, ...]) -> Hessian | None:
+        """Without it, second derivatives come from differences."""
+        return None
+
+    def compiled_rounding_error(self) -> Evaluator | None:
+        """A bound on the value's rounding error, in units of EPSILON, where terms may cancel."""
+        return None

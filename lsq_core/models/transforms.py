@@ -1,0 +1,88 @@
+"""Models made from other models."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+
+from lsq_core.arrays import Floats
+from lsq_core.formula.derivatives import gradient
+from lsq_core.formula.graph import Graph
+from lsq_core.formula.operations import Op
+from lsq_core.formula.symbol import Symbol
+from lsq_core.models.formula import FormulaModel
+from lsq_core.models.model import Expression, Model
+
+
+def held(
+    model: Model, free: tuple[str, ...], variables: tuple[str, ...], values: Mapping[str, float]
+) -> Model:
+    """With the other parameters at `values`. It ignores the `variables` that follow its own."""
+    if model.expression is None:
+        return _Held(model, free, variables, values)
+    graph, root = model.expression
+    root = graph.substitute(root, {name: graph.constant(value) for name, value in values.items()})
+    return FormulaModel(Expression(graph, root), free, variables)
+
+
+@dataclass(eq=False)
+class _Held(Model):
+    whole: Model
+    parameters: tuple[str, ...]
+    variables: tuple[str, ...]
+    values: Mapping[str, float]
+
+    def __post_init__(self) -> None:
+        self.row_by_row = self.whole.row_by_row
+
+    def jacobian(self, by: Sequence[str], values: Floats, inputs: Sequence[Floats]) -> Floats:
+        known = {**self.values, **dict(zip(self.parameters, values, strict=True))}
+        return self.whole.jacobian(by, np.array([known[n] for n in self.whole.parameters]), inputs)
+
+    def is_affine(self, names: Sequence[str]) -> bool:
+        return self.whole.is_affine(names)
+
+    def guess(self, columns: Mapping[str, Floats], observed: Floats) -> dict[str, float]:
+        return self.whole.guess(columns, observed)
+
+
+def distance_to_curve(model: Model, uncertain: Sequence[str], prefix: str) -> Model:
+    """φ/‖σ∘∇φ‖, the distance to the curve φ = 0 to first order (Sampson, 1982).
+
+    A variable's errors are the variable that has the `prefix` before its name.
+    """
+    assert isinstance(model, FormulaModel)
+    graph, root = model.expression
+    pairs = zip(uncertain, gradient(graph, root, uncertain, model.parameters), strict=True)
+    errors = [Symbol(graph, by) * Symbol(graph, graph.name(prefix + name)) for name, by in pairs]
+    distance = Symbol(graph, root) / reduce(Symbol.__add__, (e * e for e in errors)).then(Op.SQRT)
+    return replace(model, expression=Expression(graph, distance.node))
+
+
+def stacked(
+    models: Sequence[Model],
+    renamings: Sequence[Mapping[str, str]],
+    selector: str,
+    variables: tuple[str, ...],
+) -> Model:
+    """Each row is that of the model whose number the variable `selector` holds there."""
+    root = None
+    for index, (model, renaming) in enumerate(zip(models, renamings, strict=True)):
+        assert model.expression is not None  # they share one graph
+        graph, own = model.expression
+        own = graph.substitute(own, {old: graph.name(new) for old, new in renaming.items()})
+        chosen = graph.apply(Op.EQUAL, graph.name(selector), graph.constant(index))
+        root = own if root is None else graph.apply(Op.WHERE, chosen, own, root)
+    assert root is not None
+    parameters = tuple(name for name in graph.names_in(root) if name not in variables)
+    return FormulaModel(Expression(graph, root), parameters, variables)
+
+
+def roles_of(model: Model) -> Expression:
+    """Its expression; without one, the sum of its parameters, in which each is a term."""
+    if model.expression is not None:
+        return model.expression
+    graph = Graph()
+    terms = [Symbol(graph, graph.name(name)) for name in model.parameters]
+    return Expression(graph, reduce(Symbol.__add__, terms).node)

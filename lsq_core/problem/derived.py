@@ -1,0 +1,66 @@
+"""The `derived` quantities: expressions of the parameters, of constants, and of earlier ones."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lsq_core.arrays import Bools, Floats, Ints
+from lsq_core.formula.derivatives import forward_gradients
+from lsq_core.formula.evaluate import evaluate
+from lsq_core.formula.graph import Graph
+from lsq_core.models.formula import FormulaModel
+from lsq_core.models.model import Expression
+from lsq_core.problem.block import ResidualBlock
+
+
+class Derived:
+    """`slots` has the place of each of the graph's names among the parameters.
+
+    The methods take all the parameters along the last axis, with any axes before it.
+    """
+
+    def __init__(self, graph: Graph, roots: dict[str, int], slots: dict[str, int]) -> None:
+        self.names, self._roots = tuple(roots), list(roots.values())
+        self._graph, self._slots = graph, slots
+        self._gradients = forward_gradients(graph, self._roots)
+
+    def values(self, parameters: Floats) -> Floats:
+        """… × quantities"""
+        return self._evaluate(self._roots, parameters)
+
+    def gradients(self, parameters: Floats, free: Ints) -> Floats:
+        """… × quantities × the `free` parameters"""
+        column = dict(zip(free.tolist(), range(len(free)), strict=True))
+        entries = [
+            (row, column[self._slots[name]], node)
+            for row, gradient in enumerate(self._gradients)
+            for name, node in gradient.items()
+            if self._slots[name] in column
+        ]
+        gradients = np.zeros((*parameters.shape[:-1], len(self.names), len(free)))
+        if entries:
+            rows, columns, nodes = zip(*entries, strict=True)
+            gradients[..., rows, columns] = self._evaluate(nodes, parameters)
+        return gradients
+
+    def depend_on(self, marked: Bools) -> Bools:
+        used = ([self._slots[name] for name in gradient] for gradient in self._gradients)
+        return np.array([marked[places].any() for places in used], bool)
+
+    def prior(self, index: int, mean: float, sigma: float) -> ResidualBlock:
+        """One more residual, (quantity − mean)/sigma."""
+        names = tuple(self._gradients[index])
+        model = FormulaModel(Expression(self._graph, self._roots[index]), names, ())
+        slots = np.array([self._slots[name] for name in names], np.int64)
+        row, sigmas = np.zeros(1, np.int64), np.array([sigma])
+        return ResidualBlock(model, {}, np.array([mean]), row, sigma=sigmas, slots=slots)
+
+    def _evaluate(self, roots: Sequence[int], parameters: Floats) -> Floats:
+        known = {name: parameters[..., slot] for name, slot in self._slots.items()}
+        values = np.empty((*parameters.shape[:-1], len(roots)))
+        for index, value in enumerate(evaluate(self._graph, roots, known)):
+            values[..., index] = value
+        return values
+
+
+NO_DERIVED = Derived(Graph(), {}, {})

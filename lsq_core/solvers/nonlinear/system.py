@@ -1,0 +1,45 @@
+"""What the iteration asks of a problem. Every x and derivative covers the free parameters only."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from lsq_core.arrays import EPSILON, Floats
+from lsq_core.solvers.nonlinear.point import Point
+
+_ROOT_EPSILON = EPSILON**0.5
+
+
+class System(ABC):
+    """Enough for the methods that need only R and Qᵀr."""
+
+    has_objective = False  # other than the sum of squares
+
+    def may_have_kinks(self) -> bool:
+        return False
+
+    @abstractmethod
+    def point(self, x: Floats) -> Point:
+        """`Point.from_triangle` at x. Where the problem is undefined, its objective is NaN."""
+
+    def objective(self, x: Floats) -> float:
+        return self.point(x).objective
+
+    def rounding_error(self, point: Point) -> float:
+        """Of the residuals, with any known cancellation within the model."""
+        return point.rounding_error
+
+    def information(self, point: Point) -> Floats:
+        """R with RᵀR = JᵀWJ, where W holds the loss's weights for the covariance."""
+        factor = point.linearization.factor
+        return np.array(self.point(point.x).qr.factor if factor is None else factor)
+
+    def correction(self, point: Point) -> Floats:
+        """The Hessian of half the objective, less JᵀJ. By default, from differences of Jᵀr."""
+        rows, matrix = np.zeros((len(point.x), len(point.x))), point.linearization.matrix
+        for j in np.flatnonzero(point.column_norms):
+            x = point.x.copy()
+            x[j] += _ROOT_EPSILON * (abs(x[j]) + point.residual_norm / point.column_norms[j])
+            change = (self.point(x).gradient - point.gradient) / (x[j] - point.x[j])
+            rows[j] = change - matrix[:, j] @ matrix
+        return (rows + rows.T) / 2

@@ -1,1 +1,0 @@
-"""Internal: evaluates residuals and their derivatives for the loop."""

@@ -1,0 +1,182 @@
+"""One problem at a minimum: its standard errors, its statistics, and its summary."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from lsq_core.arrays import Floats, Ints
+from lsq_core.linalg.covariance import CovarianceFactor
+from lsq_core.problem.block import ResidualBlock
+from lsq_core.problem.equations import equations_at
+from lsq_core.problem.losses import SQUARES, Poisson, RobustLoss
+from lsq_core.problem.problem import Problem
+from lsq_core.solvers.minimum import Minimum
+from lsq_core.spec.search_report import SearchReport
+from lsq_core.statistics.diagnose import NOTABLE_CHANGE, diagnose
+from lsq_core.statistics.findings import Cause, Finding
+from lsq_core.statistics.quantiles import quantile_95
+from lsq_core.statistics.residuals import summarise_residuals
+from lsq_core.statistics.summary import FitSummary
+
+_OF_LINEAR_METHODS = {cause.code: cause for cause in Cause if cause.name.startswith("LINEAR_")}
+
+
+@dataclass(eq=False)
+class Fit:
+    """The problem gains what its solver supplied: a loss's scale, or unit errors in x."""
+
+    problem: Problem
+    minimum: Minimum
+    rcond: float | None = None
+    search: SearchReport | None = None
+    rivals: list[Finding] = field(default_factory=list)  # other minima that the search found
+
+    def __post_init__(self) -> None:
+        if self.minimum.delta is not None:
+            self.problem = self.problem.with_data(self.data.with_errors_in_x())
+        if isinstance(self.problem.loss, RobustLoss):
+            self.problem = self.problem.with_loss(type(self.problem.loss)(self.minimum.loss_scale))
+
+    @property
+    def data(self) -> ResidualBlock:
+        return self.problem.blocks[0]
+
+    @cached_property
+    def fitted(self) -> list[Floats]:
+        """Of each block."""
+        values, delta = self.minimum.values, self.minimum.delta
+        return [block.fitted(values, delta) for block in self.problem.blocks]
+
+    @cached_property
+    def covariance_factor(self) -> CovarianceFactor | None:
+        """None when J is too large to factor, or not finite."""
+        factor = self.minimum.factor
+        if factor is None or not np.isfinite(factor).all():
+            return None
+        return CovarianceFactor.of(factor, self.problem.count, self.rcond)
+
+    @cached_property
+    def dof(self) -> int:
+        """The points, less the parameters that they determine."""
+        factor = self.covariance_factor
+        rank = len(self.problem.parameters.free) if factor is None else factor.rank
+        return max(0, self.problem.count - rank)
+
+    @property
+    def dispersion(self) -> float:
+        """The variance of unit weight, as the residuals show it."""
+        if self.dof == 0:
+            return math.nan
+        robust = self.minimum.dispersion
+        return self.minimum.run.final.rss / self.dof if robust is None else robust
+
+    @property
+    def variance(self) -> float:
+        """Of unit weight, as the standard errors take it."""
+        return 1.0 if self.problem.errors == "absolute" else self.dispersion
+
+    @cached_property
+    def quantile(self) -> float:
+        return float(quantile_95(self.problem.errors, self.dof))
+
+    @cached_property
+    def stderr(self) -> Floats:
+        """Of all the parameters: 0 where fixed, NaN where there is none."""
+        stderr = np.where(self.problem.parameters.fixed, 0.0, np.nan)
+        if (deviation := self.summary.deviation) is not None:
+            stderr[self.problem.parameters.free] = deviation[0] * math.sqrt(self.variance)
+        return stderr
+
+    @cached_property
+    def correlation(self) -> Floats | None:
+        """Of the free parameters."""
+        return self.covariance_factor.correlation if self.covariance_factor else None
+
+    @property
+    def covariance(self) -> Floats | None:
+        stderr = self.stderr[self.problem.parameters.free]
+        return None if self.correlation is None else self.correlation * np.outer(stderr, stderr)
+
+    def propagate(self, gradients: Floats) -> Floats:
+        """Each quantity's standard error, from its row of derivatives by the free parameters."""
+        if self.covariance_factor is None:
+            return np.full(len(gradients), np.nan)
+        return self.covariance_factor.deviation(gradients) * math.sqrt(self.variance)
+
+    @property
+    def r_squared(self) -> float | None:
+        data, left = self.data, self.minimum.run.final.rss
+        if not data.has_response:
+            return None
+        if isinstance(data.loss, Poisson):  # whose weights depend on the fit
+            left = float(np.square(data.observed - self.fitted[0]).sum())
+        return math.nan if self.summary.residuals.is_constant[0] else 1 - left / data.variation
+
+    def information_criterion(self, penalty: float) -> float | None:
+        """−2·ln(likelihood) up to a constant, plus a `penalty` a parameter; if there is one."""
+        problem, misfit = self.problem, self.minimum.cost
+        if isinstance(problem.loss, RobustLoss):
+            return None
+        if problem.loss is SQUARES and problem.errors == "scaled":
+            rss = max(misfit, self.summary.rounding_error[0], np.finfo(np.float64).tiny)
+            misfit = problem.count * math.log(rss / problem.count)
+        return misfit + penalty * (problem.count - self.dof)
+
+    @cached_property
+    def summary(self) -> FitSummary:
+        problem, minimum, factor = self.problem, self.minimum, self.covariance_factor
+        # Equations may have their root at zero, where only the start gives a scale.
+        start = abs(minimum.start[problem.parameters.free]) * (not self.data.has_response)
+        runaways = minimum.run.stop.runaways
+        return FitSummary(
+            problem.parameters, problem.loss, problem.errors, np.array([minimum.converged]),
+            stop=lambda _: minimum.run.stop,
+            residuals=summarise_residuals(problem, minimum, self.fitted, self.dof, self.dispersion),
+            all_values=minimum.values[None],
+            column_norms=minimum.column_norms[None],
+            deviation=None if factor is None else factor.deviation()[None],
+            condition=np.array([1.0 if factor is None else factor.condition]),
+            objective_at=self._objective_at,
+            is_affine=lambda place: problem.is_affine([place]),
+            # Total least squares has another objective, whose gradient is not the one at hand.
+            gradient_and_step=None if minimum.method == "tls" else self._gradient_and_step(),
+            runaways=np.isin([problem.parameters.free_names], runaways) if runaways else None,
+            least_sizes=np.where(start > 0, start, start.max(initial=0.0)),
+        )  # fmt: skip
+
+    def findings(self) -> list[Finding]:
+        """The verdict on the summary, and then what only the solver or the search can know."""
+        minimum, found = self.minimum, diagnose(self.summary)
+        if self.covariance_factor is None and minimum.factor is not None:
+            found.append(Finding(Cause.SINGULAR_DERIVATIVE))
+        elif self.covariance_factor is None:
+            found.append(Finding(Cause.TOO_LARGE_FOR_ERRORS, {"free": len(minimum.gradient)}))
+        if minimum.converged and (equations := equations_at(self.problem, minimum.values)):
+            hidden = [f"residuals.{at}" for at in np.flatnonzero(equations.drowned(NOTABLE_CHANGE))]
+            found += [Finding(Cause.HIDDEN_EQUATIONS, {"names": hidden})] if hidden else []
+        if minimum.rows_on_edge:
+            found.append(Finding(Cause.NO_COUNTS_EXPECTED, {"rows": minimum.rows_on_edge}))
+        codes = {finding.cause.code for finding in found}
+        for warning in minimum.warnings:
+            if warning.code not in codes:
+                found.append(Finding(_OF_LINEAR_METHODS[warning.code], {"detail": warning.detail}))
+        return found + self.rivals
+
+    def _objective_at(self, _: Ints, values: Floats) -> Floats:
+        return np.array([self.problem.objective(values[0])])
+
+    def _gradient_and_step(self) -> tuple[Floats, Floats]:
+        """Of the parameters that no bound holds; along the scaled gradient if J has no factor."""
+        minimum, parameters, factor = self.minimum, self.problem.parameters, self.covariance_factor
+        at_lower, at_upper = minimum.values == [parameters.lower, parameters.upper]
+        held = np.where(minimum.gradient > 0, at_lower[parameters.free], at_upper[parameters.free])
+        gradient = np.where(held, 0.0, minimum.gradient)
+        if factor is None or minimum.factor is None:
+            step = np.where(gradient == 0, 0.0, gradient / minimum.column_norms**2)
+        else:
+            if held.any():
+                factor = CovarianceFactor.of(minimum.factor * ~held, self.problem.count)
+            step = factor.root @ (factor.root.T @ gradient)
+        return gradient[None], -step[None]
