@@ -12,6 +12,9 @@ x-lsq: &lsq
     - path: compose.env
     - path: .env
       required: false
+  # Only to see how full the disk is.
+  volumes:
+    - jobs:/redis-data:ro
   depends_on:
     redis:
       condition: service_healthy
