@@ -83,6 +83,8 @@ class WarningCode(_Code):
     NO_DEGREES_OF_FREEDOM = "no_degrees_of_freedom"
     OPEN_INTERVAL = "open_interval"
     UNDEFINED_VALUE = "undefined_value"
+    # Solved parts of a batch store these as bits, so a new code goes last.
+    POSSIBLE_SLIP = "possible_slip"
 
 
 class StopReason(_Code):
