@@ -11,11 +11,17 @@ from lsq_core.problem.building.linear import prepare_linear, prepare_quadratic
 from lsq_core.problem.linear import Box, LinearProblem, QuadraticProblem
 from lsq_core.runtime.control import Control
 from lsq_core.solvers.linear.algebra.norms import by_row, column_norms, norm
-from lsq_core.solvers.linear.diagnostics import accuracy_warnings, not_converged, unknowns_text
+from lsq_core.solvers.linear.diagnostics import (
+    accuracy_warnings,
+    not_converged,
+    singular_in_single_precision,
+    unknowns_text,
+)
 from lsq_core.solvers.linear.least_squares import LeastSquares
 from lsq_core.solvers.linear.methods.catalogue import run_method
 from lsq_core.solvers.linear.quadratic import Quadratic
 from lsq_core.solvers.linear.running.task import Outcome, Task
+from lsq_core.solvers.linear.single_precision import is_singular_in_single_precision
 from lsq_core.solvers.linear.whitening import whitened
 from lsq_core.spec.codes import WarningCode
 from lsq_core.spec.request import SolveRequest
@@ -61,6 +67,11 @@ def _linear_solution(
         n_points=count,
         dof=None if freedom is None else round(float(freedom.min())),
     )
+    has_cut_off = request.options.rcond is not None
+    if not has_cut_off and is_singular_in_single_precision(problem.A, evidence.scaled_condition):
+        # That warning counts digits that A never had.
+        kept = [each for each in result.warnings if each.code != WarningCode.ILL_CONDITIONED]
+        result.warnings = [*kept, singular_in_single_precision(outcome)]
     if problem.box is not None:
         result.warnings += _at_bounds(outcome.x, problem.box)
     if scaled and freedom is not None and freedom.min() < _LEAST_FREEDOM:

@@ -42,6 +42,16 @@ def accuracy_warnings(
     return [ResultWarning(code=code, detail=detail) for code, detail in found]
 
 
+def singular_in_single_precision(outcome: Outcome) -> ResultWarning:
+    return ResultWarning(
+        code=WarningCode.RANK_DEFICIENT,
+        detail="A holds single-precision numbers, and its columns are dependent to that precision: "
+        f"the condition number, after scaling, is {outcome.evidence.scaled_condition:.2g}. So x "
+        "is decided by their rounding. Remove dependent columns; or, with columns in like units, "
+        "set the option 'rcond' to 1e-6 for auto or svd; or compute A in double precision.",
+    )
+
+
 def not_converged(outcome: Outcome) -> ResultWarning:
     stop, error = outcome.run.stop, outcome.evidence.error
     distance = f" Its relative error may be {_rounded_up(error)}." if 0 < error < math.inf else ""
