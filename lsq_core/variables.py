@@ -1,5 +1,6 @@
 """The one set of named variables that `data` and files fill, and that fields refer to."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -71,6 +72,7 @@ class Variable:
     def __init__(self, value: Value | AnyArray | Sparse, file: str | None = None) -> None:
         self.value = value if isinstance(value, Value) else Held(value)
         self.file = file
+        self.column: int | None = None  # of a table, counting from 1
 
 
 @dataclass(frozen=True)
@@ -105,6 +107,8 @@ class Variables:
         """A name that yields to every real one, and may be ambiguous as long as it is unused."""
         matches = self._by_other_name.setdefault(_as_typed(name), [])
         matches.append(_Match(own_name or name, variable))
+        if numbered := re.fullmatch(r"(?:.*\.)?col([0-9]{1,9})", name):
+            variable.column = int(numbered[1])
 
     def warn(self, code: WarningCode, detail: str) -> None:
         warning = ResultWarning(code=code, detail=detail)
@@ -132,6 +136,16 @@ class Variables:
 
     def file_of(self, name: str) -> str | None:
         return self._matches(name)[0].variable.file
+
+    def column_of(self, name: str) -> int | None:
+        match = self._matches(name)[0]
+        return match.variable.column or self._by_name.get(match.own_name, match.variable).column
+
+    def columns_beside(self, name: str) -> dict[int, Value]:
+        """All those of its table, by number. Looking at them does not count as using them."""
+        known = (each.variable for matches in self._by_other_name.values() for each in matches)
+        file = self.file_of(name)
+        return {each.column: each.value for each in known if each.column and each.file == file}
 
     def is_numeric(self, name: str) -> bool:
         """Whether it holds real numbers and nothing else."""
@@ -213,6 +227,9 @@ class Variables:
             )
         value = matches[0].variable.value
         self._used[matches[0].own_name] = None
+        for file in self.files:
+            if file.name == self.file_of(name) and (column := self.column_of(name)):
+                file.columns[name] = column
         if guess := value.guess():
             self.warn(WarningCode.FORMAT_GUESSED, guess)
         return value

@@ -4,7 +4,7 @@ from typing import Literal, TypeAlias
 
 from pydantic import Field
 
-from lsq_core.spec.result_fields import Record
+from lsq_core.spec.result_fields import Record, added_later
 
 Separator: TypeAlias = Literal[",", ";", "\t", "|", " "]
 DecimalMark: TypeAlias = Literal[".", ","]
@@ -12,6 +12,8 @@ DecimalMark: TypeAlias = Literal[".", ","]
 
 class FileReport(Record):
     """What does not apply to the file's format is null."""
+
+    model_config = added_later("columns")
 
     name: str
     format: str = Field(description="mat, octave_text, npy, npz, matrix_market, text or xlsx.")
@@ -28,3 +30,4 @@ class FileReport(Record):
     rows: int | None = Field(None, description="Rows of data.")
     variables: dict[str, list[int]] = Field({}, description="Each variable's shape.")
     unusable: dict[str, str] = Field({}, description="What each of the other variables is.")
+    columns: dict[str, int] = Field({}, description="The column, from 1, of each name in use.")

@@ -57,6 +57,7 @@ def report(result: BaseResult) -> str:
         *_estimates(result),
         ("Statistics", _statistics(result)),
         *_correlations(result),
+        ("Variables", table([*_bindings(result)])),
         ("Files", [line for file in result.files for line in _file_lines(file)]),
         ("Warnings", warnings),
     ]
@@ -69,6 +70,8 @@ def _heading(result: BaseResult) -> Iterator[str]:
     if isinstance(result, FormulaResult) and result.model:
         yield from wrapped(result.model, 4)
     steps, message = count_of(result.iterations, "iteration"), result.message
+    if isinstance(result, FormulaResult) and result.search and not result.iterations:
+        steps = f"a search of {count_of(result.search.evaluations, 'evaluation')}"
     if isinstance(result, BatchResult):
         verdict = converged_text(result.curves.converged)
         message = message.removeprefix(f"{verdict}.").lstrip()
@@ -121,6 +124,25 @@ def _correlations(result: BaseResult) -> Iterator[_Section]:
     if isinstance(result, FitResult) and result.correlation is not None:
         lines = tables.correlation_table(result.param_names, result.correlation, _LEAST_CORRELATION)
         yield f"Correlations of {_LEAST_CORRELATION} or more", lines
+
+
+def _bindings(result: BaseResult) -> Iterator[tuple[str, str]]:
+    """Each name that was read as data, and where it was found."""
+    unbound = dict.fromkeys(result.variables)
+    for file in result.files:
+        for name, column in file.columns.items():
+            heading = "".join((file.header or [])[column - 1 : column])
+            headed = f", headed '{heading}'" if heading not in ("", name) else ""
+            yield name, f"column {column} of {file.name}{headed}"
+            part = name.rpartition(".")[0]
+            for own_name in (name, heading, f"{part}.{heading}"):
+                unbound.pop(own_name, None)
+    by_source: dict[str, list[str]] = {}
+    for name in unbound:
+        files = (file.name for file in result.files if name in file.variables)
+        by_source.setdefault(f"from {next(files, 'the request')}", []).append(name)
+    for source, names in by_source.items():
+        yield listing(names), source
 
 
 def _file_lines(file: FileReport) -> list[str]:

@@ -16,6 +16,15 @@ class Record(BaseModel):
     model_config = ConfigDict(extra="ignore", json_schema_serialization_defaults_required=True)
 
 
+def added_later(*fields: str) -> ConfigDict:
+    """Stored jobs are sent as they were written, so the schema cannot require a newer field."""
+
+    def relax(schema: dict[str, Any]) -> None:
+        schema["required"] = [name for name in schema["required"] if name not in fields]
+
+    return ConfigDict(json_schema_extra=relax)
+
+
 class Columns(dict[str, AnyArray]):
     """Columns of equal length, by key or as attributes."""
 

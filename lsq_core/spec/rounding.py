@@ -19,6 +19,8 @@ def number(value: float, digits: int = 6) -> str:
 def with_error(value: float, error: float) -> tuple[str, str]:
     """`1.2346, 0.0123` as `1.235` and `0.012`."""
     value_text, error_text = rounded_to(error, [value, error])
+    if 0 < abs(value) < error / 10 and _resolves(error, [value]):
+        return number(value, 3), rounded_to(error, [error])[0]  # or it would be printed as 0
     return value_text, error_text if _resolves(error, [value]) else number(error, 2)
 
 

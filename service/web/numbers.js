@@ -25,6 +25,12 @@ export function roundingFor(value, error) {
   };
 }
 
+/** A value far below its error keeps digits of its own, or it would be printed as 0. */
+export function valueText({ value, stderr }) {
+  const isDwarfed = value !== 0 && Math.abs(value) < stderr / 10;
+  return isDwarfed ? number(value, 3) : roundingFor(value, stderr)(value);
+}
+
 export const count = (value, noun) =>
   `${value.toLocaleString("en")} ${noun}${value === 1 ? "" : "s"}`;
 

@@ -4,7 +4,7 @@ import { call } from "./api.js";
 import { $, button, element, notice } from "./dom.js";
 import { plotPanel } from "./plots.js";
 import { showVerdict } from "./status.js";
-import { estimateTables, statistics } from "./tables.js";
+import { bindings, estimateTables, statistics } from "./tables.js";
 
 export function showResult(job, firstView) {
   const { result } = job;
@@ -16,6 +16,7 @@ export function showResult(job, firstView) {
     plots.panel,
     ...estimateTables(result).filter(Boolean),
     statistics(result),
+    bindings(result),
     downloads(job, plots.address),
   );
 }

@@ -34,7 +34,10 @@ export function progressWatcher() {
 }
 
 export function showVerdict(result) {
-  const steps = count(result.iterations, "iteration");
+  const steps =
+    result.search && !result.iterations
+      ? `a search of ${count(result.search.evaluations, "evaluation")}`
+      : count(result.iterations, "iteration");
   let verdict = result.stop_reason === "direct" ? "Solved" : `Converged in ${steps}`;
   if (!result.converged) verdict = `Not converged after ${steps}`;
   if (result.curves) {

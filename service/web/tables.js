@@ -1,7 +1,7 @@
 // A result's numbers: its estimates and its statistics.
 
 import { element } from "./dom.js";
-import { count, number, roundingFor } from "./numbers.js";
+import { count, number, roundingFor, valueText } from "./numbers.js";
 
 const MOST_ROWS = 30;
 const STATISTICS = {
@@ -41,6 +41,18 @@ export function statistics(result) {
   return element("dl", { class: "statistics" }, items.map(item));
 }
 
+/** Which column of a table each name stood for. */
+export function bindings({ files }) {
+  const sentences = files.flatMap(({ name: file, header, columns = {} }) =>
+    Object.entries(columns).map(([name, column]) => {
+      const heading = header?.[column - 1];
+      const headed = heading && heading !== name ? `, headed “${heading}”` : "";
+      return `${name} is column ${column} of ${file}${headed}.`;
+    }),
+  );
+  return element("p", { class: "bindings" }, element("small", {}, sentences.join(" ")));
+}
+
 function estimateTable(estimates, title) {
   const entries = estimates.flatMap(([name, estimate]) =>
     Array.isArray(estimate.value)
@@ -58,7 +70,7 @@ function estimateTable(estimates, title) {
       const ends = each.ci95?.some((end) => end != null) ? each.ci95 : [];
       return [
         label,
-        round(each.value),
+        valueText(each),
         errorText(each),
         ends.map((end) => (end == null ? "open" : round(end))).join(" to "),
       ];
@@ -71,7 +83,7 @@ function curveTable(curves, estimates) {
   return table(header, curves.group, "curve", (group, index) => {
     const cells = estimates.map(([, estimate]) => {
       const each = entryOf(estimate, index);
-      return `${roundingFor(each.value, each.stderr)(each.value)} ${errorText(each)}`;
+      return `${valueText(each)} ${errorText(each)}`;
     });
     const ending = curves.converged[index] ? [] : [`not converged (${curves.stop_reason[index]})`];
     const codes = (curves.warnings?.[index] ?? []).filter((code) => code !== "not_converged");

@@ -4,8 +4,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from lsq_core import solve
 from lsq_core.spec.rounding import with_error
 from lsq_core.spec.text_layout import table
+from lsq_core.spec.uploads import Upload
 from tests.solutions import REQUESTS, solution, solved
 
 
@@ -15,7 +17,10 @@ from tests.solutions import REQUESTS, solution, solved
         (1.23456, 0.0123, ("1.235", "0.012")),
         (1.23456, 0.0996, ("1.23", "0.10")),
         (98765.4, 321.0, ("98770", "320")),
-        (-0.0004, 0.5, ("0.00", "0.50")),
+        (-0.06, 0.5, ("-0.06", "0.50")),
+        (-0.0004, 0.5, ("-0.0004", "0.50")),
+        (60.8, 6.4e15, ("60.8", "6.4e15")),
+        (60.8, 6400.0, ("60.8", "6400")),
         (6.02214e23, 3.1e19, ("6.02214e23", "0.00031e23")),
         (2.0, 1e-16, ("2", "1e-16")),
         (2.5, math.nan, ("2.5", "undefined")),
@@ -53,3 +58,26 @@ def test_a_name_cannot_send_escape_sequences_to_a_terminal():
 
 def test_columns_align_beside_wide_characters():
     assert table([["時間", "1"], ["abc", "22"]], "<>") == ["時間   1", "abc   22"]
+
+
+@pytest.mark.parametrize(
+    ("header", "model", "lines"),
+    [
+        ("t,A\n", "A = k*x", ["A column 2 of run.csv", "x column 1 of run.csv, headed 't'"]),
+        ("", "y = k*x + n", ["y column 2 of run.csv", "n from the request"]),
+    ],
+)
+def test_a_report_says_what_each_name_stood_for(header, model, lines):
+    table = Upload("run.csv", f"{header}1,2\n2,4.1\n3,5.9\n".encode())
+    result = solve({"model": model, "data": {"n": 0}}, files=[table])
+    assert result.files[0].columns == {model[0]: 2, "x": 1}
+    section = str(result).partition("\nVariables\n")[2].partition("\n\n")[0]
+    assert set(lines) <= {" ".join(line.split()) for line in section.splitlines()}
+    assert "from run.csv" not in section
+
+
+def test_a_search_that_leaves_no_step_to_take_is_not_called_0_iterations():
+    data = {"x": [0, 1, 2, 3, 4], "y": [8, 4, 2, 1, 0.5]}
+    result = solve({"model": "y = a*exp(-k*x)", "data": data})
+    result.iterations = 0
+    assert f"Converged in a search of {result.search.evaluations:,} evaluations" in str(result)

@@ -6,6 +6,7 @@ from scipy import sparse
 from lsq_core.arrays import Floats, Sparse
 from lsq_core.linalg.entries import require_finite
 from lsq_core.problem.building.operands import find_operands, mismatch
+from lsq_core.problem.building.slips.request import warn_of_confused_errors
 from lsq_core.problem.building.weights import read_weighting
 from lsq_core.problem.linear import Box, LinearProblem, QuadraticProblem, not_positive_definite
 from lsq_core.spec.codes import ErrorCode
@@ -26,6 +27,7 @@ def prepare_linear(request: SolveRequest, variables: Variables) -> LinearProblem
         require_feature(request, "multiple_rhs", "b", "several right-hand sides")
         require_room(8 * A.shape[1] * b.shape[1], "The solution", "b")
     weighting = read_weighting(request, variables, len(b))
+    warn_of_confused_errors(request, variables)
     require_finite(A, "A", weighting.rows)
     require_finite(b, "b", weighting.rows)
     if weighting.rows is not None:

@@ -9,6 +9,7 @@ from lsq_core.models.formula import FormulaModel
 from lsq_core.models.model import Expression, Model
 from lsq_core.problem.building.names import find_parameters, is_single, read_constants
 from lsq_core.problem.building.quantities import Quantity
+from lsq_core.problem.building.slips.request import warn_of_slips
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.phrases import quoted
@@ -31,6 +32,7 @@ def read_model(request: SolveRequest, variables: Variables) -> Reading:
     parameters = find_parameters(
         formula.names, formula.bases, request, variables, "model", also_used=of_response
     )
+    warn_of_slips(formula.graph, formula.names, parameters, of_response, request, variables)
     of_data = [name for name in formula.names if name not in parameters]
     constants = read_constants(of_data, variables, "model")
     model = build_model(formula, parameters, constants)

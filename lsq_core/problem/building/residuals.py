@@ -17,6 +17,7 @@ from lsq_core.problem.building.names import find_parameters, is_single, read_con
 from lsq_core.problem.building.parameters import read_vector_parameters
 from lsq_core.problem.building.quantities import read_dense
 from lsq_core.problem.building.rows import Rows
+from lsq_core.problem.building.slips.request import warn_of_slips
 from lsq_core.problem.building.weights import loss_of
 from lsq_core.problem.parameters import Parameters
 from lsq_core.problem.problem import Problem
@@ -38,6 +39,7 @@ def prepare_residuals(request: SolveRequest, variables: Variables) -> Problem:
     plain = {name: None for formula in formulas.values() for name in formula.names}
     bases = {name for formula in formulas.values() for name in formula.bases}
     found = find_parameters({**indexed, **plain}, bases, request, variables, "residuals")
+    warn_of_slips(graph, {**indexed, **plain}, found, (), request, variables)
     # Listed parameters keep their listed order, since (x2 - x1^2) mentions x2 first.
     names = [*request.params, *(name for name in found if name not in request.params)]
     for name in names:

@@ -9,6 +9,7 @@ from lsq_core.arrays import AnyArray, Bools, Floats
 from lsq_core.formula.evaluate import evaluate
 from lsq_core.formula.parse import Match, parse
 from lsq_core.problem.building.quantities import Quantity, read_dense
+from lsq_core.problem.building.slips.condition import require_known_names, warn_of_idle_condition
 from lsq_core.spec.codes import ErrorCode, WarningCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.phrases import count_of, listing, quoted, rows_text, shape_text
@@ -50,16 +51,15 @@ class Rows:
         """Apply `where`. A row for which it is undecided has a missing value."""
         formula = parse(condition, "where", matches=True)
         values = {leaf: self._matching(match) for leaf, match in formula.matches.items()}
+        require_known_names(formula, self.variables)
         for name in formula.names:
-            if name not in self.variables:
-                error = self.variables.missing(name, "where")
-                raise LsqError(error.code, f"{error.detail} Text goes in quotes.", "where")
             values[name] = self.aligned(name, read_dense(self.variables, name, "where"), "where")
         verdict = evaluate(formula.graph, [formula.root], values)[0]
         self.keep(verdict != 0)
         self._missing["`where"] = (np.isnan(verdict), "where")
         if not self.mask.any():
             raise LsqError(ErrorCode.NO_DATA, self._no_match(formula.matches), "where")
+        warn_of_idle_condition(condition, formula, verdict, self.variables)
 
     def drop_missing(self, policy: str | None) -> Bools:
         """Leave out the rows in which something read so far is missing, and mark them."""

@@ -1,0 +1,1 @@
+"""Requests that can be solved as written, but probably mean something else."""
