@@ -18,7 +18,8 @@ from lsq_core.readers.values import Deferred, complex_numbers, sparse_from_entri
 from lsq_core.variables import Value
 
 _HEADER = re.compile(
-    rb"%MatrixMarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|pattern|complex)\s+"
+    rb"%MatrixMarket\s+matrix\s+(coordinate|array)\s+"
+    rb"(real|double|(?:unsigned-)?integer|pattern|complex)\s+"
     rb"(general|symmetric|skew-symmetric|hermitian)(?:\s|%[^\n]*+)++"
     rb"(\d{1,18})[ \t]+(\d{1,18})(?:[ \t]+(\d{1,18}))?[ \t]*(?:\n|$)",
     re.IGNORECASE,

@@ -63,6 +63,9 @@ class _Parser:
     def _value(self, kind: str, depth: int) -> Value:
         if kind in ("string", "sq_string"):
             return self._string()
+        if kind == "lazy_index":  # the result of find or sort, wrapped around its matrix
+            ((_, value),) = self.variable("", depth + 1)
+            return value
         if kind == "cell":
             shape = self._shape()
             cells = [self._member(depth) for _ in range(prod(shape))]
