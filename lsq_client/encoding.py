@@ -14,6 +14,7 @@ import orjson
 from pydantic_core import PydanticCustomError
 from scipy import sparse
 
+from lsq_core.readers.frames import split_frames
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.inline_arrays import to_array
@@ -30,10 +31,11 @@ _OPEN_BOUND = {"min": -math.inf, "max": math.inf}
 
 def solve_body(request: Mapping[str, Any], files: Files | None) -> bytes | list[Part]:
     """JSON when that holds everything, otherwise the parts of a multipart body."""
+    request, frames = split_frames(request)
     encoder = _Encoder(binary=True)
     spec = _dumps(encoder.encode(request, ()))
     parts = encoder.parts
-    for upload in uploads_from(files):
+    for upload in frames + uploads_from(files):
         parts.append((upload.name or "file", (upload.filename, bytes(upload.content))))
     return [("spec", ("spec.json", spec)), *parts] if parts else spec
 

@@ -17,6 +17,7 @@ from lsq_client.connection import Connection
 from lsq_client.encoding import json_body, solve_body
 from lsq_client.errors import JobFailed
 from lsq_client.steps import Steps
+from lsq_core.readers.frames import with_plain_columns
 from lsq_core.runtime.control import Monitor
 from lsq_core.spec.artifacts import EXPORT_TYPES, PLOT_TYPES, format_of
 from lsq_core.spec.codes import ErrorCode
@@ -85,10 +86,10 @@ class JobOperations:
         yield from self._connection.send("DELETE", self._path)
 
     def _predict(
-        self, data: Mapping[str, Any], *, sigma: Any = None, curve: float | str | None = None
+        self, data: Any, *, sigma: Any = None, curve: float | str | None = None
     ) -> Steps[Prediction]:
         """The fitted model at new points, with its confidence and prediction bands."""
-        body = json_body({"data": data, "sigma": sigma, "curve": curve})
+        body = json_body({"data": with_plain_columns(data), "sigma": sigma, "curve": curve})
         yield from self._end()
         path = f"{self._path}/predict"
         return (

@@ -20,9 +20,10 @@ def solve(
 ) -> Result:
     """Solve a request, written as for `POST /solve`, in this process.
 
-    Arrays may be lists, NumPy arrays or SciPy sparse matrices. `files` is a path, a list of
-    paths, or a mapping from a name to a path or bytes. `monitor` is called with the progress, at
-    most ten times a second; when it returns True the solve stops at its best point.
+    Arrays may be lists, NumPy arrays or SciPy sparse matrices, and `data` may be a pandas or
+    Polars frame. `files` is a path, a list of paths, or a mapping from a name to a path or bytes.
+    `monitor` is called with the progress, at most ten times a second; when it returns True the
+    solve stops at its best point.
 
     Raises `LsqError` when the request or its data cannot be used.
     """

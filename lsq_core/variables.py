@@ -19,6 +19,16 @@ from lsq_core.spec.limits import require_room
 from lsq_core.spec.phrases import listing, nearest, shape_text, suggestion
 from lsq_core.spec.results import ResultWarning
 
+_MOST_TABLES_LISTED = 6
+
+
+@dataclass(frozen=True)
+class Notation:
+    """How dates, times or percentages became numbers. It does not concern their use as labels."""
+
+    origin: str | None = None
+    guess: str | None = None
+
 
 class Value(ABC):
     """What a variable holds. A file's values are loaded, or refused, only when they are used."""
@@ -39,6 +49,10 @@ class Value(ABC):
     def guess(self) -> str | None:
         """What had to be guessed to read it, as a warning for whoever uses it."""
         return None
+
+    def notation(self, name: str) -> Notation:
+        """Asked only after `numbers` has succeeded."""
+        return Notation()
 
     def summary(self) -> str:
         return shape_text(self.shape)
@@ -87,6 +101,7 @@ class Variables:
     def __init__(self) -> None:
         self.files: list[FileReport] = []
         self.warnings: list[ResultWarning] = []
+        self.origins: dict[str, str] = {}
         self._by_name: dict[str, Variable] = {}
         self._by_other_name: dict[str, list[_Match]] = {}
         self._used: dict[str, None] = {}
@@ -155,9 +170,11 @@ class Variables:
         """All of it as float64, with NaN where it is missing. Words outside `rows` become NaN."""
         value = self._use(name, field)
         try:
-            return value.numbers(name, rows)
+            numbers = value.numbers(name, rows)
         except LsqError as error:
             raise LsqError(error.code, error.detail, field) from None
+        self._note(name, value.notation(name))
+        return numbers
 
     def labels(self, name: str, field: str) -> AnyArray:
         """For `where` and `group_by`: strings if it holds words ('' is missing), else numbers."""
@@ -196,9 +213,16 @@ class Variables:
             *(f"In a formula, write `{name[:80]}` with its backticks." for name in awkward[:1]),
             others and f"Columns also answer to {others}.",
             *(
-                f"To use the columns of {file.name} by name, send it as 'file'."
+                f"To use the columns of {file.name} by name, send it as 'file', or put "
+                f"'{next(iter(file.variables))}.' before a name."
                 for file in self.files
                 if file.header and len(file.variables) == 1 < len(file.header)
+            ),
+            *(
+                f"Table {number} of {file.name} has {listing(filter(None, table.header))}."
+                for file in self.files
+                for number, table in enumerate(file.tables[:_MOST_TABLES_LISTED], start=1)
+                if table.header and not table.used
             ),
             *(
                 f"No header was found above line {file.first_line} of {file.name}."
@@ -207,6 +231,21 @@ class Variables:
             ),
         ]
         return " ".join(filter(None, sentences)) or "Send it in 'data' or in a file."
+
+    def _note(self, name: str, notation: Notation) -> None:
+        if notation.guess:
+            self.warn(WarningCode.FORMAT_GUESSED, notation.guess)
+        if notation.origin is None or name in self.origins:
+            return
+        for other, origin in list(self.origins.items())[:1]:
+            if origin != notation.origin:
+                self.warn(
+                    WarningCode.FORMAT_GUESSED,
+                    f"'{other}' counts seconds from {origin} and '{name}' from {notation.origin}, "
+                    "so their difference is not the time between them. If that is meant, add the "
+                    "time between these origins.",
+                )
+        self.origins[name] = notation.origin
 
     def _matches(self, name: str) -> list[_Match]:
         if name in self._by_name:

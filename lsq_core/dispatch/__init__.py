@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from lsq_core.problem.building.sources import gather_variables
+from lsq_core.readers.frames import split_frames
 from lsq_core.runtime.control import Control, Monitor
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.results import Result
@@ -30,8 +31,9 @@ _SOLVERS = {
 
 
 def solve(fields: Mapping[str, Any], files: Files | None, monitor: Monitor | None) -> Result:
+    fields, frames = split_frames(fields)
     request = parse_request(fields)
-    variables = gather_variables(request, uploads_from(files))
+    variables = gather_variables(request, frames + uploads_from(files))
     return run(request, variables, Control(monitor, request.options.time_limit)).result
 
 
@@ -50,6 +52,7 @@ def stamp(result: Result, request: SolveRequest, variables: Variables, seconds: 
     """Add what every result says about its input and how to repeat it."""
     result.warnings = variables.warnings + result.warnings
     result.variables = variables.used
+    result.origins = variables.origins
     result.files = variables.files
     result.seconds = seconds
     result.seed = request.options.seed

@@ -105,6 +105,7 @@ def join_parts(
     incomplete = plan.arrays.get("incomplete", np.zeros(len(groups), bool))
     solution = batch_solution(outcomes, groups, incomplete, request, data)
     variables = Variables()
+    variables.origins = plan.meta.get("origins", {})
     variables.files = [FileReport.model_validate(each) for each in plan.meta["files"]]
     variables.warnings = [ResultWarning.model_validate(each) for each in plan.meta["warnings"]]
     stamp(solution.result, request, variables, 0.0)
@@ -128,4 +129,5 @@ def _pack_input(variables: Variables) -> Packet:
         [each.model_dump(mode="json") for each in records]
         for records in (variables.files, variables.warnings)
     )
-    return Packet({"variables": variables.used, "files": files, "warnings": warnings}, {})
+    used = {"variables": variables.used, "origins": variables.origins}
+    return Packet(used | {"files": files, "warnings": warnings}, {})

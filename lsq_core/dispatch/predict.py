@@ -3,7 +3,9 @@
 import numpy as np
 
 from lsq_core.arrays import Floats, NamedArrays
+from lsq_core.dispatch.new_dates import seconds_since
 from lsq_core.dispatch.stored_fit import StoredFit
+from lsq_core.labels import is_text
 from lsq_core.problem.building.quantities import quantity_value
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
@@ -25,6 +27,8 @@ def predict(result: Result, arrays: NamedArrays, request: PredictRequest) -> Pre
     fit = StoredFit(result, arrays, request.curve)
     variables = Variables()
     for name, value in request.data.items():
+        if name in result.origins and is_text(value):
+            value = seconds_since(result.origins[name], value, name)
         variables.add(name, Variable(value))
     given = {name: _column(name, fit, variables) for name in fit.model.variables}
     if request.sigma is not None:

@@ -31,6 +31,7 @@ FUNCTION_NAMES: dict[str, Op] = {
     **{f"arc{name}": Op[f"A{name.upper()}"] for name in ("sin", "cos", "tan", "tan2")},
     "ln": Op.LOG,
 }
+_SECONDS_IN = {"minutes": 60.0, "hours": 3600.0, "days": 86400.0}
 _ARGUMENT_COUNTS = {Op.ATAN2: 2, Op.MIN: 2, Op.MAX: 2, Op.WHERE: 3}
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _ARITHMETIC = {"+": Op.ADD, "-": Op.SUB, "*": Op.MUL, "/": Op.DIV}
@@ -208,9 +209,12 @@ class _Parser:
         return self.graph.name(token.text)
 
     def call(self, name: Token) -> int:
+        if seconds := _SECONDS_IN.get(name.text):
+            time = self.bracketed(")", most=1)[0]
+            return self.graph.apply(Op.DIV, time, self.graph.constant(seconds))
         op = FUNCTION_NAMES.get(name.text)
         if op is None:
-            hint = suggestion(name.text.rpartition(".")[2], FUNCTION_NAMES)
+            hint = suggestion(name.text.rpartition(".")[2], [*FUNCTION_NAMES, *_SECONDS_IN])
             remedy = hint or f" To multiply, write {name.text}*(…)."
             raise self.error(name, f"There is no function '{name.text}'.{remedy}")
         args = self.bracketed(")", most=len(self.tokens))

@@ -15,6 +15,8 @@ _SAVE_AS_TABLE = "Save the data as CSV or .xlsx."
 _READERS = {
     rb"\x93NUMPY": "npy",
     rb"PK(\x03\x04|\x05\x06)": "zipped",
+    rb"\xd0\xcf\x11\xe0": "workbook.xls",
+    rb"PAR1[\0-\x1f]|ARROW1\0|\xff\xff\xff\xff..\0\0": "arrow",
     rb"(.{512})?\x89HDF\r\n\x1a\n": "mat.v73",
     rb".{124}(\x00\x01IM|\x01\x00MI)|MATLAB \d\.\d MAT-file": "mat.v5",
     # A type code below 2,000, two sizes, a flag of 0 or 1, and the short length of a name.
@@ -25,13 +27,12 @@ _READERS = {
 _TEXT_READERS = {
     rb"(?i).*?%MatrixMarket": "matrix_market",
     rb".*?[#%] name: [^\r\n]*[\r\n]+[#%] type: [^\r\n]*"
-    rb"(scalar|matrix|struct|string|cell|range|bool|handle|object|class)": "mat.octave",
+    rb"(scalar|matrix|struct|string|cell|range|bool|handle|object|class|lazy_index)": "mat.octave",
 }
 _REFUSED = {
-    rb"\xd0\xcf\x11\xe0": "is an old .xls workbook, or one with a password. " + _SAVE_AS_TABLE,
     rb"Octave-1-[LB]": "is in Octave's binary format. Save it with save -v7.",
     rb"\x80[\x02-\x05]": "is a Python pickle, which is never loaded. Save it with numpy.savez.",
-    rb"PAR1[\0-\x1f]|ARROW1\0": "is a Parquet or Arrow file. " + _SAVE_AS_TABLE,
+    rb"FEA1\0|PARE[\0-\x1f]": "is Feather 1 or encrypted Parquet. Save it as plain Parquet.",
     rb"RD[XA][23]\n|X\n\0\0\0": "is in R's own format. Save the data with write.csv.",
     rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|.{257}ustar[\0 ]": (
         "is an archive of a kind that is not read. Send the file in it, as it is or gzipped."

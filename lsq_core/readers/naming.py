@@ -1,5 +1,7 @@
 """Gives the arrays of a file their names in a request's set of variables."""
 
+from dataclasses import replace
+
 from lsq_core.readers.document import Contents, Document
 from lsq_core.readers.formats import read
 from lsq_core.readers.values import Deferred, Unusable
@@ -11,6 +13,8 @@ from lsq_core.variables import Value, Variable, Variables
 
 def add_file(variables: Variables, document: Document, name: str | None) -> None:
     """With a `name`, the file holds one array, which takes it."""
+    if name is not None:
+        document = replace(document, wishes=document.wishes.within(name))
     try:
         contents = read(document)
         named = _own_names(document, contents, name)
@@ -25,10 +29,9 @@ def add_file(variables: Variables, document: Document, name: str | None) -> None
             contents.report.unusable[own_name] = value.what
         else:
             contents.report.variables[own_name] = list(value.shape)
-    if name is None:
-        for other_name, value, known_as in contents.other_names:
-            variable = by_value.setdefault(value, Variable(value, document.filename))
-            variables.add_other_name(other_name, variable, known_as)
+    for other_name, value, known_as in _other_names(contents, name):
+        variable = by_value.setdefault(value, Variable(value, document.filename))
+        variables.add_other_name(other_name, variable, known_as)
     for guess in contents.guesses:
         variables.warn(WarningCode.FORMAT_GUESSED, guess)
     variables.files.append(contents.report)
@@ -42,6 +45,19 @@ def _own_names(document: Document, contents: Contents, name: str | None) -> dict
     if contents.whole is None or contents.named:
         return contents.named
     return {document.stem or "file": contents.whole}
+
+
+def _other_names(contents: Contents, part: str | None) -> list[tuple[str, Value, str | None]]:
+    """A table that was sent under a part's name offers its columns as `part.name`."""
+    if part is None:
+        return contents.other_names
+    if contents.report.rows is None:
+        return []
+    columns = [(name, value, name) for name, value in contents.named.items()]
+    return [
+        (f"{part}.{name}", value, known_as and f"{part}.{known_as}")
+        for name, value, known_as in columns + contents.other_names
+    ]
 
 
 def _one_array(document: Document, named: dict[str, Value], name: str) -> Value:

@@ -15,13 +15,17 @@ def read(document: Document) -> Contents:
         raise document.unreadable("is packed by an unusual method. Save it again, or unpack it.")
     members = archive.namelist()
     if "xl/workbook.xml" in members:
-        from lsq_core.readers import xlsx
+        from lsq_core.readers.workbook import xlsx
 
         return xlsx.read(document, archive)
     if all(member.endswith(".npy") for member in members):
         return npz.read(document, archive)
-    if "content.xml" in members or "xl/workbook.bin" in members:
-        raise document.unreadable("is an .ods or .xlsb workbook. Save it as .xlsx or CSV.")
+    if "content.xml" in members:
+        from lsq_core.readers.workbook import ods
+
+        return ods.read(document, archive)
+    if "xl/workbook.bin" in members:
+        raise document.unreadable("is an .xlsb workbook. Save it as .xlsx or CSV.")
     raise document.unreadable(
-        f"is a zip archive of {quoted(members)}, not .npz or .xlsx. Send the files in it."
+        f"is a zip archive of {quoted(members)}, not .npz or a workbook. Send the files in it."
     )

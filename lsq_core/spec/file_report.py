@@ -10,13 +10,23 @@ Separator: TypeAlias = Literal[",", ";", "\t", "|", " "]
 DecimalMark: TypeAlias = Literal[".", ","]
 
 
+class TableReport(Record):
+    header: list[str] | None = None
+    first_line: int
+    last_line: int | None = Field(None, description="Null if the table has a fault.")
+    used: bool
+
+
 class FileReport(Record):
     """What does not apply to the file's format is null."""
 
-    model_config = added_later("columns")
+    model_config = added_later("columns", "tables")
 
     name: str
-    format: str = Field(description="mat, octave_text, npy, npz, matrix_market, text or xlsx.")
+    format: str = Field(
+        description="mat, octave_text, npy, npz, matrix_market, text, xlsx, xls, ods, parquet, "
+        "arrow or frame."
+    )
     version: str | None = Field(None, description="Of a MAT-file: 4, 6, 7 or 7.3.")
     gzipped: bool = False
     encoding: str | None = None
@@ -28,6 +38,7 @@ class FileReport(Record):
     first_line: int | None = Field(None, description="Where the data start, counting from 1.")
     last_line: int | None = Field(None, description="Where they end.")
     rows: int | None = Field(None, description="Rows of data.")
+    tables: list[TableReport] = Field([], description="Where there are several, in their order.")
     variables: dict[str, list[int]] = Field({}, description="Each variable's shape.")
     unusable: dict[str, str] = Field({}, description="What each of the other variables is.")
     columns: dict[str, int] = Field({}, description="The column, from 1, of each name in use.")

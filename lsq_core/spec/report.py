@@ -59,6 +59,7 @@ def report(result: BaseResult) -> str:
         *_correlations(result),
         ("Variables", table([*_bindings(result)])),
         ("Files", [line for file in result.files for line in _file_lines(file)]),
+        ("Dates", [f"{name} is in seconds since {time}." for name, time in result.origins.items()]),
         ("Warnings", warnings),
     ]
     blocks = ["\n".join(_heading(result))]
@@ -150,6 +151,8 @@ def _file_lines(file: FileReport) -> list[str]:
     facts = [f"read as {file.format}"]
     if file.sheet is not None:
         facts.append(f"sheet '{file.sheet}'")
+    if used := [number for number, each in enumerate(file.tables, start=1) if each.used]:
+        facts.append(f"table{'s' * (len(used) > 1)} {listing(used)} of {len(file.tables):,}")
     if file.first_line is not None and file.last_line is not None:
         facts.append(f"lines {file.first_line:,} to {file.last_line:,}")
     if file.decimal_mark == ",":

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field
 
 from lsq_core.spec.options import (
     Count,
+    DateOrder,
     ErrorConvention,
     Kind,
     LossName,
@@ -63,7 +64,13 @@ class SolveRequest(RequestPart):
     method: str = Field(default="auto", description="One of `GET /methods`.")
     options: Options = Field(default_factory=Options)
     data: dict[str, DataValue] = Field(default={}, description="Variables by name.")
-    sheet: str | Count | None = Field(default=None, description="The sheet of an .xlsx file.")
+    sheet: str | Count | None = Field(default=None, description="The sheet of a workbook.")
+    table: Annotated[Count, Field(ge=1)] | None = Field(
+        default=None, description="Which of the tables in a file or a sheet, counting from 1."
+    )
+    date_order: DateOrder | None = Field(
+        default=None, description="For dates such as 01/02/2024, where their column leaves it open."
+    )
 
     A: Operand = Field(default=None, description="The matrix; by default the variable A.")
     b: Operand = Field(default=None, description="The right-hand sides; by default the variable b.")

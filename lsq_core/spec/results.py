@@ -1,8 +1,8 @@
 """The result of each kind of problem."""
 
-from typing import Annotated, Any, Literal, TypeAlias, cast
+from typing import Annotated, Literal, TypeAlias, cast
 
-from pydantic import ConfigDict, Field
+from pydantic import Field
 
 from lsq_core.spec.codes import StopReason, WarningCode
 from lsq_core.spec.file_report import FileReport
@@ -16,6 +16,7 @@ from lsq_core.spec.result_fields import (
     Real,
     Reals,
     Record,
+    added_later,
     column_of,
 )
 from lsq_core.spec.search_report import SearchReport
@@ -27,6 +28,8 @@ class ResultWarning(Record):
 
 
 class BaseResult(Record):
+    model_config = added_later("origins")
+
     kind: str
     method: str = Field(description="The method that ran.")
     converged: bool = Field(description="Whether a convergence test was met.")
@@ -40,6 +43,9 @@ class BaseResult(Record):
     )
     warnings: list[ResultWarning] = []
     variables: list[str] = Field(default=[], description="The variables that were used.")
+    origins: dict[str, str] = Field(
+        default={}, description="For each variable of dates, the time from which its seconds count."
+    )
     files: list[FileReport] = []
     seconds: float = Field(default=0.0, description="Of solving.")
     seed: int = 0
@@ -118,15 +124,10 @@ class FitResult(FormulaResult):
     )
 
 
-def _without_required_warnings(schema: dict[str, Any]) -> None:
-    schema["required"] = [name for name in schema["required"] if name != "warnings"]
-
-
 class Curves(Record):
     """One entry a curve, in order of first appearance."""
 
-    # Stored jobs are sent as they were written, and the first release wrote no `warnings`.
-    model_config = ConfigDict(json_schema_extra=_without_required_warnings)
+    model_config = added_later("warnings")
 
     group: Annotated[Labels, column_of(["number", "string"])]
     converged: Annotated[Column, column_of("boolean")]

@@ -18,7 +18,7 @@ from worker.store.blobs import Blob
 _JSON_PARTS = ("spec", "params", "options")
 _LONGEST_PATH = 1024
 _LOOKS_LIKE_A_FILE = re.compile(
-    r"@.*|[\w ./\\:~-]+\.(mat|npy|npz|mtx|csv|tsv|txt|dat|xlsx?|json|gz)", re.IGNORECASE
+    r"@.*|[\w ./\\:~-]+\.(mat|npy|npz|mtx|csv|tsv|txt|dat|xlsx?|ods|parquet|json|gz)", re.IGNORECASE
 )
 # A quote that stays open takes the rest, or each later one would search to the end again.
 _QUOTED = re.compile(r"""'[^']*+'|"(?:[^"\\]|\\.)*+"|`[^`]*+`|(?P<open>['"`]).*""", re.DOTALL)

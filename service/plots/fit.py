@@ -45,7 +45,9 @@ def fit_figure(solution: Solution, options: PlotOptions) -> Figure:
     lower.axhline(0, color=MUTED, lw=0.8)
     response = literal(first.response.replace("`", ""), 40)
     upper.set_ylabel(response)
-    lower.set_xlabel(f"fitted {response}" if variable is None else literal(variable))
+    origin = result.origins.get(variable or "")
+    unit = f" (seconds since {origin})" if origin else ""
+    lower.set_xlabel(f"fitted {response}" if variable is None else literal(variable) + unit)
     lower.set_ylabel("residual" if _deviations(first) is None else "residual / σ")
     if len(series) > 1:
         add_legend(upper)

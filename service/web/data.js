@@ -121,6 +121,7 @@ function describe(report) {
     report.rows != null && count(report.rows, "row"),
     report.first_line > 2 && `from line ${report.first_line}`,
     report.sheet && `sheet ${report.sheet}`,
+    report.tables?.length && `${count(report.tables.length, "table")} found`,
     report.separator && `separated by ${SEPARATORS[report.separator]}`,
     report.decimal_mark === "," && "decimal commas",
   ].filter(Boolean);

@@ -241,6 +241,7 @@ def test_the_report_says_how_the_file_was_read():
         "first_line": 5,
         "last_line": 8,
         "rows": 4,
+        "tables": [],
         "variables": {"t": [4], "v": [4], "n": [4]},
         "unusable": {},
     }

@@ -128,5 +128,5 @@ def test_a_large_clean_file_goes_the_fast_way_and_a_late_fault_is_found(separato
     text = f"t{separator}v\n" + "".join(map(f"{{}}{separator}{{}}\n".format, t, v))
     with pytest.raises(LsqError, match="'oops' in line 5002"):
         read(f"{text}oops{separator}1\n{text[4:]}").numeric("t", "model")
-    monkeypatch.delattr(reader, "read_rows")
+    monkeypatch.delattr(reader, "find_tables")
     assert_holds(read(text), t=t, v=v)

@@ -67,3 +67,11 @@ def test_the_sheet_is_the_first_with_data_unless_one_is_picked():
     assert error.field == "sheet" and "Did you mean 'Data'" in error.detail
     assert "no numbers in 'Empty'" in refusal(content, sheet="Empty").detail
     assert refusal("t\n1\n", sheet="Data").code == "unsupported_combination"
+
+
+def test_a_formula_without_a_value_is_announced_only_if_its_column_is_used():
+    variables = read(workbook(Data=[["t", "v"], [1, 2], [2, "=A3*2"], [3, 6]]))
+    assert_holds(variables, t=[1, 2, 3])
+    assert guesses(variables) == ""
+    assert_holds(variables, v=[2, np.nan, 6])
+    assert "row 3, column 2 a formula that seems never" in guesses(variables)

@@ -62,8 +62,7 @@ class _Body:
         self._doubtful: list[Row] = []
         self._short: list[int] = []
         self._guesses: dict[str, str] = {}
-        heading = layout.heading
-        self._headers = [each.row.cells for each in (heading.header, heading.units) if each]
+        self._headers = layout.heading_cells
 
     def take(self, row: Row) -> None:
         cells = row.cells
@@ -79,7 +78,10 @@ class _Body:
             self._pass_comment(row)
         elif cells in self._headers:
             self._guess("joined", f"repeats its header in line {row.line}. The parts were joined.")
-        elif self._may_be_footer(row) and len(self._doubtful) < _LONGEST_FOOTER:
+        elif (
+            self._may_be_footer(row := self._layout.judged(row))
+            and len(self._doubtful) < _LONGEST_FOOTER
+        ):
             self._doubtful.append(row)
         else:
             for each in (*self._doubtful, row):

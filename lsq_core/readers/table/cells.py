@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from lsq_core.readers.table.time_forms import is_time
 from lsq_core.spec.file_report import DecimalMark
 
 NUMBER, MISSING, EMPTY, WORD = "n", "m", "_", "w"
@@ -28,7 +29,7 @@ MISSING_LABELS = ("NA", "N/A", "#N/A", "NaN", "nan", "<NA>")
 
 # Not NFKC, which would turn 10² into 102.
 _PLAIN = str.maketrans(
-    {chr(0xFEE0 + ord(character)): character for character in "0123456789+-.,eE"}
+    {chr(0xFEE0 + ord(character)): character for character in "0123456789+-.,eE%:/"}
     | dict.fromkeys("−–‐‑", "-")
     | dict.fromkeys("\xa0\u2009\u202f", " ")
     | {"’": "'", "∞": "inf"}
@@ -54,6 +55,12 @@ class Row:
             self._kinds = "".join(map(kind_of, self.cells[:TELLING_CELLS])).rstrip(EMPTY)
         return self._kinds
 
+    def with_times_as_numbers(self) -> "Row":
+        """With percentages too. Ordinarily they are words, since headers and settings hold them."""
+        cells = zip(self.cells, self.kinds, strict=False)
+        kinds = (NUMBER if kind == WORD and _is_notation(cell) else kind for cell, kind in cells)
+        return Row(self.line, self.cells, self.text, "".join(kinds))
+
     @property
     def is_setting(self) -> bool:
         """Such as 'Gain: 2' or 'Gain = 2'."""
@@ -75,6 +82,14 @@ def kind_of(cell: str) -> str:
     return MISSING if _MISSING.fullmatch(cell) else WORD
 
 
+def is_percentage(cell: str) -> bool:
+    return cell.endswith("%") and kind_of(cell[:-1]) == NUMBER
+
+
+def _is_notation(cell: str) -> bool:
+    return is_percentage(cell := plain(cell)) or is_time(cell)
+
+
 def is_whole(cell: str) -> bool:
     return bool(_WHOLE.fullmatch(cell.strip()))
 
@@ -88,6 +103,6 @@ def evident_mark(cells: Iterable[str]) -> DecimalMark | None:
     """The decimal mark of most of the cells that can be read in one way only, as 1,234 cannot."""
     lead = sum(
         bool(_NUMBERS["."].fullmatch(cell)) - bool(_NUMBERS[","].fullmatch(cell))
-        for cell in map(plain, cells)
+        for cell in (plain(each).rstrip("% ") for each in cells)
     )
     return None if lead == 0 else "." if lead > 0 else ","

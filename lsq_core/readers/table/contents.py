@@ -39,27 +39,27 @@ def contents_of(
         first_line=int(lines[0]),
         last_line=int(lines[-1]),
         rows=len(lines),
+        tables=table.siblings,
         **facts,
     )
     guesses = [f"{document.filename} {guess}" for guess in layout.guesses() + table.guesses]
     contents = Contents(report, guesses=guesses)
 
     columns = {at: table.column(at) for at in span[:_MOST_NAMED_COLUMNS]}
-    own_names = _add_header_names(contents, columns, names)
-    for at, column in columns.items():
-        contents.other_names.append((f"col{at - span.start + 1}", column, own_names.get(at)))
+    own_names = add_columns(contents, columns, names)
     for rival in (each for each in layout.heading.rivals if NUMBER not in each.row.kinds):
         _add_rival_names(contents, columns, own_names, rival, layout)
 
     measured = table.occupied[1:] if _has_row_names(layout, table.occupied) else table.occupied
     contents.whole = table.matrix(measured)
     axes = measured if len(measured) > 1 else table.occupied
-    if 2 <= len(axes) <= len(_AXES) and axes[-1] in columns:
-        _add_axes(contents, layout, [(columns[at], names[at], own_names.get(at)) for at in axes])
+    if axes[-1] in columns:
+        doubt = None if layout.names else _doubt_about_axes(contents, layout, len(axes))
+        add_axes(contents, [(doubt or columns[at], names[at], own_names.get(at)) for at in axes])
     return contents
 
 
-def _add_header_names(
+def add_columns(
     contents: Contents, columns: dict[int, Value], names: Sequence[str]
 ) -> dict[int, str]:
     """A repeated name is an error only when it is used."""
@@ -71,6 +71,7 @@ def _add_header_names(
             own_names[at] = names[at]
         elif names[at]:
             contents.other_names.append((names[at], column, f"col{position}"))
+        contents.other_names.append((f"col{position}", column, own_names.get(at)))
     return own_names
 
 
@@ -104,18 +105,18 @@ def _has_row_names(layout: Layout, occupied: Sequence[int]) -> bool:
     return names[0] in ROW_NAME_HEADINGS and are_others_named and could_name_rows(layout.data)
 
 
-def _add_axes(
-    contents: Contents, layout: Layout, columns: Sequence[tuple[Value, str, str | None]]
-) -> None:
+def add_axes(contents: Contents, columns: Sequence[tuple[Value, str, str | None]]) -> None:
+    """Each column comes with its heading and its own name."""
+    if not 2 <= len(columns) <= len(_AXES):
+        return
     taken = {name for name, _, _ in contents.other_names}
-    doubt = None if layout.names else _doubt_about_axes(contents, layout, len(columns))
     for axis, (column, heading, own_name) in zip(_AXES, columns, strict=False):
         # Under the header 'Y,X' the first column is not x.
         is_other_axis = [word.casefold() for word in words_in(heading)] in (
             [other] for other in _AXES if other != axis
         )
         if axis not in taken and not is_other_axis:
-            contents.other_names.append((axis, doubt or column, own_name))
+            contents.other_names.append((axis, column, own_name))
 
 
 def _doubt_about_axes(contents: Contents, layout: Layout, count: int) -> Value | None:

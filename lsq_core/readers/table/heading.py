@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise, takewhile
 
-from lsq_core.readers.table.cells import NUMBER, Row, filled, is_whole, kind_of
+from lsq_core.readers.table.cells import NUMBER, WORD, Row, filled, is_whole, kind_of
 from lsq_core.readers.table.names import names_in, tidy_name, words_in
 from lsq_core.readers.table.pattern import Pattern
 from lsq_core.readers.table.row_names import (
@@ -20,6 +20,7 @@ from lsq_core.spec.phrases import count_of
 # Origin writes names, units and comments; loggers add a row of their own.
 _MOST_ROWS = 4
 _LETTER_OR_DIGIT = re.compile(r"[^\W_]")
+_MARKER = re.compile(r"(?i)\W*(?:(?:begin|end)\b.*\b(?:data|header|comments?)|data)\W*")
 _FRACTION = re.compile(r"[0-9]+(?:[eE][+-]?[0-9]+)?|[0-9]{3}\.[0-9]*")
 
 
@@ -47,7 +48,8 @@ def find_heading(
 ) -> Heading:
     """`above` includes the comments."""
     above = [row for row in above if _LETTER_OR_DIGIT.search(row.text) or _is_units(row)]
-    plain = _candidates([row for row in above if row.cells], data, pattern, separator)
+    rows = _without_markers([row for row in above if row.cells], pattern, separator)
+    plain = _candidates(rows, data, pattern, separator)
     comments = _comments(above, pattern)
     is_in_comment = not plain or (comments and _outranks(comments[-1], plain[0].row, separator))
     heading = _choose(comments if is_in_comment else plain, pattern)
@@ -55,6 +57,30 @@ def find_heading(
     if heading.header is not None:
         _check(heading, heading.header, data, pattern, separator)
     return heading
+
+
+def _without_markers(rows: list[Row], pattern: Pattern, separator: Separator | None) -> list[Row]:
+    """Lines such as 'End of header' may stand between the header and the data."""
+    kept = list(rows)
+    while kept and len(rows) - len(kept) < _MOST_ROWS and _is_marker(kept[-1], pattern, separator):
+        kept.pop()
+    if not kept or len(kept) == len(rows) or pattern.width == 1:
+        return rows
+    names = _names(kept[-1], pattern, separator) or []
+    is_header = filled(names) >= pattern.width and NUMBER not in map(kind_of, names)
+    # 'Operator,Ann' below another such line is a setting.
+    is_setting = pattern.width == 2 and len(kept) > 1 and filled(kept[-2].cells) == 2
+    return kept if is_header and not (is_setting and not are_surely_units(names)) else rows
+
+
+def _is_marker(row: Row, pattern: Pattern, separator: Separator | None) -> bool:
+    if _MARKER.fullmatch(row.text):
+        return True
+    if not row.kinds.startswith(WORD) or are_units(row.cells):
+        return False
+    if separator == " ":
+        return _names(row, pattern, separator) is None
+    return filled(row.cells) == 1 and not re.search("[\t;,]", row.cells[0])
 
 
 def _is_units(row: Row) -> bool:
@@ -101,6 +127,12 @@ def _names(row: Row, pattern: Pattern, separator: Separator | None) -> list[str]
     names = [tidy_name(cell) for cell in row.cells]
     if row.is_setting and len(names) <= max(pattern.width, 2):
         return None
+    if filled(names) == 1 < pattern.width and row.text.lstrip().startswith('"'):
+        # A whole header in one pair of quotes.
+        is_cut_alike = (separator or "\t") in row.cells[0]
+        found = names_in(row.cells[0], pattern.width) if is_cut_alike else None
+        if found and not (", " in row.text and any(len(words_in(name)) > 1 for name in found)):
+            return found
     if separator == " ":
         if '"' in row.text and len(names) == pattern.width:
             return names

@@ -24,21 +24,43 @@ class Layout:
     heading: Heading
     above: list[Row]
     data: list[Row]  # the first rows only
+    # Whether the table has no plain numbers, but only dates, times or percentages.
+    counts_times: bool = False
+    margin: int = 0  # the columns that were cut off on its left
 
     @classmethod
     def of(cls, sample: Sequence[Row], separator: Separator | None) -> "Layout | None":
         """None if no row holds a number."""
-        rows = [row for row in sample if row.cells]
-        no_settings = [row for row in rows if not row.is_setting]
-        judged = no_settings if any(NUMBER in row.kinds for row in no_settings) else rows
+        judged, counts_times = _without_settings(sample), False
         pattern = Pattern.of(judged)
+        if any(row.cells and NUMBER not in row.kinds for row in sample):
+            lenient = [
+                row if NUMBER in row.kinds else row.with_times_as_numbers() for row in sample
+            ]
+            others = _without_settings(lenient)
+            if (other := Pattern.of(others)) and other.weight > (
+                pattern.weight + 1 if pattern else 0
+            ):
+                sample = [row.with_times_as_numbers() for row in sample]
+                judged, counts_times = _without_settings(sample), True
+                pattern = Pattern.of(judged)
         if pattern is None:
             return None
+        rows = [row for row in sample if row.cells]
         comments = [row for row in sample if not row.cells]
         first_line = judged[first_data_row(judged, comments, pattern)].line
         data = [row for row in rows if row.line >= first_line]
         above = [row for row in sample if row.line < data[0].line]
-        return cls(separator, pattern, find_heading(above, data, pattern, separator), above, data)
+        heading = find_heading(above, data, pattern, separator)
+        return cls(separator, pattern, heading, above, data, counts_times)
+
+    def judged(self, row: Row) -> Row:
+        """With the kinds of cell that the pattern is made of."""
+        return row.with_times_as_numbers() if self.counts_times else row
+
+    @property
+    def heading_cells(self) -> list[list[str]]:
+        return [each.row.cells for each in (self.heading.header, self.heading.units) if each]
 
     @property
     def first_line(self) -> int:
@@ -93,7 +115,13 @@ class Layout:
         return len(row.cells) == self.pattern.length and self.pattern.fit(row) == Fit.MIXED
 
 
-def first_rows(rows: Iterable[Row]) -> list[Row]:
+def _without_settings(sample: Sequence[Row]) -> list[Row]:
+    rows = [row for row in sample if row.cells]
+    others = [row for row in rows if not row.is_setting]
+    return others if any(NUMBER in row.kinds for row in others) else rows
+
+
+def first_rows(rows: Iterable[Row], enough: int = _ENOUGH_NUMERIC_ROWS) -> list[Row]:
     """Enough of them to reach past the longest of preambles."""
     sample: list[Row] = []
     count = numeric = cells = 0
@@ -106,7 +134,7 @@ def first_rows(rows: Iterable[Row]) -> list[Row]:
         count += 1
         cells += len(row.cells)
         numeric += bool(_NUMBER_FIRST.match(row.cells[0]))
-        is_enough = numeric == _ENOUGH_NUMERIC_ROWS or count == _MOST_ROWS or cells > _MOST_CELLS
+        is_enough = numeric >= enough or count == 10 * enough or cells > _MOST_CELLS
         if is_enough and count >= _FEWEST_ROWS:
             break
     return sample

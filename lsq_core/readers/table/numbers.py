@@ -11,16 +11,18 @@ import pyarrow.compute as pc
 from lsq_core.arrays import Bools, Floats
 from lsq_core.readers.table.cells import MISSING_LABELS, MISSING_PATTERN, NUMBER_PATTERNS, plain
 from lsq_core.spec.file_report import DecimalMark, Separator
+from lsq_core.spec.options import DateOrder
 
 _GROUPING: dict[DecimalMark, str] = {".": ",", ",": "."}
 
 
 @dataclass(frozen=True)
 class Convention:
-    """What the rest of the file says about a number such as 1,234."""
+    """What the rest of the file says about a number such as 1,234, and the request about dates."""
 
     separator: Separator | None
     mark: DecimalMark | None
+    date_order: DateOrder | None = None
 
     @property
     def likely_mark(self) -> DecimalMark:
@@ -43,7 +45,7 @@ def parse(cells: Any, convention: Convention) -> Numbers:
             is_gap = pc.is_in(simple, pa.array(["", *MISSING_LABELS]))
             values = _floats(pc.if_else(is_gap, "nan", simple) if is_gap.true_count else simple)
             return Numbers(values, np.zeros(len(cells), bool), convention.likely_mark)
-    cells = _in_ascii(cells)
+    cells = in_ascii(cells)
     readable = {mark: _matches(cells, pattern) for mark, pattern in NUMBER_PATTERNS.items()}
     mark, doubt, is_settled = _decide(cells, readable, convention)
     numbers = pc.if_else(readable[mark], cells, "nan")
@@ -105,7 +107,7 @@ def _has(cells: Any, sign: str) -> Bools:
     return np.asarray(pc.match_substring(cells, sign))
 
 
-def _in_ascii(cells: Any) -> Any:
+def in_ascii(cells: Any) -> Any:
     unusual = pc.invert(pc.string_is_ascii(cells))
     replacements = [plain(cell) for cell in cells.filter(unusual).to_pylist()]
     return pc.replace_with_mask(cells, unusual, pa.array(replacements, cells.type))

@@ -23,6 +23,7 @@ def first_data_row(rows: Sequence[Row], comments: Sequence[Row], pattern: Patter
     top = start
     while top and _may_be_data(rows[top - 1], fits[top - 1], rows[start:], pattern):
         top -= 1
+    top = _above_late_start(rows, fits, top, pattern)
     if top > 1 and fits[top - 1] == Fit.GAPS and pattern.is_named_by(rows[top - 2]):
         top -= len(rows[top - 1].cells) == pattern.length and not are_units(rows[top - 1].cells)
     below = rows[top - 1].line if top else 0
@@ -40,6 +41,16 @@ def first_data_row(rows: Sequence[Row], comments: Sequence[Row], pattern: Patter
     if headings:
         return headings[-1] + 1
     return top + _numbers_the_columns(rows[top:])
+
+
+def _above_late_start(rows: Sequence[Row], fits: Sequence[Fit], top: int, pattern: Pattern) -> int:
+    """Rows with only their labels are data if they lead, without a break, up to a header."""
+    first = top
+    while first and fits[first - 1] == Fit.GAPS and rows[first - 1].line + 1 == rows[first].line:
+        if len(rows[first - 1].cells) != pattern.length or are_units(rows[first - 1].cells):
+            break
+        first -= 1
+    return first if first and pattern.is_named_by(rows[first - 1]) else top
 
 
 def _below_settings(rows: Sequence[Row], fits: Sequence[Fit], pattern: Pattern) -> int:

@@ -1,6 +1,6 @@
 """A table whose cells have been read, whichever way that was done."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -8,11 +8,10 @@ import numpy as np
 import pyarrow.compute as pc
 
 from lsq_core.readers.document import Document
-from lsq_core.readers.table.body import gather
-from lsq_core.readers.table.cells import Row
+from lsq_core.readers.table.body import Grid
 from lsq_core.readers.table.columns import Cells, Source
-from lsq_core.readers.table.layout import Layout
 from lsq_core.readers.table.numbers import Convention
+from lsq_core.spec.file_report import DecimalMark, Separator, TableReport
 from lsq_core.variables import Value
 
 
@@ -25,12 +24,14 @@ class Table:
     occupied: list[int]
     short_lines: list[int] = field(default_factory=list)
     guesses: list[str] = field(default_factory=list)
+    # All the tables of its file or sheet, if there are several.
+    siblings: list[TableReport] = field(default_factory=list)
 
 
-def read_rows(document: Document, rows: Iterable[Row], layout: Layout) -> Table:
-    """`rows` start at the first row of data."""
-    grid = gather(document, rows, layout)
-    source = Source(document, grid.lines, Convention(layout.separator, layout.decimal_mark))
+def table_of(
+    document: Document, grid: Grid, separator: Separator | None, mark: DecimalMark | None
+) -> Table:
+    source = Source(document, grid.lines, Convention(separator, mark, document.wishes.date_order))
     is_filled = np.asarray(pc.not_equal(grid.cells, "")).reshape(-1, grid.width)
 
     def column(index: int) -> Value:

@@ -47,7 +47,8 @@ def read_clean(document: Document, text: bytes, layout: Layout) -> Table | None:
     document.budget.arrays.spend(8 * layout.width * len(table), f"The table in {document.filename}")
 
     lines = range(layout.first_line, layout.first_line + len(table))
-    source = Source(document, lines, Convention(layout.separator, layout.decimal_mark))
+    convention = Convention(layout.separator, layout.decimal_mark, document.wishes.date_order)
+    source = Source(document, lines, convention)
     columns = [_value(source, column) for column in table.columns]
 
     def matrix(indices: Sequence[int]) -> Value:

@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 
 from lsq_core.readers.document import Document
+from lsq_core.spec.errors import LsqError
 from lsq_core.spec.limits import MEBIBYTE
 
 # Python's csv module ends lines with \r\r\n on Windows unless it is told otherwise.
@@ -29,6 +30,13 @@ _RARE_LINE_ENDS = ("\x85", "\u2028", "\u2029")
 
 def to_utf8(document: Document) -> tuple[bytes, str]:
     """The text in UTF-8, and the name of its encoding."""
+    text, encoding = with_zeros_in_utf8(document)
+    if lines := lines_with_zeros(text):
+        raise zero_byte(document, lines[0])
+    return text, encoding
+
+
+def with_zeros_in_utf8(document: Document) -> tuple[bytes, str]:
     text, encoding = bytes(document.content), "utf-8"
     wide = _wide_encoding(text[:_SAMPLE_BYTES])
     if wide or not text.isascii():
@@ -45,15 +53,25 @@ def to_utf8(document: Document) -> tuple[bytes, str]:
     if _CONTROL.search(text, 0, _SAMPLE_BYTES):
         raise document.unreadable(
             "is damaged, or in a format that is not read. Send a MAT-file, .npy, .npz, Matrix "
-            "Market, delimited text or .xlsx."
-        )
-    if (zero := text.find(b"\0")) >= 0:
-        line = with_newlines(text[:zero]).count(b"\n") + 1
-        raise document.unreadable(
-            f"has a zero byte in line {line}, so it is damaged or is not text. Remove that byte, "
-            "or export the data again."
+            "Market, delimited text, a workbook, Parquet or Arrow."
         )
     return text, encoding
+
+
+def lines_with_zeros(text: bytes) -> list[int]:
+    if b"\0" not in text:
+        return []
+    codes = np.frombuffer(with_newlines(text), np.uint8)
+    starts = np.flatnonzero(np.append(True, codes[:-1] == ord("\n")))
+    lines: list[int] = (1 + np.flatnonzero(np.minimum.reduceat(codes, starts) == 0)).tolist()
+    return lines
+
+
+def zero_byte(document: Document, line: int) -> LsqError:
+    return document.unreadable(
+        f"has a zero byte in line {line}, so it is damaged or is not text. Remove that byte, or "
+        "export the data again."
+    )
 
 
 def with_newlines(text: bytes) -> bytes:

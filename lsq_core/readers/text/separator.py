@@ -7,14 +7,17 @@ from lsq_core.readers.table.cells import EMPTY, NUMBER, WORD, Row, filled, kind_
 from lsq_core.readers.table.layout import Layout, first_rows
 from lsq_core.readers.table.names import COMMENT_MARKS, words_in
 from lsq_core.readers.table.pattern import Fit
+from lsq_core.readers.text.encoding import LINE_END
 from lsq_core.readers.text.splitting import Splitter
 from lsq_core.spec.file_report import Separator
 
 # In order of preference. Commas and blanks come last, since they also occur inside cells.
 _SEPARATORS: tuple[Separator, ...] = ("\t", ";", "|", ",", " ")
 _SAMPLE_BYTES = 1 << 20
+_TAIL_BYTES = 1 << 14
 _JUDGED_ROWS = 50
 _PIECES = re.compile(r"[\s;,|]+")
+_SPACED_VALUE = re.compile(rb"(?i)\S \d\d?:\d\d|\d(?: %| [ap]m\b| [a-z]{3,9} \d\d)")
 _ONLY_A_FRACTION = re.compile(r",(?:0[0-9]|[0-9]{2,}[eE])")
 
 
@@ -26,17 +29,25 @@ def find_layout(document: Document, text: bytes) -> tuple[Splitter, Layout] | No
     # Without comments in the end, for a table whose labels are #1, #2 and so on.
     for has_comments in (True, False):
         splitters = [Splitter(document, text, each, has_comments) for each in separators]
+        if not declared and _SPACED_VALUE.search(head):
+            splitters.append(Splitter(document, text, " ", has_comments, joins_times=True))
         found = [(splitter, layout) for splitter in splitters if (layout := _layout(splitter))]
         if found:
             heaviest = max((layout for _, layout in found), key=lambda each: each.pattern.weight)
             rivals = [each for each in found if _is_same_table(each[1], heaviest)]
-            return max(rivals, key=lambda each: _merit(each[1]))
+            return max(rivals, key=lambda each: _merit(each[1], text))
     return None
 
 
 def _layout(splitter: Splitter) -> Layout | None:
     layout = Layout.of(first_rows(splitter.rows()), splitter.separator)
-    if layout is None or (layout.pattern.length == 1 and splitter.separator != " "):
+    if layout is None:
+        return None
+    # Below a header, rows may lack the cells of a column that starts late.
+    header = layout.heading.header
+    length = len(header.row.cells) if header and filled(header.names) > 1 else 0
+    is_filled_later = length > 1 and any(row.kinds == NUMBER * length for row in layout.data)
+    if layout.pattern.length == 1 and splitter.separator != " " and not is_filled_later:
         return None
     is_prose = not splitter.has_comments and kind_of(layout.data[0].cells[0][1:]) == EMPTY
     return None if is_prose else layout
@@ -44,7 +55,11 @@ def _layout(splitter: Splitter) -> Layout | None:
 
 def _is_same_table(one: Layout, other: Layout) -> bool:
     """Another separator may find its numbers in the preamble only."""
-    lines, others = ({row.line for row in _numeric_rows(layout)} for layout in (one, other))
+    pattern = one.pattern
+    whole_rows = (row for row in one.data if len(row.cells) == pattern.length)
+    gaps = (row for row in whole_rows if pattern.fit(row) == Fit.GAPS)
+    lines = {row.line for row in (*_numeric_rows(one), *gaps)}
+    others = {row.line for row in _numeric_rows(other)}
     return 2 * len(lines & others) >= min(len(others), _JUDGED_ROWS)
 
 
@@ -52,7 +67,7 @@ def _numeric_rows(layout: Layout) -> list[Row]:
     return [row for row in layout.data if layout.pattern.fit(row) == Fit.NUMBERS]
 
 
-def _merit(layout: Layout) -> tuple[int, ...]:
+def _merit(layout: Layout, text: bytes) -> tuple[int, ...]:
     """Criteria, from the weightiest down."""
     every_row = _numeric_rows(layout)
     rows, agreement = every_row[:_JUDGED_ROWS], _agreement(layout)
@@ -64,7 +79,7 @@ def _merit(layout: Layout) -> tuple[int, ...]:
         not layout.guesses(),
         len({len(row.cells) for row in every_row}) == 1,
         not any(" " in cell.strip() for row in rows for cell in _cells_of_kind(row, NUMBER)),
-        not (layout.separator == "\t" and _has_empty_column(rows)),
+        not (layout.separator == "\t" and _has_empty_column(every_row, _last_row(text))),
     )
 
 
@@ -109,7 +124,14 @@ def _cuts_numbers(rows: list[Row]) -> bool:
     )
 
 
-def _has_empty_column(rows: list[Row]) -> bool:
+def _last_row(text: bytes) -> Row:
+    """It shows a column that starts late."""
+    line = LINE_END.split(text[-_TAIL_BYTES:].rstrip())[-1].decode(errors="ignore")
+    return Row(0, line.split("\t"))
+
+
+def _has_empty_column(rows: list[Row], last: Row) -> bool:
     """Tabs that only line the columns up."""
-    columns = zip(*(row.kinds for row in rows), strict=False)
+    is_data = bool(rows) and len(last.cells) == len(rows[0].cells)
+    columns = zip(*(row.kinds for row in ([*rows, last] if is_data else rows)), strict=False)
     return any(set(column) == {EMPTY} for column in columns)

@@ -7,13 +7,15 @@ from collections.abc import Iterator
 from itertools import islice
 
 from lsq_core.readers.document import Document
-from lsq_core.readers.table.cells import NUMBER, SHEET_ERROR, Row, kind_of
+from lsq_core.readers.table.cells import NUMBER, SHEET_ERROR, Row, is_percentage, kind_of
+from lsq_core.readers.table.time_forms import is_time
 from lsq_core.readers.text.encoding import LINE_END, with_newlines
 from lsq_core.spec.file_report import Separator
 from lsq_core.spec.limits import MEBIBYTE
 
 _FIRST_BLOCK_BYTES = 1 << 14
 _MOST_LINES_IN_CELL = 20
+_MOST_WORDS_IN_TIME = 6
 # A cell of two bytes takes about so much more as a Python string in a list.
 _SPLIT_GROWTH = 32
 _RULE = r"[|+: ]*+[-=_*]{3}[-=_*+|: \t]++$"
@@ -27,11 +29,18 @@ _BETWEEN_BLANKS = re.compile(
 
 class Splitter:
     def __init__(
-        self, document: Document, text: bytes, separator: Separator, has_comments: bool = True
+        self,
+        document: Document,
+        text: bytes,
+        separator: Separator,
+        has_comments: bool = True,
+        joins_times: bool = False,
     ) -> None:
+        """With `joins_times`, the blanks inside `2024-01-31 1:45 PM` and `58 %` do not separate."""
         self._document, self._text = document, text
         self.separator = separator
         self.has_comments = has_comments
+        self.joins_times = joins_times
 
     def rows(self) -> Iterator[Row]:
         lines = _Lines(self._lines())
@@ -47,6 +56,7 @@ class Splitter:
                 line = self._without_remark(line)
             if separator == " ":
                 cells = _split_at_blanks(line)
+                cells = _with_times_joined(cells) if self.joins_times else cells
             elif '"' in line:
                 cells = self._split_quoted(line, lines)
             else:
@@ -76,7 +86,9 @@ class Splitter:
         kept = line[: remark.start()]
         last = kept.rsplit(None if self.separator == " " else self.separator, 1)[-1]
         starts_cell = self.separator == "\t" and "\t" in remark[0] and "\t" in line[remark.end() :]
-        return kept if kind_of(last) == NUMBER and not starts_cell else line
+        after_sign = remark[0].partition("%")[2]
+        is_unit = self.separator in after_sign and (self.separator != " " or self.joins_times)
+        return kept if kind_of(last) == NUMBER and not (starts_cell or is_unit) else line
 
     def _split_quoted(self, line: str, lines: "_Lines") -> list[str]:
         joined = line
@@ -124,6 +136,20 @@ class _Lines:
     def skip(self, count: int) -> None:
         for _ in range(count):
             self._ahead.popleft()
+
+
+def _with_times_joined(cells: list[str]) -> list[str]:
+    joined, at = [], 0
+    while at < len(cells):
+        ends = range(min(len(cells), at + _MOST_WORDS_IN_TIME), at + 1, -1)
+        texts = ((end, " ".join(cells[at:end])) for end in ends if cells[end - 1][:1] not in "+-")
+        end, cell = next(
+            (each for each in texts if is_time(each[1]) or is_percentage(each[1])),
+            (at + 1, cells[at]),
+        )
+        joined.append(cell)
+        at = end
+    return joined
 
 
 def _split_at_blanks(line: str) -> list[str]:

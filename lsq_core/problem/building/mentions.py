@@ -1,0 +1,37 @@
+"""The names that a request mentions, which say how its files are to be read."""
+
+import re
+from collections.abc import Iterable
+
+from lsq_core.spec.request import SolveRequest
+
+_NAME = re.compile(r"""`([^`]*)`|'[^']*'|"[^"]*"|(?<![\w.])([^\W\d][\w.]*+)(?!\s*\()""")
+_TIMED = re.compile(r"\b(?:minutes|hours|days)\s*\(\s*(`[^`]*`|[\w.]+)")
+_LEFT_SIDE = re.compile(r"(?:`[^`]*`|[^`=~<>!])*+(?=[=~](?!=))")
+
+
+def mentioned_names(request: SolveRequest) -> tuple[frozenset[str], frozenset[str]]:
+    """All that may be variables, and those of them that cannot be parameters."""
+    fields = [request.where, request.group_by, request.sigma, request.weights, request.covariance]
+    fields += [*request.sigma_x, *request.sigma_x.values(), *request.covariance_x.values()]
+    if request.problem_kind in ("linear", "quadratic"):
+        sides = (("A", request.A), ("b", request.b))
+        fields += [default if operand is None else operand for default, operand in sides]
+    elif left := _LEFT_SIDE.match(request.model or ""):
+        fields.append(left[0])
+    formulas = [request.model, *(request.residuals or ())]
+    needed = _names(fields).difference(request.data)
+    return needed | _names(formulas).difference(request.params, request.data), needed
+
+
+def timed_names(request: SolveRequest) -> frozenset[str]:
+    """Those that are taken for seconds, as `t` is in `days(t)`."""
+    formulas = [request.model, request.where, *(request.residuals or ())]
+    return _names(name for text in formulas for name in _TIMED.findall(text or ""))
+
+
+def _names(fields: Iterable[object]) -> frozenset[str]:
+    texts = [field for field in fields if isinstance(field, str)]
+    found = (quoted or word for text in texts for quoted, word in _NAME.findall(text))
+    # A field that holds only a name needs no backticks.
+    return frozenset(filter(None, [*found, *texts]))

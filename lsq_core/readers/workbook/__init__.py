@@ -1,0 +1,1 @@
+"""Internal: the sheets of .xlsx, .xls and .ods workbooks."""
