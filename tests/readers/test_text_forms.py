@@ -244,4 +244,5 @@ def test_the_report_says_how_the_file_was_read():
         "tables": [],
         "variables": {"t": [4], "v": [4], "n": [4]},
         "unusable": {},
+        "columns": {},
     }
