@@ -17,6 +17,7 @@ from lsq_core.spec.errors import LsqError
 from lsq_core.spec.file_report import FileReport
 from lsq_core.spec.limits import require_room
 from lsq_core.spec.phrases import listing, nearest, shape_text, suggestion
+from lsq_core.spec.remedies import for_missing_variable
 from lsq_core.spec.results import ResultWarning
 
 _MOST_TABLES_LISTED = 6
@@ -75,7 +76,8 @@ class Held(Value):
         example = f", such as {str(self.array.flat[0])[:40]!r}," if self.array.size else ""
         raise LsqError(
             ErrorCode.UNUSABLE_VARIABLE,
-            f"'{name}' holds text{example} where numbers belong. Write numbers without quotes.",
+            f"'{name}' holds text{example} where numbers belong. Write numbers without quotes. "
+            f"Labels serve in 'group_by', and in 'where' as {name} == 'text'.",
         )
 
     def labels(self, name: str) -> AnyArray | Sparse:
@@ -196,7 +198,9 @@ class Variables:
         return self.numeric(operand, field) if isinstance(operand, str) else operand
 
     def missing(self, name: str, field: str) -> LsqError:
-        detail = f"There is no variable '{name}'.{suggestion(name, self)} {self.inventory(name)}"
+        remedy = for_missing_variable(name, field)
+        hint = f" {remedy}" if remedy else f"{suggestion(name, self)} {self.inventory(name)}"
+        detail = f"There is no variable '{name}'.{hint}"
         return LsqError(ErrorCode.MISSING_VARIABLE, detail, field)
 
     def inventory(self, wanted: str = "") -> str:

@@ -2,7 +2,7 @@
 
 A page's blocks run in order, in a folder that holds `examples/`, and share their variables. An
 HTTP error or a failed job fails a shell block, unless the block says `# refused` or `# fails`:
-then it must show an error.
+then it must show an error. No example may look like a slip.
 """
 
 import os
@@ -15,6 +15,7 @@ from urllib.parse import unquote
 
 import pytest
 
+from lsq_core.variables import Variables
 from tests.reference import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -43,6 +44,11 @@ def run_shell(code, where):
     message = f"{where}\n{code}\n{output[-3000:]}"
     assert bool(ERROR.search(output)) == expects_error, message
     assert done.returncode == 0 or expects_error, message
+    assert "possible_slip" not in output, message
+
+
+def job_ids(service):
+    return {job["id"] for job in service.http.get("/jobs?limit=200").json()["jobs"]}
 
 
 @pytest.mark.parametrize("page", [*filter(runnable_blocks, PAGES)], ids=lambda page: page.name)
@@ -53,13 +59,19 @@ def test_the_code_runs(page, service, tmp_path, monkeypatch):
     monkeypatch.setenv("CURL_HOME", str(tmp_path))
     monkeypatch.setenv("LSQ_URL", service.url)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
-    namespace = {"__name__": "__main__"}
+    namespace, earlier = {"__name__": "__main__"}, job_ids(service)
+    warned, warn = [], Variables.warn
+    monkeypatch.setattr(Variables, "warn", lambda *said: warned.append(said[1]) or warn(*said))
     for language, code, line in runnable_blocks(page):
         code = ADDRESS.sub(service.url.removeprefix("http://"), code)
         if language == "sh":
             run_shell(code, f"{page.name}:{line + 1}")
         else:
             exec(compile("\n" * line + code, str(page), "exec"), namespace)
+    for job_id in job_ids(service) - earlier:
+        result = service.job(job_id, history=False).get("result") or {}
+        warned += [warning["code"] for warning in result.get("warnings", ())]
+    assert "possible_slip" not in warned
 
 
 def anchors_of(page):

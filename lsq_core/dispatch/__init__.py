@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from lsq_core.problem.building.slips.loss_scale import warn_of_small_scale
 from lsq_core.problem.building.sources import gather_variables
 from lsq_core.readers.frames import split_frames
 from lsq_core.runtime.control import Control, Monitor
@@ -50,6 +51,7 @@ def run(request: SolveRequest, variables: Variables, control: Control) -> Soluti
 
 def stamp(result: Result, request: SolveRequest, variables: Variables, seconds: float) -> None:
     """Add what every result says about its input and how to repeat it."""
+    warn_of_small_scale(result, request, variables)
     result.warnings = variables.warnings + result.warnings
     result.variables = variables.used
     result.origins = variables.origins

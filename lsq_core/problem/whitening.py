@@ -63,17 +63,36 @@ class Covariance:
         )
 
 
-def require_squares_in_range(observed: Floats, sigma: Floats | None) -> None:
-    """Judged on a sample: a response of such a size comes from its units."""
+def require_squares_in_range(observed: Floats, sigma: Floats | None, field: str = "sigma") -> None:
+    """The response is judged on a sample, as its size comes from its units. `field` gave sigma."""
     every = slice(None, None, max(1, len(observed) // _SAMPLED_ROWS))
     sizes = abs(observed[every])
+    known = sizes < np.inf
+    size = weighted = sizes.max(initial=0.0, where=known)
     if sigma is not None:
-        sizes = sizes / np.broadcast_to(sigma, observed.shape)[every]
-    size = sizes.max(initial=0.0, where=sizes < np.inf)
-    if size and not 1 / _LARGEST_RESPONSE < size < _LARGEST_RESPONSE:
+        ratios = sizes / np.broadcast_to(sigma, observed.shape)[every]
+        weighted = ratios.max(initial=0.0, where=known)
+    if sigma is not None and sigma.size and sigma.shape == observed.shape:
+        least = np.argmin(sigma)  # one tiny error is enough, in the sample or not
+        if np.isfinite(observed.flat[least]):
+            weighted = max(weighted, abs(observed.flat[least]) / sigma.flat[least])
+    if not size or _is_in_range(weighted):
+        return
+    if _is_in_range(size):
         raise LsqError(
             ErrorCode.INVALID_DATA,
-            f"The weighted response is of size {size:.0e}, where float64 cannot hold a sum of "
-            f"squares. Change its units, or give a 'sigma' of its own size.",
-            "model",
+            f"The errors that '{field}' gives are so {'small' if weighted > 1 else 'large'} beside "
+            f"a response of size {size:.0e} that float64 cannot hold the sum of squares. Give "
+            "errors in the units of the response; no point can be exact.",
+            field,
         )
+    raise LsqError(
+        ErrorCode.INVALID_DATA,
+        f"The weighted response is of size {weighted:.0e}, where float64 cannot hold a sum of "
+        f"squares. Change its units, or give a 'sigma' of its own size.",
+        "model",
+    )
+
+
+def _is_in_range(size: float) -> bool:
+    return 1 / _LARGEST_RESPONSE < size < _LARGEST_RESPONSE

@@ -67,12 +67,17 @@ def report(result: BaseResult) -> str:
     return "\n\n".join(blocks)
 
 
+def effort_of(result: BaseResult) -> str:
+    """A search may leave no step to take."""
+    if isinstance(result, FormulaResult) and result.search and not result.iterations:
+        return f"a search of {count_of(result.search.evaluations, 'evaluation')}"
+    return count_of(result.iterations, "iteration")
+
+
 def _heading(result: BaseResult) -> Iterator[str]:
     if isinstance(result, FormulaResult) and result.model:
         yield from wrapped(result.model, 4)
-    steps, message = count_of(result.iterations, "iteration"), result.message
-    if isinstance(result, FormulaResult) and result.search and not result.iterations:
-        steps = f"a search of {count_of(result.search.evaluations, 'evaluation')}"
+    steps, message = effort_of(result), result.message
     if isinstance(result, BatchResult):
         verdict = converged_text(result.curves.converged)
         message = message.removeprefix(f"{verdict}.").lstrip()

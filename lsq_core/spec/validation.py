@@ -11,6 +11,7 @@ from lsq_core.spec.limits import FORMULA_CHARACTERS
 from lsq_core.spec.methods import METHODS, Feature, Method, find_method
 from lsq_core.spec.options import Kind
 from lsq_core.spec.phrases import listing, quoted, suggestion
+from lsq_core.spec.remedies import for_bad_value, for_unknown_field
 from lsq_core.spec.request import SolveRequest
 
 _ERRORS_OF_RESPONSE = ("sigma", "weights", "covariance")
@@ -37,11 +38,20 @@ _FEATURE_OF_FIELD: dict[str, Feature] = {
     "group_by": "batch",
     "intervals": "intervals",
 }
+_LARGEST_SCALE = 1e145  # of a loss; the response itself may be nearly as large or small
 _LINEAR_COLUMNS = ("error", "excess", "projection")
 _NEAREST_TO_SCIPYS = {
     **dict.fromkeys(("lm", "trf", "dogbox", "leastsq"), "levenberg_marquardt"),
     **dict.fromkeys(("lstsq", "pinv"), "svd"),
     "nnls": "bvls",
+}
+_PREDICATES = {
+    **dict.fromkeys(("model_type", "dict_type"), "must be an object"),
+    "missing": "is missing",
+    "string_type": "must be a string",
+    "bool_type": "must be true or false, without quotes",
+    "int_type": "must be a whole number, without quotes",
+    "float_type": "must be a number, without quotes",
 }
 _REMEDY_IN_A_FIT = {
     "bounds": " Give 'min' and 'max' for each parameter in 'params'.",
@@ -58,7 +68,7 @@ def parse_request(fields: object) -> SolveRequest:
     try:
         request = SolveRequest.model_validate(fields)
     except ValidationError as error:
-        raise explain(error) from None
+        raise _with_remedy(error, fields) from None
     _check_fields_of_kind(request)
     _check_pairs(request)
     _check_method(request)
@@ -72,6 +82,16 @@ def explain(error: ValidationError) -> LsqError:
     return explain_complaint(error.errors(include_url=False, include_input=False)[0])
 
 
+def _with_remedy(error: ValidationError, fields: Mapping[str, Any]) -> LsqError:
+    plain = explain(error)
+    path = (plain.field or "").split(".")
+    if plain.code is ErrorCode.UNKNOWN_FIELD and (remedy := for_unknown_field(path, fields)):
+        return LsqError(plain.code, f"'{plain.field}' is not a known field. {remedy}", plain.field)
+    if plain.code is ErrorCode.INVALID_REQUEST and (remedy := for_bad_value(path)):
+        return LsqError(plain.code, f"{plain.detail} {remedy}", plain.field)
+    return plain
+
+
 def explain_complaint(first: Mapping[str, Any]) -> LsqError:
     context: dict[str, Any] = first.get("ctx", {}) if first["type"] == "lsq" else {}
     path = [*first["loc"], *filter(None, [context.get("member")])]
@@ -79,9 +99,13 @@ def explain_complaint(first: Mapping[str, Any]) -> LsqError:
     subject = f"'{field}'" if field else "The request"
     if context:
         return LsqError(context["code"], f"{subject} {context['predicate']}", field)
-    if first["type"] == "model_type":
-        return LsqError(ErrorCode.INVALID_REQUEST, f"{subject} must be an object.", field)
-    return LsqError(ErrorCode.INVALID_REQUEST, f"{subject}: {first['msg']}.", field)
+    if predicate := _PREDICATES.get(first["type"]):
+        detail = f"{subject} {predicate}."
+    elif first["msg"].startswith("Input should "):
+        detail = f"{subject} must {first['msg'].removeprefix('Input should ')}."
+    else:
+        detail = f"{subject}: {first['msg']}."
+    return LsqError(ErrorCode.INVALID_REQUEST, detail, field)
 
 
 def require_feature(request: SolveRequest, feature: Feature, field: str, what: str = "") -> None:
@@ -158,6 +182,13 @@ def _check_loss(request: SolveRequest, errors: list[str]) -> None:
             )
         if request.loss.scale is not None:
             raise _unsupported("The poisson loss has no scale. Leave it out.", "loss.scale")
+    if (scale := request.loss.scale) and not 1 / _LARGEST_SCALE < scale < _LARGEST_SCALE:
+        raise LsqError(
+            ErrorCode.INVALID_REQUEST,
+            f"'loss.scale' is {scale:g}, where float64 cannot hold the squares of the residuals "
+            "over it. Give the size of an ordinary residual, or leave it out to have it estimated.",
+            "loss.scale",
+        )
     for field in ("covariance", "sigma_x", "covariance_x"):
         if request.given(field):
             raise _unsupported(

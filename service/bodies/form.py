@@ -22,6 +22,7 @@ _LOOKS_LIKE_A_FILE = re.compile(
 )
 # A quote that stays open takes the rest, or each later one would search to the end again.
 _QUOTED = re.compile(r"""'[^']*+'|"(?:[^"\\]|\\.)*+"|`[^`]*+`|(?P<open>['"`]).*""", re.DOTALL)
+_FIRST_ARGUMENT = re.compile(r"\b(where|min|max|atan2)\([^,()]*+$")
 
 
 @dataclass
@@ -30,7 +31,8 @@ class Submission:
     files: list[ReceivedFile] = field(default_factory=list)
 
 
-def submission_from(parts: Sequence[Part], settings: Settings) -> Submission:
+def submission_from(parts: Sequence[Part], settings: Settings, user_agent: str) -> Submission:
+    by_curl = user_agent.startswith("curl")
     files, texts = [], {}
     for part in parts:
         if part.is_nested:
@@ -49,11 +51,11 @@ def submission_from(parts: Sequence[Part], settings: Settings) -> Submission:
     size = sum(part.size for part in texts.values())
     require_size(size, settings, "max_json_mb", "The text of the form")
     take_room(PARSED_GROWTH * size)
-    fields = _value(texts.pop("spec")) if "spec" in texts else {}
+    fields = _value(texts.pop("spec"), by_curl) if "spec" in texts else {}
     if isinstance(fields, dict):
         # An object first, and then the members that are added to it.
         for name in sorted(texts, key=lambda name: name.count(".")):
-            assign(fields, name, _value(texts[name]))
+            assign(fields, name, _value(texts[name], by_curl))
     return Submission(fields, files)
 
 
@@ -65,7 +67,7 @@ def _is_file(part: Part) -> bool:
     return True
 
 
-def _value(part: Part) -> Any:
+def _value(part: Part, by_curl: bool) -> Any:
     name, content = part.name[:100], part.read()
     if part.filename is not None:
         return parse_json(content, f"The part '{name}'", name)
@@ -76,20 +78,30 @@ def _value(part: Part) -> Any:
         raise LsqError(ErrorCode.INVALID_REQUEST, detail, name) from None
     value = value_of(text)
     if value is text:
-        _refuse_slips(name, text.strip())
+        _refuse_file_name(name, text.strip())
+        if by_curl and name not in ("sheet", "group_by"):
+            _refuse_cut_value(name, text.strip())
         if name in _JSON_PARTS or text.lstrip().startswith(("[", "{")):
             return _strict_json(name, content)
     return value
 
 
-def _refuse_slips(name: str, text: str) -> None:
+def _refuse_file_name(name: str, text: str) -> None:
     if len(text) <= _LONGEST_PATH and name != "sheet" and _LOOKS_LIKE_A_FILE.fullmatch(text):
         raise _forgotten_at(name, text)
-    bare = _QUOTED.sub(r"\g<open>", text)
-    is_open = sum(map(bare.count, "([{")) > sum(map(bare.count, ")]}")) or set(bare) & set("'\"`")
-    if is_open and name not in ("sheet", "group_by"):
-        fault = "it leaves a bracket or a quote open. Close it; or curl's -F cut the value at a ';'"
-        raise _slip(name, fault, ErrorCode.INVALID_FORMULA if _is_formula(name, text) else None)
+
+
+def _refuse_cut_value(name: str, text: str) -> None:
+    """curl's -F ends a value at a ';'. Elsewhere an open bracket is the parser's to report."""
+    bare, is_formula = _QUOTED.sub(r"\g<open>", text), _is_formula(name, text)
+    code = ErrorCode.INVALID_FORMULA if is_formula else None
+    if set(bare) & set("'\"`"):
+        raise _slip(name, "it leaves a quote open. Close it; or curl's -F cut it at a ';'", code)
+    if is_formula and _FIRST_ARGUMENT.search(bare):
+        fault = "it ends in a function's first argument. Separate the arguments by commas, and "
+        raise _slip(name, f"{fault}close the bracket; curl's -F cuts a value at a ';'", code)
+    if not is_formula and sum(map(bare.count, "[{")) > sum(map(bare.count, "]}")):
+        raise _slip(name, "it leaves a bracket open. Close it; or curl's -F cut it at a ';'")
 
 
 def _is_formula(name: str, text: str) -> bool:

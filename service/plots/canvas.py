@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from lsq_core.spec.codes import ErrorCode, WarningCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.phrases import converged_text, count_of
+from lsq_core.spec.report import effort_of
 from lsq_core.spec.results import BatchResult, Result
 from lsq_core.spec.text_layout import printable
 
@@ -140,7 +141,7 @@ def _verdict(result: Result, curves: Sequence[int]) -> str:
             each.stop_reason[at],
             each.iterations[at],
         )
-    steps = count_of(iterations, "iteration")
+    steps = count_of(iterations, "iteration") if curves else effort_of(result)
     if not converged:
         return f"{result.method}: NOT CONVERGED ({reason}) after {steps}"
     return f"{result.method}: converged in {steps}"

@@ -108,7 +108,8 @@ async def _received(
             splitter = PartSplitter(content_type, spool)
             async for chunk in limited_stream(request, settings, "max_upload_mb"):
                 splitter.feed(chunk)
-            yield partial(submission_from, splitter.finish(), settings), spool.tell()
+            agent = request.headers.get("user-agent", "")
+            yield partial(submission_from, splitter.finish(), settings, agent), spool.tell()
         else:
             await receive_json(request, settings, spool)
             yield partial(_from_json, spool, spool.tell()), spool.tell()

@@ -198,3 +198,17 @@ def test_a_batch_is_warned_about_once():
     data = {"conc": X, "y": [X, 2 * X]}
     result = solve({"model": "y = a*conc + cnc", "data": data, "batch": True})
     assert [each.code for each in result.warnings].count("possible_slip") == 1
+
+
+@pytest.mark.parametrize("batch", [False, True])
+@pytest.mark.parametrize(
+    ("loss", "scale", "is_slip"),
+    [("tukey", 1e-3, True), ("cauchy", 1e-3, True), ("tukey", 4, False), ("cauchy", 1, False),
+     ("huber", 1e-3, False), ("tukey", None, False)],
+)  # fmt: skip
+def test_a_scale_that_makes_every_point_an_outlier(loss, scale, is_slip, batch):
+    x = np.arange(30.0)
+    y = 2 * x + np.random.default_rng(0).normal(size=30) + 50 * (x % 5 == 0)
+    request = {"model": "y = a*x", "data": {"x": x, "y": [y, -y] if batch else y}, "batch": batch}
+    result = solve(request | {"loss": {"name": loss, "scale": scale}})
+    assert any("'loss.scale'" in each.detail for each in result.warnings) == is_slip

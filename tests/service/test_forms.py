@@ -85,6 +85,20 @@ def test_a_slip_is_refused_with_its_remedy(curl, arguments, field, remedy):
     assert remedy in problem["detail"]
 
 
+@pytest.mark.parametrize("model", ["y = a*exp(-x/(tau)", "y = a*(1 + b*x"])
+def test_an_unclosed_bracket_is_shown_and_not_blamed_on_curl(curl, model):
+    detail = curl(*TABLE, "--form-string", f"model={model}")["detail"]
+    assert "never closed" in detail
+    assert "curl" not in detail
+
+
+@pytest.mark.parametrize("fields", [{"model": "y = a*`x"}, {"model": "y = a*x", "sigma": "[1, 2"}])
+def test_only_curl_is_advised_about_curl(service, fields):
+    reply = service.http.post("/solve", data=fields, files={"file": ("t.csv", b"x,y\n1,2\n")})
+    assert (reply.status_code, reply.json()["field"]) == (422, [*fields][-1])
+    assert "curl" not in reply.json()["detail"]
+
+
 @pytest.mark.parametrize(
     ("content_type", "body"),
     [

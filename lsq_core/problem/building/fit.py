@@ -49,7 +49,9 @@ def prepare_fit(request: SolveRequest, variables: Variables) -> PreparedFit:
     reading = read_model(request, variables)
     curves = _read_data(reading, request, variables).curves
     block, count = curves.block(reading.model, loss_of(request)), len(curves.observed)
-    require_squares_in_range(block.observed, block.sigma)
+    require_squares_in_range(
+        block.observed, block.sigma, "weights" if request.given("weights") else "sigma"
+    )
     if request.covariance is not None:
         covariance = read_covariance(request.covariance, variables, "covariance", count, block.row)
         block = replace(block, covariance=covariance)

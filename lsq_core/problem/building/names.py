@@ -34,8 +34,8 @@ def find_parameters(
     if not parameters:
         raise LsqError(
             ErrorCode.INVALID_FORMULA,
-            f"'{field}' has no parameter to fit: every name in it is a variable. List a name in "
-            "'params' to make it a parameter.",
+            f"'{field}' has no parameter to fit: every name in it is a variable. Write the "
+            "parameters out, as in y = a + b*x, or list a name in 'params' to make it one.",
             field,
         )
     return parameters
