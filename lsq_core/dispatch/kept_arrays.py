@@ -3,10 +3,11 @@
 import numpy as np
 
 from lsq_core.arrays import NamedArrays
-from lsq_core.formula.parse import parse
+from lsq_core.formula.script import parse_residuals
 from lsq_core.labels import label_array
 from lsq_core.problem.batch import Curves
 from lsq_core.problem.block import ResidualBlock
+from lsq_core.problem.building.definitions import scope_for
 from lsq_core.problem.building.quantities import read_dense
 from lsq_core.problem.stored import named_data
 from lsq_core.spec.request import SolveRequest
@@ -34,8 +35,7 @@ def kept_expressions(request: SolveRequest, variables: Variables) -> NamedArrays
     """All that it takes to evaluate a `residuals` problem again."""
     assert request.residuals is not None
     arrays: NamedArrays = {"residuals": label_array(request.residuals)}
-    for text in request.residuals:
-        formula = parse(text, "residuals", elements=True)
+    for _, formula in parse_residuals(request.residuals, scope_for(request.params, variables)):
         for name in (*formula.names, *(each.vector for each in formula.elements.values())):
             if name in variables and name not in request.params:
                 arrays[VARIABLE_PREFIX + name] = read_dense(variables, name, "residuals")

@@ -7,11 +7,9 @@ import numpy as np
 
 from lsq_core.arrays import NamedArrays
 from lsq_core.batch.survey import Guide
-from lsq_core.formula.parse import parse
 from lsq_core.problem.batch import BatchProblem
 from lsq_core.problem.building.derived import read_derived
 from lsq_core.problem.building.model import stored_model
-from lsq_core.problem.building.names import is_single
 from lsq_core.problem.building.sources import gather_variables
 from lsq_core.problem.building.weights import loss_of
 from lsq_core.problem.derived import Derived
@@ -19,7 +17,6 @@ from lsq_core.problem.parameters import Parameters
 from lsq_core.problem.stored import named_data, stored_curves
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.solution import VARIABLE_PREFIX, with_prefix
-from lsq_core.variables import Variables
 
 _FIELDS_WITHOUT_DATA = {"model", "method", "options", "loss", "derived", "intervals", "group_by"}
 _OF_PARAMETERS = ("start", "lower", "upper", "fixed", "shared")
@@ -43,14 +40,10 @@ class Common(NamedTuple):
     derived: Derived
 
 
-def pack_common(request: SolveRequest, variables: Variables, parameters: Parameters) -> Packet:
+def pack_common(request: SolveRequest, derived: Derived, parameters: Parameters) -> Packet:
     fields = request.model_dump(mode="json", include=_FIELDS_WITHOUT_DATA)
     arrays = {_PARAMETER_PREFIX + name: getattr(parameters, name) for name in _OF_PARAMETERS}
-    for label, text in request.derived.items():
-        for name in parse(text, f"derived.{label}").names:
-            own = name in parameters.places or name in request.derived
-            if not own and name in variables and is_single(name, variables):
-                arrays[_CONSTANT_PREFIX + name] = np.reshape(variables.numeric(name, label), ())
+    arrays |= {_CONSTANT_PREFIX + name: np.array(each) for name, each in derived.constants.items()}
     fields["errors"] = request.error_convention
     return Packet({"request": fields, "parameters": list(parameters.names)}, arrays)
 

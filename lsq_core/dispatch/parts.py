@@ -62,11 +62,11 @@ def split(
             data |= {"groups": batch.groups, "incomplete": batch.incomplete}
             plan = Packet({"sizes": sizes}, data) | _pack_input(variables)
             packets = [
-                pack_common(request, variables, some.parameters)
+                pack_common(request, derived, some.parameters)
                 | pack_curves(some, batch.data, guide)
                 for some in map(problem.select, parts)
             ]
-            plan |= pack_common(request, variables, problem.parameters)
+            plan |= pack_common(request, derived, problem.parameters)
             return Split(plan, packets, sizes)
     solution = solve_prepared(batch, derived, request, control)
     stamp(solution.result, request, variables, time.perf_counter() - started)

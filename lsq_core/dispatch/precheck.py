@@ -5,6 +5,8 @@ from contextlib import suppress
 import numpy as np
 
 from lsq_core.formula.parse import parse
+from lsq_core.formula.script import parse_model, parse_residuals
+from lsq_core.problem.building.definitions import check_declarations, parse_derived, scope_for
 from lsq_core.problem.building.derived import read_derived
 from lsq_core.problem.building.fit import prepare_batch, prepare_fit
 from lsq_core.problem.building.linear import prepare_linear, prepare_quadratic
@@ -55,12 +57,15 @@ def _parameters(request: SolveRequest, variables: Variables) -> Parameters:
 
 
 def _check_formulas(request: SolveRequest) -> None:
+    """Any variable may turn out to be complex."""
+    scope = scope_for(request.params, ())
+    scope.complex = None
     if request.model is not None:
-        model = parse(request.model, "model", equation=True)
-        check_listed([*model.left_names, *model.names], request, "model")
+        script = parse_model(request.model, scope)
+        check_listed([*script.left_names, *script.names], request, "model")
+    elif request.residuals is not None:
+        parse_residuals(request.residuals, scope)
     if request.where is not None:
-        parse(request.where, "where", matches=True)
-    for index, text in enumerate(request.residuals or ()):
-        parse(text, f"residuals.{index}", elements=True)
-    for name, text in request.derived.items():
-        parse(text, f"derived.{name}", elements=request.residuals is not None)
+        parse(request.where, "where")
+    parse_derived(request, scope)
+    check_declarations(scope, request, Variables())

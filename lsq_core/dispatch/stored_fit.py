@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from lsq_core.arrays import AnyArray, Floats, NamedArrays
-from lsq_core.formula.tokens import tokenise
+from lsq_core.formula.script import parse_model
 from lsq_core.linalg.covariance import CovarianceFactor, propagated
 from lsq_core.models.model import Model
 from lsq_core.problem.batch import BatchProblem
 from lsq_core.problem.block import ResidualBlock
+from lsq_core.problem.building.definitions import scope_for
 from lsq_core.problem.building.model import stored_model
 from lsq_core.problem.building.residuals import prepare_residuals
 from lsq_core.problem.building.sources import gather_variables
@@ -69,9 +70,8 @@ class StoredFit:
     def response(self) -> str:
         """The left side as it was written."""
         assert self.result.model is not None
-        tokens = tokenise(self.result.model, "model")
-        equals = next((token for token in tokens if token[:2] == ("symbol", "=")), None)
-        return self.result.model[: equals.at].strip() if equals else "y"
+        scope = scope_for(self.result.params, ())
+        return parse_model(self.result.model, scope).responses[0].name
 
     @cached_property
     def fitted(self) -> Floats:

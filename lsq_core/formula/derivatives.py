@@ -8,7 +8,7 @@ Factors that are the same at every point are gathered apart from those that are 
 tape computes their product once and not once a point.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial, reduce
 from typing import NamedTuple, TypeVar
 
@@ -42,18 +42,44 @@ def gradient(
     ]
 
 
-def forward_gradients(graph: Graph, roots: Sequence[int]) -> list[dict[str, int]]:
-    """Each root's derivative by each name in it, in one pass however much the roots share."""
+def forward_gradients(
+    graph: Graph, roots: Sequence[int], names: Collection[str] | None = None
+) -> list[dict[str, int]]:
+    """Each root's derivative by each name in it, in one pass however much the roots share.
+
+    Only this direction passes through the operators.
+    """
     tangents: dict[int, dict[str, int]] = {}
     for position in graph.needed_for(roots):
         op, args, _, name = graph.nodes[position]
-        tangent = tangents[position] = {name: graph.one} if op is Op.NAME else {}
+        is_seed = op is Op.NAME and (names is None or name in names)
+        tangent = tangents[position] = {name: graph.one} if is_seed else {}
         for index, arg in enumerate(args):
-            factors = partial_factors(graph, position, index) if tangents[arg] else []
-            for leaf, inner in tangents[arg].items():
-                term = reduce(partial(graph.apply, Op.CHAIN), factors, inner)
-                tangent[leaf] = graph.apply(Op.ADD, tangent.get(leaf, graph.zero), term)
+            if tangents[arg]:
+                passed = _linear_map(graph, position, index)
+                for leaf, inner in tangents[arg].items():
+                    tangent[leaf] = graph.apply(
+                        Op.ADD, tangent.get(leaf, graph.zero), passed(inner)
+                    )
     return [tangents[root] for root in roots]
+
+
+def _linear_map(graph: Graph, node: int, index: int) -> Callable[[int], int]:
+    """From the derivative of one argument to its share in that of the node."""
+    op, args, _, _ = graph.nodes[node]
+    chain = partial(graph.apply, Op.CHAIN)
+    if op is Op.CONV or (op, index) in ((Op.INTERP, 2), (Op.INTEGRAL, 0)):
+        return lambda inner: graph.apply(op, *args[:index], inner, *args[index + 1 :])
+    if op is Op.INTERP:
+        slope = graph.apply(Op.SLOPE, *args)
+        if index == 0:
+            return partial(chain, slope)
+        falling = graph.apply(Op.NEG, slope)
+        return lambda inner: chain(falling, graph.apply(Op.INTERP, *args[:2], inner))
+    if op is Op.INTEGRAL:  # Leibniz's rule
+        at_limit = graph.substitute(args[0], {graph.nodes[args[1]].name: args[index]})
+        return partial(chain, at_limit if index == 3 else graph.apply(Op.NEG, at_limit))
+    return partial(reduce, chain, partial_factors(graph, node, index))
 
 
 class _Sweep:

@@ -5,13 +5,13 @@ recursive walk would overflow on a long flat sum.
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from lsq_core.formula.numpy_functions import FUNCTIONS
-from lsq_core.formula.operations import Op
+from lsq_core.arrays import Floats
+from lsq_core.formula.operations import OPERATORS, Op
 
 _COMMUTATIVE = {Op.ADD, Op.MUL, Op.CHAIN, Op.EQUAL}
 
@@ -20,7 +20,7 @@ class Node(NamedTuple):
     op: Op
     args: tuple[int, ...] = ()
     number: float = 0.0  # of a CONSTANT
-    name: str = ""  # of a NAME
+    name: str = ""  # of a NAME, a TABLE or a BOUND
 
 
 class Graph:
@@ -28,6 +28,8 @@ class Graph:
 
     def __init__(self) -> None:
         self.nodes: list[Node] = []
+        self.tables: dict[str, Floats] = {}
+        self.has_operators = False
         self._positions: dict[Node, int] = {}
         self._constants: set[int] = set()
         self.zero = self.constant(0.0)
@@ -41,14 +43,24 @@ class Graph:
     def name(self, name: str) -> int:
         return self._intern(Node(Op.NAME, name=name))
 
+    def table(self, name: str, values: Floats) -> int:
+        self.tables[name] = values
+        return self._intern(Node(Op.TABLE, name=name))
+
+    def bound(self) -> int:
+        """A new variable of integration. No formula can spell a name that holds a backtick."""
+        return self._intern(Node(Op.BOUND, name=f"`{len(self.nodes)}"))
+
     def number_at(self, node: int) -> float | None:
         return self.nodes[node].number if node in self._constants else None
 
     def apply(self, op: Op, *args: int) -> int:
         """The node for `op` of `args`, simplified only in ways that change no value."""
-        if self._constants.issuperset(args):
+        if op in OPERATORS:
+            self.has_operators = True
+        elif self._constants.issuperset(args):
             with np.errstate(all="ignore"):
-                return self.constant(FUNCTIONS[op](*(self.nodes[arg].number for arg in args)))
+                return self.constant(op.function(*(self.nodes[arg].number for arg in args)))
         if op in _COMMUTATIVE:
             args = tuple(sorted(args))  # zero and one, the first nodes, come first
         simpler = self._simplified(op, args)
@@ -69,16 +81,24 @@ class Graph:
         nodes = (self.nodes[node] for node in self.needed_for(roots))
         return [node.name for node in nodes if node.op is Op.NAME]
 
+    def with_op(self, ops: Container[Op], *roots: int) -> list[int]:
+        return [node for node in self.needed_for(roots) if self.nodes[node].op in ops]
+
     def substitute(self, root: int, replacements: Mapping[str, int]) -> int:
         """`root` with other nodes in place of some names."""
+        return self.rewrite(
+            root, lambda node: None if node.op is Op.TABLE else replacements.get(node.name)
+        )
+
+    def rewrite(self, root: int, rule: Callable[[Node], int | None]) -> int:
+        """The `rule` sees each node with its new arguments, and may give another in its place."""
         rebuilt: dict[int, int] = {}
         for position in self.needed_for([root]):
             node = self.nodes[position]
-            if node.op is Op.NAME:
-                rebuilt[position] = replacements.get(node.name, position)
-            else:
-                args = tuple(rebuilt[arg] for arg in node.args)
-                rebuilt[position] = position if args == node.args else self.apply(node.op, *args)
+            args = tuple(rebuilt[arg] for arg in node.args)
+            if (new := rule(node if args == node.args else Node(node.op, args))) is None:
+                new = position if args == node.args else self.apply(node.op, *args)
+            rebuilt[position] = new
         return rebuilt[root]
 
     def _intern(self, node: Node) -> int:
@@ -99,6 +119,8 @@ class Graph:
             return self.one
         if op is Op.POW and self.number_at(last) == 2:
             return self.apply(Op.MUL, first, first)
+        if op is Op.WHERE and first in (self.zero, self.one):
+            return last if first == self.zero else args[1]
         if op is Op.NEG and self.nodes[first].op is Op.NEG:
             return self.nodes[first].args[0]
         return None

@@ -18,12 +18,16 @@ def is_affine(graph: Graph, root: int, names: Collection[str]) -> bool:
             degree = int(name in names)
         elif op in (Op.ADD, Op.SUB, Op.NEG):
             degree = max(of_args)
-        elif op is Op.MUL:
+        elif op in (Op.MUL, Op.CONV):
             degree = sum(of_args)
         elif op is Op.DIV:
             degree = of_args[0] + _NONLINEAR * of_args[1]
         elif op is Op.WHERE:
             degree = _NONLINEAR * of_args[0] + max(of_args[1:])
+        elif op is Op.INTERP:
+            degree = _NONLINEAR * any(of_args[:2]) + of_args[2]
+        elif op is Op.INTEGRAL:
+            degree = of_args[0] + _NONLINEAR * any(of_args[1:])
         else:
             degree = _NONLINEAR * any(of_args)
         if degree >= _NONLINEAR:

@@ -1,67 +1,47 @@
-"""The value of each operation, by NumPy and SciPy: the reference that the kernels must match."""
+"""The values of the operations that NumPy and SciPy do not have in the form that is needed."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from lsq_core.formula.operations import Op
+BRANCH_POINT = -1 / math.e  # of Lambert's W
 
 
-def _chain(a: Any, b: Any) -> Any:
+def chain(a: Any, b: Any) -> Any:
     product = np.multiply(a, b)
     if not np.isnan(product).any():
         return product
     return np.where((a == 0) | (b == 0), 0.0, product)
 
 
-def _comparison(compare: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+def comparison(compare: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
     return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, compare(a, b))
 
 
-def _where(condition: Any, then: Any, otherwise: Any) -> Any:
+def where(condition: Any, then: Any, otherwise: Any) -> Any:
     return np.where(np.isnan(condition), np.nan, np.where(condition != 0, then, otherwise))
 
 
-FUNCTIONS: dict[Op, Callable[..., Any]] = {
-    Op.ADD: np.add,
-    Op.SUB: np.subtract,
-    Op.MUL: np.multiply,
-    Op.CHAIN: _chain,
-    Op.DIV: np.divide,
-    Op.POW: np.power,
-    Op.ATAN2: np.arctan2,
-    Op.MIN: np.minimum,
-    Op.MAX: np.maximum,
-    Op.LESS: _comparison(np.less),
-    Op.LESS_EQUAL: _comparison(np.less_equal),
-    Op.EQUAL: _comparison(np.equal),
-    Op.WHERE: _where,
-    Op.NEG: np.negative,
-    Op.ABS: np.abs,
-    Op.SIGN: np.sign,
-    Op.SQRT: np.sqrt,
-    Op.EXP: np.exp,
-    Op.EXPM1: np.expm1,
-    Op.LOG: np.log,
-    Op.LOG2: np.log2,
-    Op.LOG10: np.log10,
-    Op.LOG1P: np.log1p,
-    Op.SIN: np.sin,
-    Op.COS: np.cos,
-    Op.TAN: np.tan,
-    Op.ASIN: np.arcsin,
-    Op.ACOS: np.arccos,
-    Op.ATAN: np.arctan,
-    Op.SINH: np.sinh,
-    Op.COSH: np.cosh,
-    Op.TANH: np.tanh,
-    Op.ERF: special.erf,
-    Op.ERFC: special.erfc,
-    Op.ERFCX: special.erfcx,
-    Op.GAMMA: special.gamma,
-    Op.LGAMMA: special.gammaln,
-    Op.DIGAMMA: special.digamma,
-    Op.TRIGAMMA: lambda a: special.zeta(2.0, a),
-}
+def reciprocal(a: Any, b: Any) -> Any:
+    size = np.hypot(a, b)
+    return np.where(np.isinf(size), 0.0, a / size / size)
+
+
+def faddeeva(x: Any, y: Any) -> Any:
+    return np.where(np.isinf(x) | np.isinf(y), 0.0, special.wofz(x + 1j * np.abs(y)))
+
+
+def sinc(x: Any) -> Any:
+    # Taking the whole number out first keeps the zeros exact.
+    whole = np.rint(x)
+    sine = np.sin(np.pi * (x - whole)) * (1 - 2 * np.mod(whole, 2))
+    return np.where(np.abs(x) < 1e-9, 1.0, sine / np.pi / x)
+
+
+def lambertw(x: Any) -> Any:
+    """The principal branch, where it is real."""
+    edge = np.where(x == BRANCH_POINT, -1.0, np.nan)
+    return np.where(x > BRANCH_POINT, special.lambertw(x).real, edge)

@@ -1,14 +1,15 @@
 """Cuts a formula into tokens."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 
-_NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+\-−]?[0-9]+)?")
-_SYMBOL = re.compile(r"\*\*|\.[*/^]|[<>=!~]=|&&|\|\||[-+*/^<>=~&|()\[\],−×·≤≥≠]")
+_NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+\-−]?[0-9]+)?(?:j(?!\w))?")
+_SYMBOL = re.compile(r"\*\*|\.[*/^]|[<>=!~:]=|&&|\|\||[-+*/^<>=~&|()\[\],;−×·≤≥≠]")
+_COMMENT = re.compile(r"#[^\r\n]*")
 _SPELLINGS = {
     "**": "^", ".^": "^", ".*": "*", "×": "*", "·": "*", "./": "/", "−": "-", "~": "=",
     "~=": "!=", "≠": "!=", "≤": "<=", "≥": ">=", "&&": "&", "||": "|",
@@ -18,9 +19,10 @@ _REMEDIES = {
     **dict.fromkeys("{}", "Group with round brackets."),
     "√": "Write sqrt(…).",
     "@": "Write the formula alone, as in y = a*x + b.",
-    ";": "Write one formula, with nothing after it.",
+    "%": "Write mod(a, b) for a remainder, or put a name that holds it between backticks.",
 }
 _CONTEXT = 30
+_LINE_END = "\n"
 
 
 class Token(NamedTuple):
@@ -28,13 +30,44 @@ class Token(NamedTuple):
     text: str
     at: int
 
+    @property
+    def is_name(self) -> bool:
+        return self.kind in ("word", "quoted")
+
+    @property
+    def starts_operand(self) -> bool:
+        return self.kind != "end" and (self.kind != "symbol" or self.text == "(")
+
+
+def nesting(token: Token) -> int:
+    """What it adds to the depth of the brackets."""
+    return (token.text in "([") - (token.text in ")]") if token.kind == "symbol" else 0
+
+
+def commas_in(tokens: Sequence[Token], opening: int) -> list[int]:
+    """Where the commas are that belong to the bracket at `opening`."""
+    commas, depth = [], 0
+    for at in range(opening, len(tokens)):
+        if not (depth := depth + nesting(tokens[at])):
+            break
+        if depth == 1 and tokens[at][:2] == ("symbol", ","):
+            commas.append(at)
+    return commas
+
+
+def place_in(formula: str, at: int) -> str:
+    column = f"column {at - formula.rfind(_LINE_END, 0, at)}"
+    if _LINE_END not in formula.rstrip():
+        return column
+    return f"line {formula.count(_LINE_END, 0, at) + 1}, {column}"
+
 
 def syntax_error(formula: str, at: int, problem: str, field: str) -> LsqError:
-    before, after = formula[max(0, at - _CONTEXT) : at], formula[at : at + _CONTEXT]
+    before = formula[max(0, at - _CONTEXT) : at].rpartition(_LINE_END)[2]
+    after = formula[at : at + _CONTEXT].partition(_LINE_END)[0].rstrip("\r")
     near = f"{before}▸{after}".encode(errors="replace").decode()
-    return LsqError(
-        ErrorCode.INVALID_FORMULA, f"'{field}', column {at + 1} ({near}): {problem}", field
-    )
+    detail = f"'{field}', {place_in(formula, at)} ({near}): {problem}"
+    return LsqError(ErrorCode.INVALID_FORMULA, detail, field)
 
 
 def tokenise(formula: str, field: str) -> Iterator[Token]:
@@ -43,6 +76,8 @@ def tokenise(formula: str, field: str) -> Iterator[Token]:
         character = formula[at]
         if character.isspace():
             end = at + 1
+        elif character == "#" and (match := _COMMENT.match(formula, at)):
+            end = match.end()
         elif match := _NUMBER.match(formula, at):
             end = match.end()
             yield Token("number", match[0].replace("−", "-"), at)

@@ -142,6 +142,26 @@ def sin_cos(x: Pack) -> tuple[Pack, Pack]:
     return sine.patched(huge, lambda: x.each("sin")), cosine.patched(huge, lambda: x.each("cos"))
 
 
+def hypot(a: Pack, b: Pack) -> Pack:
+    square = a.fma(a, b * b)
+    return square.sqrt().patched(_is_extreme(square), lambda: a.each("hypot", b))
+
+
+def reciprocal(a: Pack, b: Pack) -> Pack:
+    """a/(a² + b²)"""
+
+    def scaled() -> Pack:
+        size = a.each("hypot", b)
+        return size.equals(math.inf).choose(0.0, a / size / size)
+
+    square = a.fma(a, b * b)
+    return (a / square).patched(_is_extreme(square), scaled)
+
+
+def _is_extreme(square: Pack) -> Pack:
+    return ~((square > 1e-290) & (square < 1e290))
+
+
 def _negated_in_lower_half(quadrant: Pack, value: Pack) -> Pack:
     return (value.bits() ^ ((quadrant >> 1) << _SIGN_BIT)).as_doubles()
 

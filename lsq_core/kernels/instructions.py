@@ -1,4 +1,4 @@
-"""What each instruction of a tape computes. `formula/numpy_functions.py` is the reference."""
+"""What each instruction of a tape computes. `formula/operations.py` is the reference."""
 
 import math
 import operator
@@ -8,9 +8,8 @@ from itertools import islice, product
 from typing import Any, NamedTuple
 
 from lsq_core.formula.operations import Op
-from lsq_core.kernels import elementary
+from lsq_core.kernels import elementary, special
 from lsq_core.kernels.pack import Operand, Pack
-from lsq_core.kernels.special import from_scipy, trigamma
 
 
 class Extra(IntEnum):
@@ -48,6 +47,12 @@ def _picking(test: Callable[[Pack, Pack], Pack], *outcomes: float) -> Callable[[
 def _where(condition: Pack, then: Pack, otherwise: Pack) -> Pack:
     chosen = condition.equals(0.0).choose(otherwise, then)
     return condition.unordered(condition).choose(math.nan, chosen)
+
+
+def _mod(a: Pack, b: Pack) -> Pack:
+    """With the sign of b, where C's has that of a."""
+    rest = a.each("fmod", b)
+    return ((rest < 0.0) & (b > 0.0) | (rest > 0.0) & (b < 0.0)).choose(rest + b, rest)
 
 
 def _from_libm(name: str) -> Callable[..., Pack]:
@@ -91,11 +96,23 @@ RULES: dict[int, Rule] = {
     Op.TANH: Rule(1, elementary.tanh),
     Op.ERF: Rule(1, _from_libm("erf")),
     Op.ERFC: Rule(1, _from_libm("erfc")),
-    Op.ERFCX: Rule(1, from_scipy("erfcx")),
-    Op.GAMMA: Rule(1, from_scipy("gamma")),
-    Op.LGAMMA: Rule(1, from_scipy("gammaln")),
-    Op.DIGAMMA: Rule(1, from_scipy("psi")),
-    Op.TRIGAMMA: Rule(1, trigamma),
+    Op.TRIGAMMA: Rule(1, special.trigamma),
+    Op.FLOOR: Rule(1, Pack.floor),
+    Op.MOD: Rule(2, _mod),
+    Op.HYPOT: Rule(2, elementary.hypot),
+    Op.RECIPROCAL: Rule(2, elementary.reciprocal),
+    Op.ASINH: Rule(1, _from_libm("asinh")),
+    Op.ACOSH: Rule(1, _from_libm("acosh")),
+    Op.ATANH: Rule(1, _from_libm("atanh")),
+    Op.SINC: Rule(1, special.sinc),
+    Op.LAMBERTW: Rule(1, special.lambertw),
+    Op.FADDEEVA_REAL: Rule(2, lambda x, y: special.faddeeva(x, y)[0]),
+    Op.FADDEEVA_IMAG: Rule(2, lambda x, y: special.faddeeva(x, y)[1]),
+}
+RULES |= {
+    op: Rule(len(op.partials), special.from_scipy(op.function.__name__, len(op.partials)))
+    for op in Op
+    if op.partials and op not in RULES
 }
 
 

@@ -12,7 +12,7 @@ from lsq_core.formula.linearity import is_affine
 from lsq_core.formula.operations import Op
 from lsq_core.models.model import Evaluator, Expression, Hessian, Model
 
-_BRANCHES = {Op.ABS, Op.SIGN, Op.MIN, Op.MAX, Op.LESS, Op.LESS_EQUAL}
+_BRANCHES = {Op.ABS, Op.SIGN, Op.MIN, Op.MAX, Op.LESS, Op.LESS_EQUAL, Op.FLOOR, Op.MOD}
 
 
 @dataclass(eq=False)

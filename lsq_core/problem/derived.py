@@ -19,7 +19,14 @@ class Derived:
     The methods take all the parameters along the last axis, with any axes before it.
     """
 
-    def __init__(self, graph: Graph, roots: dict[str, int], slots: dict[str, int]) -> None:
+    def __init__(
+        self,
+        graph: Graph,
+        roots: dict[str, int],
+        slots: dict[str, int],
+        constants: dict[str, float],
+    ) -> None:
+        self.constants = constants  # the variables that the graph holds as numbers
         self.names, self._roots = tuple(roots), list(roots.values())
         self._graph, self._slots = graph, slots
         self._gradients = forward_gradients(graph, self._roots)
@@ -63,4 +70,4 @@ class Derived:
         return values
 
 
-NO_DERIVED = Derived(Graph(), {}, {})
+NO_DERIVED = Derived(Graph(), {}, {}, {})

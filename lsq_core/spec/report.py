@@ -76,7 +76,8 @@ def effort_of(result: BaseResult) -> str:
 
 def _heading(result: BaseResult) -> Iterator[str]:
     if isinstance(result, FormulaResult) and result.model:
-        yield from wrapped(result.model, 4)
+        for line in result.model.strip().splitlines():
+            yield from wrapped(line, 4)
     steps, message = effort_of(result), result.message
     if isinstance(result, BatchResult):
         verdict = converged_text(result.curves.converged)

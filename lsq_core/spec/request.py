@@ -46,6 +46,12 @@ def _name_alone(value: object) -> object:
     return {"name": value} if isinstance(value, str) else value
 
 
+def _joined(value: object) -> object:
+    is_list = isinstance(value, list | tuple) and all(isinstance(line, str) for line in value)
+    return "\n".join(value) if is_list else value  # type: ignore[arg-type]
+
+
+Lines: TypeAlias = Annotated[str, BeforeValidator(_joined, json_schema_input_type=str | list[str])]
 ParameterOrStart: TypeAlias = Annotated[
     Parameter,
     BeforeValidator(
@@ -79,7 +85,10 @@ class SolveRequest(RequestPart):
     ridge: Number | None = Field(default=None, ge=0, description="Adds ridge·‖x‖².")
     bounds: Bounds | None = None
 
-    model: str | None = Field(default=None, description="`response = expression`.")
+    model: Lines | None = Field(
+        default=None,
+        description="`response = expression`, and any definitions: lines, or a list of them.",
+    )
     residuals: Annotated[list[str], Field(min_length=1), BeforeValidator(as_list)] | None = Field(
         default=None, description="Expressions whose squares are summed."
     )

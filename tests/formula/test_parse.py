@@ -7,7 +7,9 @@ from hypothesis import strategies as st
 from lsq_core import LsqError
 from lsq_core.formula.derivatives import gradient
 from lsq_core.formula.evaluate import evaluate
-from lsq_core.formula.parse import FUNCTION_NAMES, parse
+from lsq_core.formula.functions import FUNCTIONS
+from lsq_core.formula.parse import parse
+from lsq_core.formula.script import parse_model
 from lsq_core.models.formula import FormulaModel
 from lsq_core.models.model import Expression
 
@@ -33,6 +35,11 @@ def value_of(text, **values):
         ("1 < x < 3", 0),
         ("x > 1 and not x == 3 or x ~= 4", 1),
         ("min(5, x, 4) + max(x, 7)", 10),
+        ("np.exp(x) * Exp[-x] + math.pi", 1 + math.pi),
+        ("power(x, 2) + pow(2, x) + np.power(x, 0)", 18),
+        ("ifelse(x > 1 AND x < 2 OR x == 3, pmax(x, 5), 0) + pmin(x, 1)", 6),
+        ("maximum(x, 4) - np.minimum(x, 4)  # a comment", 1),
+        ("minutes(60*x) + hours(3600) + days(86400)", 5),
     ],
 )
 def test_value(text, value):
@@ -52,7 +59,9 @@ def test_any_identifier_is_a_name():
         ("a*(x + 1", 3, "never closed"),
         ("a*x +", 6, "ends"),
         ("a(x + 1)", 1, "a*(…)"),
-        ("np.exp(x)", 1, "'exp'"),
+        ("epx(x)", 1, "'exp'"),
+        ("LOG(x)", 1, "log10"),
+        ("exp[x]", 4, "round brackets"),
         ("a*x²", 4, "x^2"),
         ("1,5*x", 2, "decimal mark"),
         ("exp(x, 2)", 1, "1 argument"),
@@ -97,14 +106,25 @@ def test_linear_parameters_are_found(text, linear):
     assert model.linear_among("abc") == list(linear)
 
 
-PIECES = [*FUNCTION_NAMES, *"ax()[],+-*/^<=~`'. 01e", "and", "not", "==", "**", "1e308", "pi"]
+PIECES = [
+    *sorted(FUNCTIONS.keys() - {"conv"}),
+    *"ax()[],+-*/^<=~`'. 01e;#\n",
+    ":=",
+    "1j",
+    "and",
+    "not",
+    "==",
+    "**",
+    "1e308",
+    "pi",
+]
 
 
 @settings(max_examples=600, derandomize=True, deadline=None)
 @given(st.text(max_size=30) | st.lists(st.sampled_from(PIECES), max_size=14).map("".join))
 def test_any_text_gives_a_formula_or_our_own_error(text):
     try:
-        formula = parse(text, "model", equation=True, elements=True, matches=True)
+        formula = parse_model(text).responses[0].right
     except LsqError as error:
         assert error.code == "invalid_formula"
         assert error.detail.encode()

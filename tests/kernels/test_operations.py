@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from lsq_core.formula.graph import Graph
-from lsq_core.formula.numpy_functions import FUNCTIONS
 from lsq_core.formula.operations import Op
 from lsq_core.kernels.instructions import RULES
 from lsq_core.kernels.program import Program
@@ -24,15 +23,19 @@ def compiled(op, *columns):
     return Program(graph, [root], [], names).evaluate([], columns)[0]
 
 
-@pytest.mark.parametrize("op", FUNCTIONS, ids=lambda op: op.name)
+@pytest.mark.parametrize("op", [op for op in Op if op.partials], ids=lambda op: op.name)
 def test_special_values_match_numpy(op):
     values = SPECIAL[~(SPECIAL < -1e3)] if op is Op.TRIGAMMA else SPECIAL
     columns = np.array(list(itertools.product(values, repeat=RULES[op].operands))).T
     with np.errstate(all="ignore"):
-        expected = FUNCTIONS[op](*columns)
+        expected = op.function(*columns)
     found = compiled(op, *columns)
+    is_faddeeva = op in (Op.FADDEEVA_REAL, Op.FADDEEVA_IMAG)  # SciPy's is another algorithm
     np.testing.assert_allclose(
-        found, expected, rtol=4e-15, atol=1e-308 if op is Op.ERFC else 5e-324
+        found,
+        expected,
+        rtol=1e-14 if is_faddeeva else 4e-15,
+        atol=1e-308 if op is Op.ERFC or is_faddeeva else 5e-324,
     )
 
 

@@ -1,7 +1,10 @@
 """Reads `derived`."""
 
+from contextlib import suppress
+
 from lsq_core.formula.graph import Graph
-from lsq_core.formula.parse import Element, parse
+from lsq_core.formula.scope import Element, Formula
+from lsq_core.problem.building.definitions import parse_derived, parse_formulas, scope_for
 from lsq_core.problem.building.names import is_single, read_constants
 from lsq_core.problem.derived import Derived
 from lsq_core.problem.parameters import Parameters
@@ -13,34 +16,47 @@ from lsq_core.variables import Variables
 
 
 def read_derived(request: SolveRequest, parameters: Parameters, variables: Variables) -> Derived:
-    graph, places = Graph(), parameters.places
+    """The definitions that hold parameters and no data come first."""
+    places, scope = parameters.places, scope_for(parameters.places, variables)
+    if any(":=" in text for text in (request.model or "", *(request.residuals or ()))):
+        scope.complex = None
+        parse_formulas(request, scope)
+    graph = scope.graph
     roots: dict[str, int] = {}
     slots: dict[str, int] = {}
+    constants: dict[str, float] = {}
 
     def parameter(slot: int) -> int:
         slots[parameters.names[slot]] = slot
         return graph.name(parameters.names[slot])
 
-    for label, text in request.derived.items():
-        field = f"derived.{label}"
-        if label in places:
-            raise _invalid(f"'{label}' is a parameter already. Choose another name.", field)
-        formula = parse(text, field, graph, elements=request.problem_kind == "residuals")
+    def resolved(formula: Formula, field: str) -> int:
         meanings = {
             leaf: parameter(_slot_of(element, graph, parameters, field))
             for leaf, element in formula.elements.items()
         }
-        for name in formula.names:
+        for name in formula.inputs:
             if isinstance(place := places.get(name), int):
                 meanings[name] = parameter(place)
             elif name in roots:
                 meanings[name] = roots[name]
             elif place is None and name in variables and is_single(name, variables):
-                meanings[name] = graph.constant(read_constants([name], variables, field)[name])
+                constants.update(read_constants([name], variables, field))
+                meanings[name] = graph.constant(constants[name])
             else:
                 raise _unknown(name, parameters, field)
-        roots[label] = graph.substitute(formula.root, meanings)
-    return Derived(graph, roots, slots)
+        return graph.substitute(formula.root, meanings)
+
+    for label, formula in scope.definitions.items():
+        with suppress(LsqError):
+            if formula.imag is None and graph.names_in(root := resolved(formula, label)):
+                roots[label] = root
+    for label, formula in parse_derived(request, scope).items():
+        field = f"derived.{label}"
+        if label in places:
+            raise _invalid(f"'{label}' is a parameter already. Choose another name.", field)
+        roots[label] = resolved(formula, field)
+    return Derived(graph, roots, slots, constants)
 
 
 def _slot_of(element: Element, graph: Graph, parameters: Parameters, field: str) -> int:

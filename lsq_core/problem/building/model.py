@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from lsq_core.arrays import NamedArrays
-from lsq_core.formula.parse import Formula, parse
+from lsq_core.formula.script import Script, parse_model
 from lsq_core.models.formula import FormulaModel
 from lsq_core.models.model import Expression, Model
+from lsq_core.problem.building.definitions import check_declarations, scope_for
 from lsq_core.problem.building.names import find_parameters, is_single, read_constants
 from lsq_core.problem.building.quantities import Quantity
 from lsq_core.problem.building.slips.request import warn_of_slips
@@ -26,16 +27,30 @@ class Reading(NamedTuple):
 
 def read_model(request: SolveRequest, variables: Variables) -> Reading:
     assert request.model is not None
-    formula = parse(request.model, "model", equation=True)
-    response = _response(formula, request, variables)
-    of_response = formula.graph.names_in(response.root) if response else []
+    script = parse_model(request.model, scope_for(request.params, variables))
+    check_declarations(script.scope, request, variables)
+    graph, (first, *others) = script.scope.graph, script.responses
+    if (
+        others
+        or first.is_replicated
+        or graph.has_operators
+        or first.right.levels
+        or (first.right.inputs != list(first.right.names))
+    ):
+        raise LsqError(
+            ErrorCode.UNSUPPORTED_COMBINATION,
+            "A model has one real response, of which each row depends on that row's numbers alone.",
+            "model",
+        )
+    response = _response(script, request, variables)
+    of_response = list(script.left_names)
     parameters = find_parameters(
-        formula.names, formula.bases, request, variables, "model", also_used=of_response
+        script.names, script.bases, request, variables, "model", also_used=of_response
     )
-    warn_of_slips(formula.graph, formula.names, parameters, of_response, request, variables)
-    of_data = [name for name in formula.names if name not in parameters]
+    warn_of_slips(graph, script.names, parameters, of_response, request, variables)
+    of_data = [name for name in script.names if name not in parameters]
     constants = read_constants(of_data, variables, "model")
-    model = build_model(formula, parameters, constants)
+    model = build_model(script, parameters, constants)
     if not model.variables:
         held = quoted(name for name in variables if not is_single(name, variables))
         raise _invalid(
@@ -49,30 +64,27 @@ def stored_model(text: str, parameters: Sequence[str], arrays: NamedArrays) -> M
     """Of a job that was read before, from its arrays as `solution.py` names them."""
     variables = with_prefix(arrays, VARIABLE_PREFIX)
     constants = {name: float(value) for name, value in variables.items() if value.ndim == 0}
-    return build_model(parse(text, "model", equation=True), parameters, constants)
+    return build_model(parse_model(text, scope_for(parameters, variables)), parameters, constants)
 
 
-def build_model(formula: Formula, parameters: Sequence[str], constants: dict[str, float]) -> Model:
-    """The one place that decides which kind of `Model` a formula is."""
-    graph = formula.graph
+def build_model(script: Script, parameters: Sequence[str], constants: dict[str, float]) -> Model:
+    """The one place that decides which kind of `Model` a script is."""
+    graph, root = script.scope.graph, script.responses[0].right.root
     numbers = {name: graph.constant(value) for name, value in constants.items()}
-    root = graph.substitute(formula.root, numbers) if numbers else formula.root
-    columns = (name for name in formula.names if name not in parameters and name not in constants)
-    implicit = formula.left == graph.zero
-    return FormulaModel(Expression(graph, root), tuple(parameters), tuple(columns), implicit)
+    root = graph.substitute(root, numbers) if numbers else root
+    columns = (name for name in script.names if name not in parameters and name not in constants)
+    expression = Expression(graph, root)
+    return FormulaModel(expression, tuple(parameters), tuple(columns), script.is_implicit)
 
 
-def _response(formula: Formula, request: SolveRequest, variables: Variables) -> Quantity | None:
-    graph = formula.graph
-    if formula.left is None:
-        if "y" not in variables:
-            error = variables.missing("y", "model")
-            detail = f"A model with no left side fits 'y'; write 'response = …'. {error.detail}"
-            raise LsqError(error.code, detail, "model")
-        return Quantity("model", graph, graph.name("y"))
-    if formula.left == graph.zero:
+def _response(script: Script, request: SolveRequest, variables: Variables) -> Quantity | None:
+    if script.is_implicit:
         return None
-    for name in formula.left_names:
+    if script.responses[0].is_implied and "y" not in variables:
+        error = variables.missing("y", "model")
+        detail = f"A model with no left side fits 'y'; write 'response = …'. {error.detail}"
+        raise LsqError(error.code, detail, "model")
+    for name in script.left_names:
         if name in request.params:
             raise _invalid(
                 f"The parameter '{name}' is on the left side, which may hold only variables. "
@@ -80,12 +92,12 @@ def _response(formula: Formula, request: SolveRequest, variables: Variables) -> 
             )
         if name not in variables:
             raise variables.missing(name, "model")
-    if all(is_single(name, variables) for name in formula.left_names):
+    if all(is_single(name, variables) for name in script.left_names):
         raise _invalid(
             "The left side is one number. Write the response there, or 0 for an implicit model."
         )
-    read_constants(formula.left_names, variables, "model")
-    return Quantity("model", graph, formula.left)
+    read_constants(script.left_names, variables, "model")
+    return Quantity("model", script.scope.graph, script.responses[0].lefts[0].root)
 
 
 def _invalid(detail: str) -> LsqError:

@@ -95,7 +95,7 @@ def _refuse_slip(name: str, lookalike: str | None, is_base: bool, field: str) ->
         problem = f"'{name}' differs from the variable '{lookalike}' only in case. Write that"
     elif name == "e" and is_base:
         problem = "'e' is not a constant. Write exp(…) for the exponential"
-    elif name in ("np.pi", "math.pi", "Pi", "PI"):
+    elif name in ("Pi", "PI"):
         problem = f"'{name}' is not a constant. Write pi"
     elif name == "exp" and is_base:
         problem = "'exp' is a function. Write exp(…)"

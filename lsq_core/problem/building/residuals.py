@@ -9,10 +9,12 @@ from lsq_core.formula.decomposition import terms_of
 from lsq_core.formula.evaluate import evaluate
 from lsq_core.formula.graph import Graph
 from lsq_core.formula.operations import Op
-from lsq_core.formula.parse import Element, Formula, parse
+from lsq_core.formula.scope import Element, Formula
+from lsq_core.formula.script import parse_residuals
 from lsq_core.models.formula import FormulaModel
 from lsq_core.models.model import Expression
 from lsq_core.problem.block import ResidualBlock
+from lsq_core.problem.building.definitions import check_declarations, scope_for
 from lsq_core.problem.building.names import find_parameters, is_single, read_constants
 from lsq_core.problem.building.parameters import read_vector_parameters
 from lsq_core.problem.building.quantities import read_dense
@@ -30,14 +32,13 @@ from lsq_core.variables import Variables, as_vector
 
 def prepare_residuals(request: SolveRequest, variables: Variables) -> Problem:
     assert request.residuals is not None
-    graph = Graph()
-    formulas = {
-        f"residuals.{index}": parse(text, f"residuals.{index}", graph, elements=True)
-        for index, text in enumerate(request.residuals)
-    }
-    indexed = {each.vector: None for f in formulas.values() for each in f.elements.values()}
-    plain = {name: None for formula in formulas.values() for name in formula.names}
-    bases = {name for formula in formulas.values() for name in formula.bases}
+    scope = scope_for(request.params, variables)
+    entries = parse_residuals(request.residuals, scope)
+    check_declarations(scope, request, variables)
+    graph, formulas = scope.graph, [formula for _, formula in entries]
+    indexed = {each.vector: None for f in formulas for each in f.elements.values()}
+    plain = {name: None for formula in formulas for name in formula.names}
+    bases = {name for formula in formulas for name in formula.bases}
     found = find_parameters({**indexed, **plain}, bases, request, variables, "residuals")
     warn_of_slips(graph, {**indexed, **plain}, found, (), request, variables)
     # Listed parameters keep their listed order, since (x2 - x1^2) mentions x2 first.
@@ -51,7 +52,7 @@ def prepare_residuals(request: SolveRequest, variables: Variables) -> Problem:
     constants = read_constants((n for n in plain if n not in names), variables, "residuals")
     blocks = tuple(
         _BlockReader(formula, field, parameters, variables).read(constants, request)
-        for field, formula in formulas.items()
+        for field, formula in entries
     )
     return Problem(blocks, parameters, request.error_convention)
 

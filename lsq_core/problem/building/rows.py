@@ -7,7 +7,8 @@ import numpy as np
 
 from lsq_core.arrays import AnyArray, Bools, Floats
 from lsq_core.formula.evaluate import evaluate
-from lsq_core.formula.parse import Match, parse
+from lsq_core.formula.parse import parse
+from lsq_core.formula.scope import Match, Scope
 from lsq_core.problem.building.quantities import Quantity, read_dense
 from lsq_core.problem.building.slips.condition import require_known_names, warn_of_idle_condition
 from lsq_core.spec.codes import ErrorCode, WarningCode
@@ -49,7 +50,7 @@ class Rows:
 
     def select(self, condition: str) -> None:
         """Apply `where`. A row for which it is undecided has a missing value."""
-        formula = parse(condition, "where", matches=True)
+        formula = parse(condition, "where", Scope(taken=self.variables))
         values = {leaf: self._matching(match) for leaf, match in formula.matches.items()}
         require_known_names(formula, self.variables)
         for name in formula.names:

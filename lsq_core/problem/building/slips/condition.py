@@ -4,7 +4,7 @@ import numpy as np
 
 from lsq_core.arrays import Floats
 from lsq_core.formula.operations import Op
-from lsq_core.formula.parse import Formula
+from lsq_core.formula.scope import Formula
 from lsq_core.spec.codes import ErrorCode, WarningCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.variables import Variables
