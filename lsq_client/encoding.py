@@ -17,7 +17,7 @@ from scipy import sparse
 from lsq_core.readers.frames import split_frames
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
-from lsq_core.spec.inline_arrays import to_array
+from lsq_core.spec.inline_arrays import to_array, to_variable
 from lsq_core.spec.uploads import Files, uploads_from
 
 Part: TypeAlias = tuple[str, tuple[str, bytes]]
@@ -65,6 +65,8 @@ class _Encoder:
             return self._members({str(key): member for key, member in value.items()}, path)
         if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
             value = value.item()
+        if isinstance(value, complex):
+            value = np.array(value)
         if isinstance(value, float):
             return _number(value, path)
         if sparse.issparse(value) or hasattr(value, "__array__"):
@@ -89,14 +91,19 @@ class _Encoder:
 
     def _array(self, array: Any, path: _Path, *, binary: bool) -> Any:
         is_sparse = sparse.issparse(array)
-        if not is_sparse and array.dtype.kind != "f":
+        if not is_sparse and array.dtype.kind not in "fc":
             return array.tolist()
         # JSON would turn infinity into null, which means "missing".
         infinite = bool(np.isinf(array.data if is_sparse else array).any())
         name = _part_name(path) if self._binary else None
-        if name and (is_sparse or infinite or (binary and array.size > 1)):
+        is_complex = array.dtype.kind == "c"
+        if name and (is_sparse or infinite or is_complex or (binary and array.size > 1)):
             self.parts.append((name, _as_file(name, array)))
             return name
+        if is_complex:
+            field = ".".join(path)
+            detail = f"'{field}' is complex, which JSON cannot hold. Send its two parts by name."
+            raise LsqError(ErrorCode.UNUSABLE_VARIABLE, detail, field)
         if infinite:
             raise _not_finite(path)
         return _triplets(array) if is_sparse else np.ascontiguousarray(array)
@@ -104,7 +111,7 @@ class _Encoder:
 
 def _converted(value: object, path: _Path) -> Any:
     try:
-        return to_array(value, text=True)
+        return to_variable(value)
     except PydanticCustomError as error:
         field, context = ".".join(path), error.context or {}
         raise LsqError(context["code"], f"'{field}' {context['predicate']}", field) from None

@@ -35,16 +35,21 @@ class Value(ABC):
     """What a variable holds. A file's values are loaded, or refused, only when they are used."""
 
     shape: tuple[int, ...]
+    is_complex = False
 
     @property
     def is_numeric(self) -> bool:
-        return True
+        return not self.is_complex
 
     @abstractmethod
     def numbers(self, name: str, rows: Bools | None) -> Floats | Sparse:
         """As `Variables.numeric`. `name` is for messages."""
 
     def labels(self, name: str) -> AnyArray | Sparse:
+        return self.numbers(name, None)
+
+    def complex(self, name: str) -> AnyArray | Sparse:
+        """Its numbers, whether they are real or complex."""
         return self.numbers(name, None)
 
     def guess(self) -> str | None:
@@ -60,11 +65,11 @@ class Value(ABC):
 
 
 class Held(Value):
-    """An array of float64, dense or CSR, or of labels."""
+    """An array of float64 or complex128, dense or CSR, or of labels."""
 
     def __init__(self, array: AnyArray | Sparse) -> None:
         self.array = array
-        self.shape = tuple(array.shape)
+        self.shape, self.is_complex = tuple(array.shape), array.dtype.kind == "c"
 
     @property
     def is_numeric(self) -> bool:
@@ -73,6 +78,8 @@ class Held(Value):
     def numbers(self, name: str, rows: Bools | None) -> Floats | Sparse:
         if self.is_numeric:
             return self.array
+        if self.is_complex:
+            raise not_real(name)
         example = f", such as {str(self.array.flat[0])[:40]!r}," if self.array.size else ""
         raise LsqError(
             ErrorCode.UNUSABLE_VARIABLE,
@@ -81,7 +88,26 @@ class Held(Value):
         )
 
     def labels(self, name: str) -> AnyArray | Sparse:
-        return self.array
+        return self.numbers(name, None) if self.is_complex else self.array
+
+    def complex(self, name: str) -> AnyArray | Sparse:
+        return self.array if self.is_complex else self.numbers(name, None)
+
+
+class _Part(Value):
+    def __init__(self, whole: Value, name: str, part: str) -> None:
+        self.shape, self._whole, self._name, self._part = whole.shape, whole, name, part
+
+    def numbers(self, name: str, rows: Bools | None) -> Floats | Sparse:
+        return getattr(self._whole.complex(self._name), self._part).copy()
+
+
+def not_real(name: str) -> LsqError:
+    return LsqError(
+        ErrorCode.UNUSABLE_VARIABLE,
+        f"'{name}' is complex, where real numbers belong. Send its real and imaginary parts as two "
+        f"arrays; or, in a formula, write real({name}), imag({name}) or abs({name}).",
+    )
 
 
 class Variable:
@@ -107,6 +133,8 @@ class Variables:
         self._by_name: dict[str, Variable] = {}
         self._by_other_name: dict[str, list[_Match]] = {}
         self._used: dict[str, None] = {}
+        self._computed: dict[str, _Match] = {}
+        self.complex_names: set[str] = set()  # formulas read their parts, real(Z) and imag(Z)
 
     def add(self, name: str, variable: Variable) -> None:
         if name in self._by_name:
@@ -117,6 +145,10 @@ class Variables:
                 "file" if self._by_name[name].file else "data",
             )
         self._by_name[name] = variable
+        if variable.value.is_complex:
+            self.complex_names.add(name)
+            for part in ("real", "imag"):
+                self.add_computed(f"{part}({name})", _Part(variable.value, name, part), name)
         if variable.file and not name.isascii():
             self.add_other_name(name, variable, name)
 
@@ -126,6 +158,10 @@ class Variables:
         matches.append(_Match(own_name or name, variable))
         if numbered := re.fullmatch(r"(?:.*\.)?col([0-9]{1,9})", name):
             variable.column = int(numbered[1])
+
+    def add_computed(self, name: str, value: Value | AnyArray, source: str) -> None:
+        """What a formula reads in place of the variable `source`. No message offers its name."""
+        self._computed[name] = _Match(self.own_name(source), Variable(value, self.file_of(source)))
 
     def warn(self, code: WarningCode, detail: str) -> None:
         warning = ResultWarning(code=code, detail=detail)
@@ -167,6 +203,18 @@ class Variables:
     def is_numeric(self, name: str) -> bool:
         """Whether it holds real numbers and nothing else."""
         return self._matches(name)[0].variable.value.is_numeric
+
+    def is_complex(self, name: str) -> bool:
+        return name in self.complex_names
+
+    def complex(self, name: str, field: str) -> AnyArray | Sparse:
+        """As `numeric`, but complex128 if it is complex."""
+        if not self.is_complex(name):
+            return self.numeric(name, field)
+        try:
+            return self._use(name, field).complex(name)
+        except LsqError as error:
+            raise LsqError(error.code, error.detail, field) from None
 
     def numeric(self, name: str, field: str, rows: Bools | None = None) -> Floats | Sparse:
         """All of it as float64, with NaN where it is missing. Words outside `rows` become NaN."""
@@ -254,6 +302,8 @@ class Variables:
     def _matches(self, name: str) -> list[_Match]:
         if name in self._by_name:
             return [_Match(name, self._by_name[name])]
+        if name in self._computed:
+            return [self._computed[name]]
         return self._by_other_name.get(_as_typed(name), [])
 
     def _use(self, name: str, field: str) -> Value:
@@ -270,7 +320,7 @@ class Variables:
             )
         value = matches[0].variable.value
         self._used[matches[0].own_name] = None
-        for file in self.files:
+        for file in self.files if name not in self._computed else ():
             if file.name == self.file_of(name) and (column := self.column_of(name)):
                 file.columns[name] = column
         if guess := value.guess():

@@ -64,7 +64,11 @@ def _one_array(document: Document, named: dict[str, Value], name: str) -> Value:
     for candidates in (
         [value for own_name, value in named.items() if own_name == name],
         [value for own_name, value in named.items() if own_name.endswith(f".{name}")],
-        [value for value in named.values() if value.is_numeric or isinstance(value, Unusable)],
+        [
+            value
+            for value in named.values()
+            if value.is_numeric or isinstance(value, Deferred | Unusable)
+        ],
         list(named.values()),
     ):
         if len(candidates) == 1:
@@ -82,4 +86,4 @@ def _load_if_alone(named: dict[str, Value]) -> None:
     if len(named) == 1:
         ((name, value),) = named.items()
         if isinstance(value, Deferred):
-            value.numbers(name, None)
+            value.complex(name)

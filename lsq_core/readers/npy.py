@@ -14,7 +14,7 @@ from numpy.lib import format as npy_format
 from lsq_core.arrays import AnyArray
 from lsq_core.readers.budget import STRING_BYTES
 from lsq_core.readers.document import Bytes, Contents, Document
-from lsq_core.readers.values import Deferred, Unusable, complex_numbers, strings
+from lsq_core.readers.values import Deferred, Unusable, strings
 from lsq_core.spec.phrases import shape_text
 from lsq_core.variables import Value
 
@@ -77,10 +77,8 @@ def _field(load: Callable[[], AnyArray], name: str) -> AnyArray:
 def _value(
     document: Document, shape: tuple[int, ...], dtype: np.dtype[Any], load: Callable[[], AnyArray]
 ) -> Value:
-    if dtype.kind in "biuf":
-        return Deferred(document, shape, load)
-    if dtype.kind == "c":
-        return complex_numbers(shape)
+    if dtype.kind in "biufc":
+        return Deferred(document, shape, load, is_complex=dtype.kind == "c")
     if dtype.kind in "US" and len(shape) <= 1 and dtype.itemsize:
         size = prod(shape) * (dtype.itemsize + STRING_BYTES)
         document.budget.arrays.check(size, f"The text in {document.filename}")

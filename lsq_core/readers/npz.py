@@ -10,7 +10,7 @@ from lsq_core.arrays import Sparse
 from lsq_core.readers.budget import sparse_size
 from lsq_core.readers.document import Contents, Document
 from lsq_core.readers.npy import HEADER_BYTES, Header, values_of
-from lsq_core.readers.values import Deferred, complex_numbers
+from lsq_core.readers.values import Deferred
 from lsq_core.variables import Value
 
 _SPARSE_MEMBERS = {"format", "shape", "data"}
@@ -48,8 +48,6 @@ def _unpack(document: Document, archive: ZipFile, name: str, header: Header) -> 
 
 def _sparse_matrix(document: Document, archive: ZipFile, headers: dict[str, Header]) -> Value:
     shape = tuple(headers["shape"].array(_unpack(document, archive, "shape", headers["shape"])))
-    if headers["data"].dtype.kind == "c":
-        return complex_numbers(shape)
 
     def load() -> Sparse:
         size = sum(header.size for header in headers.values())
@@ -59,4 +57,4 @@ def _sparse_matrix(document: Document, archive: ZipFile, headers: dict[str, Head
 
     entries = prod(headers["data"].shape)
     size = sparse_size(tuple(map(int, shape)), entries) if len(shape) == 2 else None
-    return Deferred(document, shape, load, size)
+    return Deferred(document, shape, load, size, is_complex=headers["data"].dtype.kind == "c")

@@ -14,11 +14,11 @@ from lsq_core.readers.document import Document
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.phrases import shape_text
-from lsq_core.variables import Held, Value
+from lsq_core.variables import Held, Value, not_real
 
 
 class Deferred(Value):
-    """Real numbers that cost nothing until used. `size` is their bytes, unless they are dense."""
+    """Numbers that cost nothing until used. `size` is the bytes of real ones that are sparse."""
 
     def __init__(
         self,
@@ -26,35 +26,43 @@ class Deferred(Value):
         shape: Sequence[int],
         load: Callable[[], AnyArray | Sparse],
         size: int | None = None,
+        *,
+        is_complex: bool = False,
     ) -> None:
         self.shape = tuple(int(length) for length in shape)
         if min(self.shape, default=0) < 0:
             raise document.damaged("an array has a negative size")
         self._document = document
         self._load = load
-        self._size = 8 * prod(self.shape) if size is None else size
+        self.is_complex = is_complex
+        self._size = (8 * prod(self.shape) if size is None else size) * (1 + is_complex)
         self._array: Floats | Sparse | None = None
 
     def numbers(self, name: str, rows: Bools | None) -> Floats | Sparse:
+        if self.is_complex:
+            raise not_real(name)
+        return self.complex(name)
+
+    def complex(self, name: str) -> AnyArray | Sparse:
         if self._array is None:
             what = f"'{name}' ({shape_text(self.shape)}) in {self._document.filename}"
             self._document.budget.arrays.spend(self._size, what)
             with self._document.decoding():
-                self._array = _as_float64(self._load())
+                self._array = _as_doubles(self._load(), complex if self.is_complex else float)
         return self._array
 
 
-def _as_float64(array: AnyArray | Sparse) -> Floats | Sparse:
+def _as_doubles(array: AnyArray | Sparse, kind: type) -> AnyArray | Sparse:
     if isinstance(array, np.ndarray):
         with np.errstate(all="ignore"):
-            return np.require(array, np.float64, ["ALIGNED", "WRITEABLE"])
+            return np.require(array, kind, ["ALIGNED", "WRITEABLE"])
     if array.format in ("csr", "csc", "bsr"):
         # SciPy's compiled routines trust the indices, and its own check skips a matrix that
         # claims to have no entries.
         if np.any(array.indptr[1:] < array.indptr[:-1]):
             raise ValueError("the index of a sparse matrix is out of order")
         array.check_format(full_check=True)
-    matrix = sparse.csr_array(array.astype(np.float64))
+    matrix = sparse.csr_array(array.astype(kind))
     matrix.sum_duplicates()
     return matrix
 
@@ -86,10 +94,16 @@ class Unusable(Value):
 def complex_numbers(shape: Sequence[int]) -> Unusable:
     return Unusable(
         "complex",
-        "Only real numbers can be fitted: save its real and imaginary parts as two arrays, or "
-        "solve the real system [real(A) -imag(A); imag(A) real(A)] \\ [real(b); imag(b)].",
+        "Complex numbers are read from MAT and NumPy files: save it in one of those.",
         shape,
     )
+
+
+def from_parts(real: AnyArray, imag: AnyArray) -> AnyArray:
+    """Unlike real + 1j*imag, it keeps an infinite part out of the other."""
+    whole = real.astype(complex)
+    whole.imag = imag
+    return whole
 
 
 def strings(document: Document, words: Sequence[str]) -> Held:
@@ -101,7 +115,7 @@ def strings(document: Document, words: Sequence[str]) -> Held:
 
 
 def sparse_from_entries(shape: Sequence[int], entries: Floats) -> Sparse:
-    """From rows of (row, column, value) that count from 1."""
+    """From rows of (row, column, real[, imaginary]) that count from 1."""
     places = entries[:, :2]
     inside = (places >= 1) & (places <= np.array(shape)) & (places == np.floor(places))
     if not inside.all():
@@ -111,4 +125,5 @@ def sparse_from_entries(shape: Sequence[int], entries: Floats) -> Sparse:
             "start at 1"
         )
     rows, columns = places.T.astype(np.int64) - 1
-    return sparse.coo_array((entries[:, 2], (rows, columns)), shape=tuple(shape))
+    values = from_parts(*entries.T[2:4]) if entries.shape[1] > 3 else entries[:, 2]
+    return sparse.coo_array((values, (rows, columns)), shape=tuple(shape))

@@ -44,6 +44,21 @@ def to_array(value: object, *, text: bool = False) -> AnyArray | Sparse:
     raise refusal(ErrorCode.INVALID_DATA, f"must be a number or an array, not {_name(value)}.")
 
 
+def to_variable(value: object) -> AnyArray | Sparse:
+    """As `to_array`, with labels, complex128 for complex numbers, and lists of matrices."""
+    if sparse.issparse(value) and value.dtype.kind == "c":  # type: ignore[attr-defined]
+        return _from_scipy(value.real) + 1j * _from_scipy(value.imag)  # type: ignore[attr-defined]
+    if isinstance(value, list | tuple) and len(value) and _is_row(first := value[0]):
+        if len(first) and _is_row(first[0]):
+            matrices = [to_array(each) for each in value]
+            if len({each.shape for each in matrices}) > 1:
+                raise refusal(ErrorCode.SHAPE_MISMATCH, "is ragged. Give its matrices one shape.")
+            return np.array(matrices)
+    elif isinstance(value, complex) or getattr(getattr(value, "dtype", None), "kind", "") == "c":
+        return np.ma.filled(np.ma.asarray(value, complex), np.nan)
+    return to_array(value, text=True)
+
+
 def _require_room(size: float, predicate: str) -> None:
     try:
         require_room(size, predicate)
@@ -130,7 +145,9 @@ def _require_numbers(cells: Sequence[Any], outer: list[int]) -> None:
 
 def _remedy(cell: object) -> str:
     if _is_row(cell):
-        return "Arrays have at most two dimensions, and rows of one length."
+        return "Arrays have rows of one length, and at most two dimensions; in 'data', three."
+    if isinstance(cell, complex):
+        return "Give complex numbers as a NumPy array."
     if isinstance(cell, bool | np.bool_):
         return "Write 1 and 0 for true and false."
     return "Write numbers without quotes, and null for a missing one."

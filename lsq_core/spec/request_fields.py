@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, WithJsonSchema, model_validator
 
 from lsq_core.spec.codes import ErrorCode
-from lsq_core.spec.inline_arrays import refusal, to_array
+from lsq_core.spec.inline_arrays import refusal, to_array, to_variable
 from lsq_core.spec.phrases import quoted, suggestion
 
 
@@ -51,6 +51,7 @@ def _flags(value: Any) -> object:
 _NUMBER = {"type": "number"}
 _VECTOR = {"type": "array", "items": {"type": ["number", "null"]}}
 _MATRIX = {"type": "array", "items": _VECTOR}
+_IMAGES = {"type": "array", "items": _MATRIX}
 _INDICES = {"type": "array", "items": {"type": "integer", "minimum": 0}}
 _SPARSE = {
     "type": "object",
@@ -69,9 +70,9 @@ Operand: TypeAlias = Annotated[
     WithJsonSchema({"anyOf": [_NUMBER, _VECTOR, _MATRIX, _SPARSE, _NAME]}),
 ]
 DataValue: TypeAlias = Annotated[
-    Any,  # a float64 array, a CSR array, or an array of labels
-    PlainValidator(lambda value: to_array(value, text=True)),
-    WithJsonSchema({"anyOf": [_NUMBER, _VECTOR, _MATRIX, _SPARSE, _TEXT]}),
+    Any,  # a float64 or complex128 array, dense or CSR, or an array of labels
+    PlainValidator(to_variable),
+    WithJsonSchema({"anyOf": [_NUMBER, _VECTOR, _MATRIX, _IMAGES, _SPARSE, _TEXT]}),
 ]
 Flags: TypeAlias = Annotated[
     Any,  # a bool, an array of 0 and 1, or a string that names one

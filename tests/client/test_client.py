@@ -92,7 +92,9 @@ def test_errors_are_typed(client):
         client.solve({"model": "z = a*x"}, files={"a.csv": b"x,y\n1,2\n3,4\n"})
     assert client.job(failed.value.job_id).poll().error.code == failed.value.code
     with pytest.raises(LsqError, match="complex"):
-        client.solve({"A": np.eye(2) * 1j, "b": [1, 2]})
+        client.solve(
+            {"model": "y = a*x", "data": {"x": [1, 2], "y": [1, 2]}, "sigma": np.ones(2) * 1j}
+        )
 
 
 def test_the_asynchronous_client_solves_many_at_once(service):

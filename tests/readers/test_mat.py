@@ -93,7 +93,8 @@ def test_types_and_versions(how, version):
     variables = read(content, "any.name")
     assert_holds(variables, **arrays, S=A, s=["ab"])
     assert sparse.issparse(variables.numeric("S", "A"))
-    assert (variables.files[0].version, variables.files[0].unusable) == (version, {"Z": "complex"})
+    assert (variables.files[0].version, variables.files[0].unusable) == (version, {})
+    np.testing.assert_array_equal(variables.complex("Z", "A"), A * 1j)
 
 
 def test_version_73_is_stored_transposed():
@@ -122,7 +123,7 @@ def test_a_workspace_saved_by_octave():
         assert_holds(text, **{name: expected})
     for variables in (binary, text):
         assert_holds(variables, A=A, labels=["wet", "dry", "wet"], letters=["ab", "cd"])
-        assert {"Z", "mixed", "records"} <= set(variables.files[0].unusable)
+        assert {"mixed", "records"} <= set(variables.files[0].unusable)
     assert text.files[0].format == "octave_text"
 
 

@@ -13,12 +13,13 @@ from lsq_core.readers.document import Contents, Document
 from lsq_core.readers.mat.common import MOST_NESTING, cell_array, not_an_array
 from lsq_core.readers.number_lines import parse_numbers
 from lsq_core.readers.text.encoding import to_utf8, with_newlines
-from lsq_core.readers.values import Deferred, complex_numbers, sparse_from_entries, strings
+from lsq_core.readers.values import Deferred, sparse_from_entries, strings
 from lsq_core.variables import Value
 
 _VARIABLE = re.compile(rb"^[#%] name: ([^\n]*)\n[#%] type: (?:global )?([^\n]*)(?:\n|\Z)", re.M)
 _KEYWORD = re.compile(rb"\s*+[#%] (\w++): *+([^\n]*+)\n")
 _COMMENT = re.compile(rb"\s*[#%][^\n]*\n")
+_PAIR = re.compile(rb"\(([^,()]*),([^,()]*)\)")
 _NUMERIC = re.compile(r"(?:(?:float|bool|u?int\d+) )?(?:complex )?(?:scalar|matrix)|bool")
 
 
@@ -94,17 +95,13 @@ class _Parser:
     def _dense(self, kind: str) -> Value:
         is_by_columns = self._next_keyword() == "ndims"
         shape = self._shape() if kind.endswith("matrix") else (1, 1)
-        if "complex" in kind:
-            return complex_numbers(shape)
-        if "diagonal" in kind:
-            return self._deferred(shape, partial(_diagonal, shape))
-        return self._deferred(shape, partial(_by_columns if is_by_columns else _by_rows, shape))
+        convert = _diagonal if "diagonal" in kind else _by_columns if is_by_columns else _by_rows
+        return self._deferred(shape, partial(convert, shape), is_complex="complex" in kind)
 
     def _sparse(self, kind: str) -> Value:
         count, shape = int(self._keyword("nnz")), self._shape()
-        if "complex" in kind:
-            return complex_numbers(shape)
-        return self._deferred(shape, partial(_entries, shape, count), sparse_size(shape, count))
+        convert, size = partial(_entries, shape, count), sparse_size(shape, count)
+        return self._deferred(shape, convert, size, is_complex="complex" in kind)
 
     def _range(self) -> Value:
         if comment := _COMMENT.match(self._text, self._at):
@@ -137,9 +134,17 @@ class _Parser:
         shape: tuple[int, ...],
         convert: Callable[[bytes], AnyArray | Sparse],
         size: int | None = None,
+        is_complex: bool = False,
     ) -> Value:
         body = self._body()
-        return Deferred(self._document, shape, lambda: convert(_with_nan(body)), size)
+
+        def load() -> AnyArray | Sparse:
+            text = _with_nan(body)
+            if not is_complex:
+                return convert(text)
+            return convert(_PAIR.sub(rb"\1", text)) + 1j * convert(_PAIR.sub(rb"\2", text))
+
+        return Deferred(self._document, shape, load, size, is_complex=is_complex)
 
     def _shape(self) -> tuple[int, ...]:
         if self._next_keyword() != "ndims":

@@ -9,7 +9,7 @@ from lsq_core.arrays import AnyArray
 from lsq_core.readers.budget import sparse_size
 from lsq_core.readers.document import Contents, Document
 from lsq_core.readers.mat.common import char_rows, is_labels, not_an_array
-from lsq_core.readers.values import Deferred, complex_numbers, sparse_from_entries
+from lsq_core.readers.values import Deferred, from_parts, sparse_from_entries
 from lsq_core.variables import Value
 
 _HEADER_BYTES = 20
@@ -31,9 +31,12 @@ def read(document: Document) -> Contents:
             if end > len(rest):
                 raise ValueError(f"it ends inside '{name[:63]}'")
             stored = np.frombuffer(rest, dtype, rows * columns, start).reshape(columns, rows).T
-            contents.named[name] = (
-                complex_numbers(stored.shape) if is_complex else _value(document, code % 10, stored)
-            )
+            if is_complex:
+                imag = np.frombuffer(rest, dtype, rows * columns, (start + end) // 2)
+                load = partial(from_parts, stored, imag.reshape(columns, rows).T)
+                contents.named[name] = Deferred(document, stored.shape, load, is_complex=True)
+            else:
+                contents.named[name] = _value(document, code % 10, stored)
             rest = rest[end:]
     return contents
 
@@ -47,7 +50,6 @@ def _value(document: Document, kind: int, stored: AnyArray) -> Value:
         return not_an_array("an array of an unknown kind", stored.shape)
     # Rows of (row, column, real[, imaginary]), of which the last holds the shape.
     shape = (int(stored[-1, 0]), int(stored[-1, 1]))
-    if stored.shape[1] > 3:
-        return complex_numbers(shape)
     load = partial(sparse_from_entries, shape, stored[:-1].astype(np.float64))
-    return Deferred(document, shape, load, sparse_size(shape, len(stored)))
+    size = sparse_size(shape, len(stored))
+    return Deferred(document, shape, load, size, is_complex=stored.shape[1] > 3)

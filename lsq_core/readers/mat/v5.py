@@ -20,7 +20,7 @@ from lsq_core.readers.budget import sparse_size
 from lsq_core.readers.document import Contents, Document
 from lsq_core.readers.mat.common import MOST_NESTING, cell_array, char_rows, is_labels, not_an_array
 from lsq_core.readers.mat.elements import COMPRESSED, MATRIX, TAG_BYTES, UTF8, Element, Elements
-from lsq_core.readers.values import Deferred, Unusable, complex_numbers
+from lsq_core.readers.values import Deferred, Unusable, from_parts
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.variables import Value
@@ -123,14 +123,12 @@ def _values(
 
 
 def _value(document: Document, array: _Array) -> Value:
-    shape = array.shape
-    if array.flags & _IS_COMPLEX:
-        return complex_numbers(shape)
+    shape, is_complex = array.shape, bool(array.flags & _IS_COMPLEX)
     if array.kind in _NUMERIC:
-        return Deferred(document, shape, partial(_dense, array))
+        return Deferred(document, shape, partial(_dense, array), is_complex=is_complex)
     if array.kind == _SPARSE:
         size = sparse_size(shape, array.capacity)
-        return Deferred(document, shape, partial(_sparse, array), size)
+        return Deferred(document, shape, partial(_sparse, array), size, is_complex=is_complex)
     if array.kind == _CHAR:
         return _characters(document, array)
     if array.kind == _CELL:
@@ -153,7 +151,10 @@ def _dense(array: _Array) -> AnyArray | Sparse:
     if body and array.flags & _IS_LOGICAL:  # Octave gives a sparse mask the class of a dense one
         return _sparse(array)
     # Doubles are stored in the smallest type that holds them exactly.
-    return stored.numbers().reshape(array.shape, order="F")
+    values = stored.numbers()
+    if array.flags & _IS_COMPLEX:
+        values = from_parts(values, body.take().numbers())
+    return values.reshape(array.shape, order="F")
 
 
 def _sparse(array: _Array) -> Sparse:
@@ -166,7 +167,10 @@ def _sparse(array: _Array) -> Sparse:
         values = np.frombuffer(stored.data, np.uint8)
     else:
         values = stored.numbers()
-    return sparse.csc_array((values[:count].astype(np.float64), rows[:count], starts), array.shape)
+    values = values[:count].astype(np.float64)
+    if array.flags & _IS_COMPLEX:
+        values = from_parts(values, body.take().numbers()[:count])
+    return sparse.csc_array((values, rows[:count], starts), array.shape)
 
 
 def _characters(document: Document, array: _Array) -> Value:

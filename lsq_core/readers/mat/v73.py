@@ -12,12 +12,13 @@ from lsq_core.arrays import AnyArray, Sparse
 from lsq_core.readers.budget import sparse_size
 from lsq_core.readers.document import Contents, Document
 from lsq_core.readers.mat.common import MOST_NESTING, cell_array, char_rows, is_labels, not_an_array
-from lsq_core.readers.values import Deferred, complex_numbers
+from lsq_core.readers.values import Deferred, from_parts
 from lsq_core.variables import Value
 
 _NUMERIC_CLASSES = {"double", "single", "logical", "canonical empty", ""} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
 }
+_PARTS = ("real", "imag")
 _MOST_LABELS = 100_000
 
 
@@ -90,11 +91,11 @@ class _Walk:
             return char_rows(self._document, self._load(node).T)
         if kind == "cell":
             return self._cells(node)
-        if node.dtype.names or node.dtype.kind == "c":
-            return complex_numbers(shape)
-        if node.dtype.kind not in "biuf":
+        if node.dtype.kind not in "biuf" and not _is_complex(node):
             return not_an_array("not an array of numbers", shape)
-        return Deferred(self._document, shape, lambda: self._load(node).T)
+        return Deferred(
+            self._document, shape, lambda: self._load(node).T, is_complex=_is_complex(node)
+        )
 
     def _cells(self, node: Any) -> Value:
         cells = []
@@ -110,21 +111,32 @@ class _Walk:
         if "data" not in group:
             empty = sparse_size(shape, 0)
             return Deferred(self._document, shape, lambda: sparse.csr_array(shape), empty)
-        if group["data"].dtype.kind not in "biuf":
-            return complex_numbers(shape)
+        is_complex = _is_complex(group["data"])
+        if group["data"].dtype.kind not in "biuf" and not is_complex:
+            return not_an_array("not an array of numbers", shape)
 
         def load() -> Sparse:
             values = self._load(group["data"]).ravel()
             rows, starts = (self._load(group[key]).ravel().astype(np.int64) for key in ("ir", "jc"))
-            return sparse.csc_array((values.astype(np.float64), rows, starts), shape)
+            return sparse.csc_array(
+                (values.astype(complex if is_complex else float), rows, starts), shape
+            )
 
-        return Deferred(self._document, shape, load, sparse_size(shape, group["data"].size))
+        size = sparse_size(shape, group["data"].size)
+        return Deferred(self._document, shape, load, size, is_complex=is_complex)
 
     def _load(self, dataset: Any) -> AnyArray:
         # HDF5 unpacks a whole chunk at a time, and a chunk may be larger than its array.
         size = max(dataset.size, prod(dataset.chunks or ())) * dataset.dtype.itemsize
         self._document.budget.unpacked.check(size, f"Unpacked, {self._document.filename}")
-        return np.asarray(dataset[()])
+        values = np.asarray(dataset[()])
+        return (
+            from_parts(values["real"], values["imag"]) if values.dtype.names == _PARTS else values
+        )
+
+
+def _is_complex(dataset: Any) -> bool:
+    return bool(dataset.dtype.kind == "c" or dataset.dtype.names == _PARTS)
 
 
 def _class_of(node: Any) -> str:
