@@ -1,5 +1,6 @@
 """Global fits, in which some parameters have one value for all the curves."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lsq_core.arrays import EPSILON, Bools, Floats, Ints
+from lsq_core.batch.global_errors import needs_joining, record_as_one_fit
 from lsq_core.batch.global_search import GlobalSearch
 from lsq_core.batch.global_system import GlobalMinimum
 from lsq_core.batch.kernel_solver import KernelSolver, stop_of
@@ -17,7 +19,7 @@ from lsq_core.linalg.covariance import CovarianceFactor
 from lsq_core.linalg.schur import SchurComplement
 from lsq_core.problem.batch import BatchProblem
 from lsq_core.problem.derived import Derived
-from lsq_core.problem.losses import RobustLoss
+from lsq_core.problem.losses import Poisson, RobustLoss
 from lsq_core.problem.whitening import require_squares_in_range
 from lsq_core.runtime.control import Control
 from lsq_core.search.runaways import usual_sizes
@@ -28,12 +30,16 @@ from lsq_core.solvers.tolerances import RUNAWAY_GROWTH
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.options import SolverSettings
+from lsq_core.statistics.criteria import misfit_of
+from lsq_core.statistics.findings import Finding
 from lsq_core.statistics.summary import FitSummary
 
 
 class GlobalRun(NamedTuple):
     run: Run  # of the shared parameters
     dof: int
+    statistics: dict[str, float | None]  # R², AIC and BIC, as of one fit to all the points
+    findings: list[Finding]  # of all the curves together
 
 
 class _PooledSummary(FitSummary):
@@ -64,6 +70,7 @@ def fit_together(
     which = np.flatnonzero(usable)
     problem = (problem if usable.all() else problem.select(which)).ordered()
     require_squares_in_range(problem.curves.observed, problem.curves.sigma)
+    is_joined = needs_joining(problem, settings)
     search = GlobalSearch(problem, settings, control)
     found, reason = search.minimum(), control.interruption()
     if found is None and reason:
@@ -80,7 +87,26 @@ def fit_together(
     if reason:
         found.minimum.run.stop = interrupted(reason, control.time_limit)
     dof = _record(outcomes, which, found, settings.options.rcond, control)
-    return outcomes, GlobalRun(found.minimum.run, dof)
+    findings = []
+    if is_joined:
+        solved, labels = replace(found.problem, errors=problem.errors), names.groups[which].tolist()
+        findings = record_as_one_fit(outcomes, which, solved, labels, control)
+    return outcomes, GlobalRun(found.minimum.run, dof, _statistics(found, dof), findings)
+
+
+def _statistics(found: GlobalMinimum, dof: int) -> dict[str, float | None]:
+    problem, fits = found.problem, found.at.whole
+    left, points = fits.rss.sum(), int(fits.points.sum())
+    if isinstance(problem.loss, Poisson):  # whose weights depend on the fit
+        left = np.square(problem.residuals(found.at.own.values)).sum()
+    variation = replace(problem.curves, inputs={}).block(problem.model, problem.loss).variation
+    objective = max(found.at.objective, EPSILON**2 * fits.size.sum())
+    misfit = misfit_of(objective, points, problem.loss, problem.errors)
+    penalties = {"aic": 2.0, "bic": math.log(points)}
+    return {"r_squared": 1 - left / variation} | {
+        name: None if misfit is None else misfit + penalty * (points - dof)
+        for name, penalty in penalties.items()
+    }
 
 
 def _record(

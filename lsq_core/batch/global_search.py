@@ -30,6 +30,8 @@ class GlobalSearch:
     """The curves are all usable, and `ordered`."""
 
     def __init__(self, problem: BatchProblem, settings: SolverSettings, control: Control) -> None:
+        if problem.errors == "robust":  # which no trial needs
+            problem = replace(problem, errors="scaled")
         self._problem, self._options, self._control = problem, settings.options, control
         self._plain = SolverSettings(settings.method, Options(seed=settings.options.seed))
         self._solver = KernelSolver(problem, settings)

@@ -12,6 +12,7 @@ from lsq_core.arrays import Floats, Ints
 from lsq_core.batch.attempt import Attempt
 from lsq_core.batch.kernel_solver import KERNEL_METHOD, KernelSolver
 from lsq_core.batch.outcomes import REASONS, Outcomes
+from lsq_core.batch.robust_errors import robust_covariances
 from lsq_core.batch.single import SingleFit, fit_alone
 from lsq_core.batch.survey import Guide, first_attempt, retry, search_briefly, survey
 from lsq_core.problem.batch import BatchProblem, Selection, numbers
@@ -179,5 +180,7 @@ class IndependentFits:
     ) -> None:
         fits = attempt.fits
         outcomes.record_points(which, fits, attempt.start)
-        outcomes.record_verdicts(which, self.solver.summary(problem, attempt), fits.covariance)
+        summary = self.solver.summary(problem, attempt)
+        robust = robust_covariances(problem, attempt) if problem.errors == "robust" else None
+        outcomes.record_verdicts(which, summary, fits.covariance, robust)
         outcomes.reason[which] = _REASON_OF_STATUS[fits.status.astype(np.int64)]

@@ -18,7 +18,7 @@ from lsq_core.spec.limits import require_room
 from lsq_core.spec.methods import METHODS
 from lsq_core.spec.options import SolverSettings
 from lsq_core.statistics.diagnose import diagnose
-from lsq_core.statistics.estimates import undefined_derived
+from lsq_core.statistics.estimates import naming, undefined_derived
 from lsq_core.statistics.findings import Cause, Finding
 from lsq_core.statistics.summary import FitSummary
 
@@ -78,17 +78,28 @@ class Outcomes:
             norms = zip(np.sqrt(fits.history), fits.iterations, strict=True)
             self.set_history(which, [row[: steps + 1].copy() for row, steps in norms])
 
-    def record_verdicts(self, which: Selection, summary: FitSummary, inverse: Floats) -> None:
-        """Their errors, derived values and warnings. Overwrites `inverse`, each one's (JᵀJ)⁻¹."""
+    def record_verdicts(
+        self, which: Selection, summary: FitSummary, inverse: Floats, robust: Floats | None = None
+    ) -> None:
+        """Their errors, derived values and warnings. Overwrites `inverse`, each one's (JᵀJ)⁻¹.
+
+        `robust` covariances take the place of those that follow from it.
+        """
         assert summary.deviation is not None
         free, first = self.parameters.free, len(self.parameters.names)
-        variance = summary.residuals.dispersion if summary.errors == "scaled" else np.ones(1)
+        variance = np.ones(1) if summary.errors == "absolute" else summary.residuals.dispersion
         inverse *= variance[:, None, None]
         self.covariance[which], self.variance[which] = inverse, variance
         self.stderr[which, :first], self.converged[which] = 0.0, summary.converged
         for place, deviation in zip(free, summary.deviation.T, strict=True):
             self.stderr[which, place] = deviation * np.sqrt(variance)
         findings = diagnose(summary)
+        if robust is not None:
+            self.covariance[which] = inverse = robust
+            for place, each in zip(free, np.einsum("kii->ik", robust), strict=True):
+                self.stderr[which, place] = np.sqrt(each)
+            lost = np.isnan(np.einsum("kii->ki", robust)) & (summary.residuals.dof > 0)[:, None]
+            findings += naming(Cause.NOISE_UNSEEN, self.parameters.free_names, lost)
         if self.derived.names:
             values = self.derived.values(summary.all_values)
             gradients = self.derived.gradients(summary.all_values, free)

@@ -18,6 +18,8 @@ from lsq_core.spec.phrases import converged_text, count_of, listing
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.results import BatchResult, Curves, Estimate, ParameterEstimate
 from lsq_core.spec.solution import Solution
+from lsq_core.statistics.findings import warnings_of
+from lsq_core.statistics.p_values import p_values
 from lsq_core.statistics.quantiles import interval, quantile_95
 from lsq_core.variables import Variables
 
@@ -52,7 +54,7 @@ def batch_solution(
     fields = _totals(outcomes, request) | _ending(outcomes)
     if together is not None:
         fields["choice"] = "Each curve's own parameters are eliminated, leaving the shared ones."
-        fields |= {"history": together.run.history, "dof": together.dof}
+        fields |= {"history": together.run.history, "dof": together.dof, **together.statistics}
         if outcomes.converged.all() or not together.run.stop.converged:
             fields["message"] = together.run.stop.message
     params, quantities = _estimates(outcomes, request, together.dof if together else outcomes.dof)
@@ -61,7 +63,8 @@ def batch_solution(
         **fields,
         residual_norm=np.sqrt(fields["rss"]),
         reduced_chi_square=fields["rss"] / fields["dof"] if fields["dof"] else None,
-        warnings=batch_warnings(outcomes, names, request.has_stated_errors),
+        warnings=batch_warnings(outcomes, names, request.has_stated_errors)
+        + warnings_of(together.findings if together else ()),
         params=params,
         derived=quantities,
         param_names=outcomes.parameters.free_names,
@@ -124,15 +127,16 @@ def _estimates(
 ) -> tuple[dict[str, ParameterEstimate], dict[str, Estimate]]:
     parameters, derived = outcomes.parameters, outcomes.derived
     alike = np.min(dof) == np.max(dof)
-    quantile = quantile_95(request.error_convention, np.max(dof) if alike else dof)
+    errors, dof = request.error_convention, np.max(dof) if alike else dof
+    quantile = quantile_95(errors, dof)
     a_fitted_curve = int(np.argmax(outcomes.points > 0))
 
     def fields(place: int, *bounds: Floats, fixed: bool = False) -> dict[str, Floats]:
         value, stderr = outcomes.value[:, place], outcomes.stderr[:, place]
+        each = {"value": value, "stderr": stderr, "p_value": p_values(value, stderr, errors, dof)}
         if request.intervals:
-            return {"value": value, "stderr": stderr, "ci95": outcomes.ci95[:, place]}
-        ci95 = interval(value, stderr if fixed else quantile * stderr, *bounds)
-        return {"value": value, "stderr": stderr, "ci95": ci95}
+            return each | {"ci95": outcomes.ci95[:, place]}
+        return each | {"ci95": interval(value, stderr if fixed else quantile * stderr, *bounds)}
 
     params = {}
     for place, name in enumerate(parameters.names):

@@ -20,6 +20,7 @@ from lsq_core.spec.validation import refuse_linear_columns
 from lsq_core.statistics.estimates import estimates_of
 from lsq_core.statistics.findings import warnings_of
 from lsq_core.statistics.fit import Fit
+from lsq_core.statistics.p_values import p_values
 from lsq_core.statistics.quantiles import interval
 from lsq_core.variables import Variables
 
@@ -57,15 +58,21 @@ def _solved(
         ci95 = interval(value, fit.quantile * stderr)
         half_width = np.where(parameters.fixed, 0.0, fit.quantile * stderr[:count])
         ci95[:count] = interval(value[:count], half_width, parameters.lower, parameters.upper)
+    p_value = p_values(value, stderr, problem.errors, fit.dof)
     params = {
         name: ParameterEstimate(
             value=value[at], stderr=stderr[at], ci95=_unless_undefined(ci95[at]),
-            start=minimum.start[at], fixed=bool(parameters.fixed[at].all()),
+            p_value=p_value[at], start=minimum.start[at], fixed=bool(parameters.fixed[at].all()),
         )
         for name, at in parameters.places.items()
     }  # fmt: skip
     quantities = {
-        name: Estimate(value=value[at], stderr=stderr[at], ci95=_unless_undefined(ci95[at]))
+        name: Estimate(
+            value=value[at],
+            stderr=stderr[at],
+            ci95=_unless_undefined(ci95[at]),
+            p_value=p_value[at],
+        )
         for at, name in enumerate(derived.names, count)
     }
     has_matrices = len(parameters.free) <= _LARGEST_COVARIANCE

@@ -25,7 +25,7 @@ def kept_arrays(fit: Fit, block: ResidualBlock, constants: dict[str, float]) -> 
         "residual": block.observed - fit.fitted[0],
         "unit_variance": np.array(fit.variance),
     }
-    if (factor := fit.covariance_factor) is not None:
+    if (factor := fit.error_factor) is not None:
         parts = factor.root, factor.null_space, factor.scales
         arrays |= dict(zip(COVARIANCE_FACTOR, parts, strict=True))
     return arrays

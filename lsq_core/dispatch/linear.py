@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lsq_core.arrays import Floats, NamedArrays
+from lsq_core.dispatch.robust_linear import robust_errors
 from lsq_core.problem.building.linear import prepare_linear, prepare_quadratic
 from lsq_core.problem.linear import Box, LinearProblem, QuadraticProblem
 from lsq_core.runtime.control import Control
@@ -57,7 +58,7 @@ def _linear_solution(
 ) -> Solution:
     evidence, count = outcome.evidence, len(problem.b)
     freedom = None if evidence.parameters is None else count - np.asarray(evidence.parameters)
-    scaled = request.error_convention == "scaled"
+    scaled = request.error_convention != "absolute"
     result = LinearResult(
         **_common_fields(request, outcome),
         stderr=_standard_errors(outcome, freedom, scaled),
@@ -67,6 +68,8 @@ def _linear_solution(
         n_points=count,
         dof=None if freedom is None else round(float(freedom.min())),
     )
+    if request.errors == "robust":
+        result.stderr = robust_errors(system, outcome.x, problem.box, request.options.rcond)
     has_cut_off = request.options.rcond is not None
     if not has_cut_off and is_singular_in_single_precision(problem.A, evidence.scaled_condition):
         # That warning counts digits that A never had.

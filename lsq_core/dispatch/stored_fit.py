@@ -114,7 +114,7 @@ class StoredFit:
         return propagated(gradients[None], self.arrays["covariance"][self.curve][None]).ravel()
 
     def _noise(self, value: Floats, sigma: Floats | None) -> Floats | None:
-        if self.model.implicit:
+        if self.model.implicit or (sigma is None and self.result.errors == "robust"):
             return None
         if sigma is None and self.result.loss == "poisson":
             sigma = np.sqrt(value)

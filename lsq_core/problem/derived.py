@@ -54,6 +54,24 @@ class Derived:
         used = ([self._slots[name] for name in gradient] for gradient in self._gradients)
         return np.array([marked[places].any() for places in used], bool)
 
+    def of_curves(self, places: Ints, labels: Sequence[object]) -> tuple["Derived", Ints]:
+        """For curves whose parameters are at `places` in one vector; and where each one's are.
+
+        A quantity that is the same for all of them is there once.
+        """
+        graph, slots, names, nodes = self._graph, dict[str, int](), dict[int, str](), []
+        for label, own in zip(labels, places.tolist(), strict=True):
+            slots |= {f"`{own[slot]}": own[slot] for slot in self._slots.values()}
+            moved = {name: graph.name(f"`{own[slot]}") for name, slot in self._slots.items()}
+            nodes += [graph.substitute(root, moved) for root in self._roots]
+            for name, node in zip(self.names, nodes[-len(self.names) :], strict=True):
+                names[node] = name if node in names else f"{name}[{label}]"
+        roots = {name: node for node, name in names.items()}
+        place = {node: at for at, node in enumerate(roots.values())}
+        at = np.array([place[node] for node in nodes], np.int64)
+        whole = Derived(graph, roots, slots, self.constants)
+        return whole, at.reshape(len(places), len(self.names))
+
     def prior(self, index: int, mean: float, sigma: float) -> ResidualBlock:
         """One more residual, (quantity − mean)/sigma."""
         names = tuple(self._gradients[index])

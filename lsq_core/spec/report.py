@@ -45,6 +45,7 @@ _DIGITS = {"rss": 10, "residual_norm": 10, "objective": 10, "condition": 3}
 _CONVENTIONS = {
     "absolute": "absolute: the data's errors are taken as given",
     "scaled": "scaled by the reduced chi-square",
+    "robust": "robust: from each point's own residual (HC3)",
 }
 
 
@@ -107,6 +108,7 @@ def _estimates(result: BaseResult) -> Iterator[_Section]:
             (own if np.ndim(estimate.value) else common)[name] = estimate
         yield "Common to all curves", tables.estimate_table(common)
         yield "Curves", tables.curve_table(result, own)
+        yield "95% intervals", tables.interval_table(result, own)
         yield "Over the converged curves", tables.spread_table(result, own)
 
 

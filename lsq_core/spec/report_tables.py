@@ -19,7 +19,7 @@ _MOST_CURVE_COLUMNS = 6
 
 def estimate_table(estimates: Mapping[str, Estimate]) -> list[str]:
     """A row for each number, and for the first entries of each vector."""
-    rows = [["", "value", "", "error", "", "95% interval", ""]]
+    rows = [["", "value", "", "error", "", "95% interval", "p", ""]]
     for name, estimate in estimates.items():
         count = np.size(estimate.value)
         shown = min(count, max(3, _MOST_ESTIMATES // len(estimates)), MOST_ROWS)
@@ -27,31 +27,41 @@ def estimate_table(estimates: Mapping[str, Estimate]) -> list[str]:
             label = f"{name}[{index}]" if np.ndim(estimate.value) else name
             rows.append([label, *_estimate_cells(estimate, index)])
         if shown < count:
-            rows.append([f"{name}[…]", "", "", "", "", f"and {count - shown:,} more", ""])
-    return table(rows, "<><<><<") if estimates else []
+            rows.append([f"{name}[…]", "", "", "", "", f"and {count - shown:,} more", "", ""])
+    return table(rows, "<><<><><") if estimates else []
 
 
 def _estimate_cells(estimate: Estimate, index: int) -> list[str]:
     value, error = _entry(estimate.value, index), _entry(estimate.stderr, index)
     if getattr(estimate, "fixed", False):
-        return [number(value, 12), "", "", "", "", "fixed"]
+        return [number(value, 12), "", "", "", "", "", "fixed"]
     value_text, error_text = with_error(value, error)
     share = abs(100 * error / value) if value else math.nan
-    interval = ""
-    if estimate.ci95 is not None and np.ndim(estimate.ci95):
-        ends = np.reshape(estimate.ci95, (-1, 2))[index].tolist()
-        if not all(map(math.isnan, ends)):
-            texts = zip(ends, rounded_to(error, [*ends, value]), strict=False)
-            interval = " to ".join(text if math.isfinite(end) else "open" for end, text in texts)
     start = getattr(estimate, "start", None)
     return [
         value_text,
         "±",
         error_text,
         f"{number(float(f'{share:.2g}'), 4)}%" if 1e-4 <= share < 1e4 else "",
-        interval,
+        _interval_text(estimate, index),
+        "" if estimate.p_value is None else p_text(_entry(estimate.p_value, index)),
         "" if start is None or math.isnan(at := _entry(start, index)) else f"from {number(at, 4)}",
     ]
+
+
+def _interval_text(estimate: Estimate, index: int) -> str:
+    if estimate.ci95 is None or not np.ndim(estimate.ci95):
+        return ""
+    ends = (estimate.ci95[index] if np.ndim(estimate.ci95) == 2 else estimate.ci95).tolist()
+    if all(map(math.isnan, ends)):
+        return ""
+    value, error = _entry(estimate.value, index), _entry(estimate.stderr, index)
+    texts = zip(ends, rounded_to(error, [*ends, value]), strict=False)
+    return " to ".join(text if math.isfinite(end) else "open" for end, text in texts)
+
+
+def p_text(p: float) -> str:
+    return "" if math.isnan(p) else "<0.0001" if p < 1e-4 else f"{p:.2g}"
 
 
 def _entry(values: object, index: int) -> float:
@@ -98,6 +108,17 @@ def curve_table(result: BatchResult, estimates: Mapping[str, Estimate]) -> list[
         + _rest(len(curves.group), MOST_ROWS, "curves")
         + _rest(len(estimates), len(names), "parameters")
     )
+
+
+def interval_table(result: BatchResult, estimates: Mapping[str, Estimate]) -> list[str]:
+    """Of the curves and the estimates that `curve_table` shows."""
+    shown = islice(estimates.items(), _MOST_CURVE_COLUMNS)
+    free = {name: each for name, each in shown if not getattr(each, "fixed", False)}
+    rows = [
+        [group_text(group), *(_interval_text(each, index) for each in free.values())]
+        for index, group in enumerate(result.curves.group[:MOST_ROWS])
+    ]
+    return table([["curve", *free], *rows], "<" + ">" * len(free)) if free else []
 
 
 def spread_table(result: BatchResult, estimates: Mapping[str, Estimate]) -> list[str]:

@@ -85,9 +85,12 @@ class LinearResult(BaseResult):
 class Estimate(Record):
     """Numbers, or arrays for a vector parameter or for many curves."""
 
+    model_config = added_later("p_value")
+
     value: Reals
     stderr: Reals
     ci95: Reals | None = None
+    p_value: Reals | None = Field(default=None, description="Two-sided, against zero.")
 
 
 class ParameterEstimate(Estimate):
@@ -142,8 +145,13 @@ class Curves(Record):
 
 
 class BatchResult(FormulaResult):
+    model_config = added_later("r_squared", "aic", "bic")
+
     kind: Literal["batch"] = "batch"
     curves: Curves
+    r_squared: Real | None = Field(default=None, description="Of a global fit, as are the next.")
+    aic: Real | None = None
+    bic: Real | None = None
 
 
 Result: TypeAlias = Annotated[

@@ -161,13 +161,29 @@ def _check_pairs(request: SolveRequest) -> None:
                 f"'{name}' is shared between curves, which needs 'batch' or 'group_by'.",
                 f"params.{name}.shared",
             )
-        for field in ("intervals", "sigma_x"):
-            if parameter.shared and request.given(field):
-                raise _unsupported(
-                    f"A global fit cannot have '{field}'. Leave it out, or fix '{name}' at its "
-                    "fitted value instead of sharing it.",
-                    field,
-                )
+        if parameter.shared and request.sigma_x:
+            raise _unsupported(
+                f"A global fit cannot have 'sigma_x'. Leave it out, or fix '{name}' at its "
+                "fitted value instead of sharing it.",
+                "sigma_x",
+            )
+    if request.errors == "robust":
+        _check_robust_errors(request)
+
+
+def _check_robust_errors(request: SolveRequest) -> None:
+    for field in ("covariance", "covariance_x", "ridge"):
+        if request.given(field):
+            detail = f"Robust errors come from independent, unbiased residuals, which '{field}'"
+            raise _unsupported(f"{detail} rules out. Leave one of them out.", "errors")
+    if request.method == "tls":
+        raise _unsupported("The method tls has no robust errors. Leave 'errors' out.", "errors")
+    if request.intervals == "profile":
+        raise _unsupported(
+            "A profile takes the noise to be even, and robust errors do not. Use "
+            '"intervals": "bootstrap", or leave one of them out.',
+            "intervals",
+        )
 
 
 def _check_loss(request: SolveRequest, errors: list[str]) -> None:

@@ -80,6 +80,9 @@ class Cause(Enum):
     TOO_LARGE_FOR_ERRORS = Code.UNDEFINED_VALUE, """Standard errors need a dense matrix over all
         {free:,} parameters, which is too large. To get those of a few, fix the others at these
         values."""
+    NOISE_UNSEEN = Code.UNDEFINED_VALUE, """There is no robust error of {names}, which depends on a
+        point that the fit passes through whatever its noise. Add points like that one, or set
+        "errors": "scaled"."""
     CONSTANT_RESPONSE = Code.UNDEFINED_VALUE, """The response is constant, so there is nothing to
         explain and R² is undefined. Check its column."""
     UNDEFINED_DERIVED = Code.UNDEFINED_VALUE, """The value or the derivative of {names} is not

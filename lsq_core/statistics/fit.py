@@ -1,7 +1,7 @@
 """One problem at a minimum: its standard errors, its statistics, and its summary."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,14 +10,16 @@ from lsq_core.arrays import Floats, Ints
 from lsq_core.linalg.covariance import CovarianceFactor
 from lsq_core.problem.block import ResidualBlock
 from lsq_core.problem.equations import equations_at
-from lsq_core.problem.losses import SQUARES, Poisson, RobustLoss
+from lsq_core.problem.losses import Poisson, RobustLoss
 from lsq_core.problem.problem import Problem
 from lsq_core.solvers.minimum import Minimum
 from lsq_core.spec.search_report import SearchReport
+from lsq_core.statistics.criteria import misfit_of
 from lsq_core.statistics.diagnose import NOTABLE_CHANGE, diagnose
 from lsq_core.statistics.findings import Cause, Finding
 from lsq_core.statistics.quantiles import quantile_95
 from lsq_core.statistics.residuals import summarise_residuals
+from lsq_core.statistics.sandwich import Sandwich, sandwich_of
 from lsq_core.statistics.summary import FitSummary
 
 _OF_LINEAR_METHODS = {cause.code: cause for cause in Cause if cause.name.startswith("LINEAR_")}
@@ -58,6 +60,21 @@ class Fit:
         return CovarianceFactor.of(factor, self.problem.count, self.rcond)
 
     @cached_property
+    def sandwich(self) -> Sandwich | None:
+        factor, minimum = self.covariance_factor, self.minimum
+        if self.problem.errors != "robust" or factor is None or not self.variance > 0:
+            return None
+        return sandwich_of(self.problem, minimum.values, factor, minimum.delta)
+
+    @cached_property
+    def error_factor(self) -> CovarianceFactor | None:
+        """Of the covariance over `variance`."""
+        if self.sandwich is None:
+            return self.covariance_factor
+        factor = self.sandwich.factor
+        return replace(factor, root=factor.root / math.sqrt(self.variance))
+
+    @cached_property
     def dof(self) -> int:
         """The points, less the parameters that they determine."""
         factor = self.covariance_factor
@@ -87,12 +104,16 @@ class Fit:
         stderr = np.where(self.problem.parameters.fixed, 0.0, np.nan)
         if (deviation := self.summary.deviation) is not None:
             stderr[self.problem.parameters.free] = deviation[0] * math.sqrt(self.variance)
+        if self.sandwich is not None:
+            robust = self.sandwich.factor.deviation()
+            free = self.problem.parameters.free
+            stderr[free] = np.where(np.isnan(stderr[free]), np.nan, robust)
         return stderr
 
     @cached_property
     def correlation(self) -> Floats | None:
         """Of the free parameters."""
-        return self.covariance_factor.correlation if self.covariance_factor else None
+        return self.error_factor.correlation if self.error_factor else None
 
     @property
     def covariance(self) -> Floats | None:
@@ -101,9 +122,9 @@ class Fit:
 
     def propagate(self, gradients: Floats) -> Floats:
         """Each quantity's standard error, from its row of derivatives by the free parameters."""
-        if self.covariance_factor is None:
+        if self.error_factor is None:
             return np.full(len(gradients), np.nan)
-        return self.covariance_factor.deviation(gradients) * math.sqrt(self.variance)
+        return self.error_factor.deviation(gradients) * math.sqrt(self.variance)
 
     @property
     def r_squared(self) -> float | None:
@@ -116,13 +137,9 @@ class Fit:
 
     def information_criterion(self, penalty: float) -> float | None:
         """−2·ln(likelihood) up to a constant, plus a `penalty` a parameter; if there is one."""
-        problem, misfit = self.problem, self.minimum.cost
-        if isinstance(problem.loss, RobustLoss):
-            return None
-        if problem.loss is SQUARES and problem.errors == "scaled":
-            rss = max(misfit, self.summary.rounding_error[0], np.finfo(np.float64).tiny)
-            misfit = problem.count * math.log(rss / problem.count)
-        return misfit + penalty * (problem.count - self.dof)
+        problem, objective = self.problem, max(self.minimum.cost, self.summary.rounding_error[0])
+        misfit = misfit_of(objective, problem.count, problem.loss, problem.errors)
+        return None if misfit is None else misfit + penalty * (problem.count - self.dof)
 
     @cached_property
     def summary(self) -> FitSummary:
@@ -156,6 +173,10 @@ class Fit:
         if minimum.converged and (equations := equations_at(self.problem, minimum.values)):
             hidden = [f"residuals.{at}" for at in np.flatnonzero(equations.drowned(NOTABLE_CHANGE))]
             found += [Finding(Cause.HIDDEN_EQUATIONS, {"names": hidden})] if hidden else []
+        if self.sandwich is not None and not self.sandwich.inflation.all():
+            lost = np.isnan(self.sandwich.factor.deviation())
+            names = np.array(self.problem.parameters.free_names, object)[lost]
+            found.append(Finding(Cause.NOISE_UNSEEN, {"names": names}))
         if minimum.rows_on_edge:
             found.append(Finding(Cause.NO_COUNTS_EXPECTED, {"rows": minimum.rows_on_edge}))
         codes = {finding.cause.code for finding in found}

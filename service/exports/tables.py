@@ -13,7 +13,7 @@ from service.exports.csv_file import Column
 from service.exports.curve_points import rows_of
 from worker.lazy_array import Array, LazyArray, row_blocks, row_bytes
 
-_ESTIMATE_COLUMNS = ("value", "stderr", "ci95_low", "ci95_high")
+_ESTIMATE_COLUMNS = ("value", "stderr", "ci95_low", "ci95_high", "p_value")
 
 
 def table_of(solution: Solution, table: Table | None) -> Iterator[list[Column]]:
@@ -98,4 +98,5 @@ def _numbers(estimate: Estimate, count: int) -> list[Array]:
         np.broadcast_to(estimate.stderr, (count,)),
         LazyArray((count,), float, lambda rows: ends[rows][:, 0]),
         LazyArray((count,), float, lambda rows: ends[rows][:, 1]),
+        np.broadcast_to(np.nan if estimate.p_value is None else estimate.p_value, (count,)),
     ]

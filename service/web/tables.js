@@ -60,12 +60,12 @@ function estimateTable(estimates, title) {
       : [[name, estimate]],
   );
   return table(
-    [title, "value", "standard error", "95% interval"],
+    [title, "value", "standard error", "95% interval", "p"],
     entries,
     "row",
     ([name, each]) => {
       const label = [name, each.isDerived && element("small", {}, " derived")];
-      if (each.fixed) return [label, number(each.value, 12), "fixed", ""];
+      if (each.fixed) return [label, number(each.value, 12), "fixed", "", ""];
       const round = roundingFor(each.value, each.stderr);
       const ends = each.ci95?.some((end) => end != null) ? each.ci95 : [];
       return [
@@ -73,6 +73,7 @@ function estimateTable(estimates, title) {
         valueText(each),
         errorText(each),
         ends.map((end) => (end == null ? "open" : round(end))).join(" to "),
+        pText(each.p_value),
       ];
     },
   );
@@ -111,8 +112,11 @@ function solutionTable({ x, stderr }) {
   ]);
 }
 
-const entryOf = ({ value, stderr, ci95, ...rest }, index) => ({
+const pText = (p) => (p == null ? "" : p < 1e-4 ? "<0.0001" : number(p, 2));
+
+const entryOf = ({ value, stderr, ci95, p_value, ...rest }, index) => ({
   ...rest,
+  p_value: p_value?.[index],
   value: value[index],
   stderr: stderr?.[index],
   ci95: ci95?.[index],

@@ -142,10 +142,9 @@ def test_unusable_curves_are_left_out():
     assert result.curves.residual_norm[3][-1] ** 2 == pytest.approx(result.curves.rss[3])
 
 
-@pytest.mark.parametrize("fields", [{"intervals": "profile"}, {"sigma": 1, "sigma_x": {"x": 1}}])
-def test_what_a_global_fit_lacks_is_refused(fields):
+def test_a_global_fit_with_errors_in_x_is_refused():
     with pytest.raises(lsq_core.LsqError) as refusal:
-        fit_batch(DECAY, decays(), SHARED_RATE, **fields)
+        fit_batch(DECAY, decays(), SHARED_RATE, sigma=1, sigma_x={"x": 1})
     assert refusal.value.code == "unsupported_combination"
 
 

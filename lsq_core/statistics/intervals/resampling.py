@@ -2,7 +2,8 @@
 
 Stated errors are drawn as stated. Scaled ones are the residuals, resampled with random signs. Their
 size is itself an estimate, so each data set's noise is stretched by √(dof/χ²): for a linear model
-with normal errors, the percentiles are then those of Student's t.
+with normal errors, the percentiles are then those of Student's t. With robust errors each
+residual keeps its place, and only its sign is drawn: the wild bootstrap (Wu, 1986).
 """
 
 from dataclasses import dataclass, replace
@@ -13,6 +14,8 @@ from lsq_core.arrays import Floats
 from lsq_core.problem.losses import Poisson
 from lsq_core.problem.problem import Problem
 from lsq_core.problem.whitening import Covariance
+from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.errors import LsqError
 from lsq_core.statistics.fit import Fit
 
 _LARGEST_MEAN = 1e18  # of NumPy's Poisson draws
@@ -29,10 +32,16 @@ class Replicates:
 
 def draw(fit: Fit, count: int, random: np.random.Generator) -> Replicates:
     problem, block, fitted = fit.problem, fit.data, np.concatenate(fit.fitted)
-    stretch, shape, scaled = np.ones((count, 1)), (count, problem.count), problem.errors == "scaled"
+    stretch, shape, scaled = (
+        np.ones((count, 1)),
+        (count, problem.count),
+        problem.errors != "absolute",
+    )
     if scaled:
         stretch = np.sqrt(fit.dof / random.chisquare(fit.dof, (count, 1)))
     size = stretch * np.sqrt(fit.variance)
+    if fit.sandwich is not None:
+        return _wild(fit, fit.sandwich.inflation * stretch * random.choice([-1.0, 1.0], shape))
     if isinstance(problem.loss, Poisson):
         # Counts that scatter more than Poisson's are drawn as if they came in bunches.
         bunches = random.poisson(np.clip(fitted / size**2, 0.0, _LARGEST_MEAN))
@@ -55,6 +64,20 @@ def draw(fit: Fit, count: int, random: np.random.Generator) -> Replicates:
         noise = normal(block.sigma, block.covariance)
     scale = fit.minimum.loss_scale
     return Replicates(fitted + noise, inputs, None if scale is None else scale * stretch[:, 0])
+
+
+def _wild(fit: Fit, factors: Floats) -> Replicates:
+    if isinstance(fit.problem.loss, Poisson) or fit.problem.has_errors_in_x:
+        raise LsqError(
+            ErrorCode.UNSUPPORTED_COMBINATION,
+            "With robust errors the bootstrap changes the signs of residuals, which suits neither "
+            "counts nor errors in x. Leave out 'errors' or 'intervals'.",
+            "intervals",
+        )
+    fitted, scale = np.concatenate(fit.fitted), fit.minimum.loss_scale
+    residuals = np.concatenate([block.observed for block in fit.problem.blocks]) - fitted
+    scales = None if scale is None else np.full(len(factors), scale)
+    return Replicates(fitted + factors * residuals, {}, scales)
 
 
 def problem_of(problem: Problem, replicates: Replicates, row: int) -> Problem:
