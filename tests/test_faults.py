@@ -3,21 +3,18 @@
 import json
 from functools import cache
 
+import numpy as np
 import pytest
 
 from lsq_core import solve
 from tests.reference import reference_path
 
 CASES = (
-    "ripple",
-    "missed-peak",
-    "wrong-blame",
-    "numpy-prefix",
-    "r-ifelse",
-    "brackets",
-    "lambertw",
-    "slit-at-zero",
-)
+    "ripple", "missed-peak", "wrong-blame", "beats-product", "many-peaks", "solar-cell-implicit",
+    "exp-of-calendar-year", "chirp-near-starts", "error-bar-of-redundant", "step", "two-branches",
+    "flat-jacobian", "odr-runaway", "muon-frequency", "empty-bins", "cancelling-terms",
+    "numpy-prefix", "r-ifelse", "brackets", "lambertw", "slit-at-zero",
+)  # fmt: skip
 
 
 @cache
@@ -26,18 +23,38 @@ def cases():
     return {case["name"]: case for case in listed}
 
 
+def warnings_in(result):
+    return {warning.code: warning.detail for warning in result.warnings}
+
+
+def is_ordered_alike(result, names):
+    one, other = (np.array(result.params[name].value) for name in names)
+    return len(set(one > other)) == 1
+
+
+CHECKS = {
+    "rss": lambda result, best: result.rss <= best * (1 + 1e-6),
+    "objective": lambda result, best: result.objective <= best,
+    "rss_or_not_converged": lambda result, best: result.rss <= best or not result.converged,
+    "converged": lambda result, expected: result.converged == expected,
+    "n_points": lambda result, count: result.n_points == count,
+    "x": lambda result, x: result.x == pytest.approx(x),
+    "params": lambda result, values: (
+        {name: result.params[name].value for name in values} == pytest.approx(values, 1e-4, 0)
+    ),
+    "no_stderr": lambda result, names: all(np.isnan(result.params[name].stderr) for name in names),
+    "same_order": is_ordered_alike,
+    "warning": lambda result, code: code in warnings_in(result),
+    "no_warning": lambda result, code: code not in warnings_in(result),
+}
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_case_holds(name):
     case = cases()[name]
     files = [reference_path("faults", "files", case["file"])] if "file" in case else []
     result, expected = solve(case["request"], files=files), dict(case["expect"])
-    warnings = {warning.code: warning.detail for warning in result.warnings}
-    if "warning" in expected:
-        assert expected.pop("naming", "") in warnings[expected.pop("warning")]
-    if "rss" in expected:
-        assert result.rss == pytest.approx(expected.pop("rss"), rel=1e-6)
-    for name, value in expected.pop("params", {}).items():
-        assert result.params[name].value == pytest.approx(value, rel=1e-4)
-    if "n_points" in expected:
-        assert result.n_points == expected.pop("n_points")
-    assert not expected, "every expectation is checked"
+    if naming := expected.pop("naming", None):
+        assert naming in warnings_in(result)[expected["warning"]]
+    for kind, wanted in expected.items():
+        assert CHECKS[kind](result, wanted), (kind, wanted, str(result))

@@ -15,6 +15,7 @@ from lsq_core.batch.outcomes import REASONS, Outcomes
 from lsq_core.batch.robust_errors import robust_covariances
 from lsq_core.batch.single import SingleFit, fit_alone
 from lsq_core.batch.survey import Guide, first_attempt, retry, search_briefly, survey
+from lsq_core.batch.twin_choice import among_twins
 from lsq_core.problem.batch import BatchProblem, Selection, numbers
 from lsq_core.problem.derived import Derived
 from lsq_core.problem.losses import RobustLoss
@@ -22,6 +23,7 @@ from lsq_core.problem.problem import Problem
 from lsq_core.runtime.control import Control
 from lsq_core.runtime.threads import Watch, map_ranges
 from lsq_core.search.doubts import FOR_FEW_FITS
+from lsq_core.search.twins import Twins
 from lsq_core.solvers.many_fits.state import STOP_REASONS
 from lsq_core.spec.codes import StopReason
 from lsq_core.spec.options import SolverSettings
@@ -44,6 +46,7 @@ class IndependentFits:
         self._problem, self._derived = problem, derived
         self._settings, self._control = settings, control
         self.solver, self._done = KernelSolver(problem, settings), 0
+        self._twins = Twins(problem.model, problem.parameters)
         self._suits_kernel = (problem.curves.lengths <= _LONGEST_CURVE) & (
             settings.method in ("auto", KERNEL_METHOD)
             and not (problem.model.implicit or problem.curves.sigma_x or settings.intervals)
@@ -178,9 +181,11 @@ class IndependentFits:
     def _record(
         self, which: Selection, problem: BatchProblem, attempt: Attempt, outcomes: Outcomes
     ) -> None:
-        fits = attempt.fits
+        fits, twins = attempt.fits, among_twins(self._twins, self.solver, problem, attempt)
         outcomes.record_points(which, fits, attempt.start)
         summary = self.solver.summary(problem, attempt)
         robust = robust_covariances(problem, attempt) if problem.errors == "robust" else None
         outcomes.record_verdicts(which, summary, fits.covariance, robust)
+        if twins:
+            outcomes.add_findings(numbers(which), twins)
         outcomes.reason[which] = _REASON_OF_STATUS[fits.status.astype(np.int64)]

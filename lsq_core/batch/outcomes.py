@@ -91,7 +91,7 @@ class Outcomes:
         inverse *= variance[:, None, None]
         self.covariance[which], self.variance[which] = inverse, variance
         self.stderr[which, :first], self.converged[which] = 0.0, summary.converged
-        for place, deviation in zip(free, summary.deviation.T, strict=True):
+        for place, deviation in zip(free, summary.error_bars.T, strict=True):
             self.stderr[which, place] = deviation * np.sqrt(variance)
         findings = diagnose(summary)
         if robust is not None:
@@ -105,7 +105,8 @@ class Outcomes:
             gradients = self.derived.gradients(summary.all_values, free)
             defined = np.isfinite(values) & np.isfinite(gradients).all(axis=2)
             self.value[which, first:] = values
-            self.stderr[which, first:] = np.where(defined, propagated(gradients, inverse), np.nan)
+            known = defined & ~summary.is_undetermined(gradients)
+            self.stderr[which, first:] = np.where(known, propagated(gradients, inverse), np.nan)
             findings += undefined_derived(self.derived, defined)
         if findings:
             self.add_findings(numbers(which), findings)

@@ -8,6 +8,9 @@ import numpy as np
 
 from lsq_core.arrays import Bools, Floats, Sparse
 
+LEAST_SQUARE = 1e-290  # a smaller sum of squares has lost digits to underflow
+LEAST_NORM = 1e-300  # a smaller column counts as zero, since its reciprocal soon overflows
+
 
 class GaussNewtonStep(NamedTuple):
     step: Floats
@@ -22,6 +25,8 @@ class Linearization(ABC):
         self.matrix, self.residuals = matrix, residuals
         self.gradient: Floats = residuals @ matrix  # of half the model
         self.column_norms: Floats = np.sqrt((matrix * matrix).sum(axis=0))
+        if isinstance(matrix, np.ndarray) and not all(map(_in_range, self.column_norms.tolist())):
+            self.column_norms = np.hypot.reduce(matrix, axis=0, initial=0.0)
         self.units: Floats = self.column_norms + (self.column_norms == 0)
         self._restrictions: dict[bytes, Self] = {}
 
@@ -53,4 +58,9 @@ class Linearization(ABC):
 
 
 def norm(vector: Floats) -> float:
-    return math.sqrt(vector.dot(vector))
+    length = math.sqrt(vector.dot(vector))
+    return length if _in_range(length) else float(np.hypot.reduce(vector, initial=0.0))
+
+
+def _in_range(length: float) -> bool:
+    return LEAST_SQUARE < length * length < math.inf

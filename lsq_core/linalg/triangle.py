@@ -9,11 +9,11 @@ import numpy as np
 from scipy.linalg import lapack
 
 from lsq_core.arrays import Floats
+from lsq_core.linalg.linearization import LEAST_NORM, LEAST_SQUARE
 from lsq_core.runtime.jit import kernel
 
 _ROWS_IN_CACHE = 512
 _WIDE = 48  # columns, from which LAPACK's blocked reflections are faster
-_NEGLIGIBLE = 1e-290  # a sum of squares this small has lost digits to underflow
 
 
 def triangle_of(columns: Floats) -> Floats:
@@ -49,12 +49,22 @@ def _reflect(triangle: Floats, columns: Floats) -> None:
         stop = min(start + _ROWS_IN_CACHE, count)
         for j in range(width):
             pivot = columns[j, start:stop]
-            below = sum_of_products(pivot, pivot)
-            if below < _NEGLIGIBLE:
+            below, above, unit = sum_of_products(pivot, pivot), triangle[j, j], 1.0
+            if not LEAST_SQUARE < below + above * above < 1 / LEAST_SQUARE:
+                # A reflection is the same at any scale of its column.
+                unit = abs(above)
+                for i in range(len(pivot)):
+                    unit += abs(pivot[i])
+                if unit < LEAST_NORM:
+                    continue
+                for i in range(len(pivot)):
+                    pivot[i] /= unit
+                below, above = sum_of_products(pivot, pivot), above / unit
+            if below < LEAST_SQUARE:
                 continue
-            length = -math.copysign(math.sqrt(triangle[j, j] ** 2 + below), triangle[j, j])
-            head = triangle[j, j] - length
-            triangle[j, j] = length
+            length = -math.copysign(math.sqrt(above * above + below), above)
+            head = above - length
+            triangle[j, j] = length * unit
             for k in range(j + 1, width):
                 other = columns[k, start:stop]
                 share = (triangle[j, k] + sum_of_products(pivot, other) / head) / length

@@ -47,16 +47,27 @@ class _Held(Model):
         return self.whole.guess(columns, observed)
 
 
-def distance_to_curve(model: Model, uncertain: Sequence[str], prefix: str) -> Model:
+def distance_to_curve(
+    model: Model, spreads: Mapping[str, float], prefix: str, response: str | None = None
+) -> Model:
     """φ/‖σ∘∇φ‖, the distance to the curve φ = 0 to first order (Sampson, 1982).
 
-    A variable's errors are the variable that has the `prefix` before its name.
+    φ is the model, less any `response`. A variable's errors are the variable that has the `prefix`
+    before its name. First order would put every point near an ever steeper exponential, so the
+    distance grows with the change of the slope over each uncertain variable's `spreads`.
     """
     assert isinstance(model, FormulaModel)
     graph, root = model.expression
-    pairs = zip(uncertain, gradient(graph, root, uncertain, model.parameters), strict=True)
-    errors = [Symbol(graph, by) * Symbol(graph, graph.name(prefix + name)) for name, by in pairs]
-    distance = Symbol(graph, root) / reduce(Symbol.__add__, (e * e for e in errors)).then(Op.SQRT)
+    gap, slope, bend = Symbol(graph, root), Symbol(graph, graph.zero), Symbol(graph, graph.zero)
+    if response is not None:
+        gap, spreads = gap - Symbol(graph, graph.name(response)), {**spreads, response: 0.0}
+    for name, spread in spreads.items():
+        (first,) = gradient(graph, gap.node, [name], model.parameters)
+        (second,) = gradient(graph, first, [name], model.parameters)
+        sigma = Symbol(graph, graph.name(prefix + name))
+        along, across = sigma * Symbol(graph, first), sigma * Symbol(graph, second) * spread
+        slope, bend = slope + along * along, bend + across * across
+    distance = gap * ((bend / slope + 1.0) / slope).then(Op.SQRT)
     return replace(model, expression=Expression(graph, distance.node))
 
 

@@ -1,7 +1,7 @@
 """One search, from a problem to the starts that deserve the requested method."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,7 @@ SECOND_OPINION = THOROUGH._replace(patience=2, doubt=3)
 QUICK = Effort(draws=48, descents=6, patience=1, doubt=2, operations=3e8)
 
 COARSE_POINTS, _FINE_POINTS = 384, 4096
+_POINTS_A_PARAMETER = 8  # in the coarse sample, at least
 _CONTENDERS = 3  # the most minima that the requested method finishes
 _WITHIN_CHI_SQUARE = 8.0  # of the best: twice the margin of a rival, since a sample ranks roughly
 _REWEIGHTINGS = 3
@@ -60,16 +61,64 @@ def search(
 
     `known` are minima that are worth improving.
     """
-    rng = np.random.default_rng(seed)
+    rng, block = np.random.default_rng(seed), problem.blocks[0]
+    if block.model.implicit:
+        known = [*known, *_algebraic_minima(problem, searched, effort, rng, control)]
+    found = _search(problem, searched, effort, rng, control, known)
+    # Weights cannot show a minimum that owes its depth to a steep slope. A wave has endless such.
+    if block.deviations_of_x and block.has_response and not searched.structure.angles:
+        known = [*known, *found.starts]
+        more = _search(problem, searched.other_way(problem), QUICK, rng, control, known)
+        return replace(
+            found, starts=found.starts + more.starts, tried=found.tried + more.tried,
+            evaluations=found.evaluations + more.evaluations,
+        )  # fmt: skip
+    return found
+
+
+def _algebraic_minima(
+    problem: Problem,
+    searched: SearchProblem,
+    effort: Effort,
+    rng: np.random.Generator,
+    control: Control,
+) -> list[Floats]:
+    """Of an implicit model's own values, in which parameters may be linear as no distance is."""
+    plain = searched.other_way(problem)
+    near, far = (
+        Landscape(each, reduced(problem, each, each.data, COARSE_POINTS, rng), control)
+        for each in (plain, searched)
+    )
+    found = np.array([*map(plain.whole, Explorer(near, rng).fresh_minima(effort.draws).values)])
+    return [*map(searched.whole, far.minimise(found[:, searched.places]).best(_CONTENDERS).values)]
+
+
+def _search(
+    problem: Problem,
+    searched: SearchProblem,
+    effort: Effort,
+    rng: np.random.Generator,
+    control: Control,
+    known: Sequence[Floats],
+) -> Found:
     fine = reduced(problem, searched, searched.data, _FINE_POINTS, rng)
     weighted = first_weights(problem, fine)
-    coarse = reduced(problem, searched, weighted, COARSE_POINTS, rng)
+    coarse = reduced(
+        problem,
+        searched,
+        weighted,
+        max(COARSE_POINTS, _POINTS_A_PARAMETER * len(searched.names)),
+        rng,
+    )
     landscape = Landscape(searched, coarse, control)
     explorer = Explorer(landscape, rng)
     hinted = np.where(np.isnan(searched.hints), 1.0, searched.hints)
     explorer.restart_from(np.array([hinted, *(values[searched.places] for values in known)]))
-    explorer.explore(effort, afresh=True)
     brief = Effort(effort.draws // 2, effort.descents // 2, 1, 2, effort.operations / 2)
+    if explorer.build_up(effort):
+        explorer.explore(brief, afresh=False)
+    else:
+        explorer.explore(effort, afresh=True)
     if coarse is not weighted:
         landscape.use(weighted)
         explorer.restart_from(explorer.pool.values)
@@ -78,7 +127,7 @@ def search(
     if best and not problem.has_data:
         best += explorer.other_roots(effort.draws)[:_CONTENDERS]
     reweighted = problem.loss is not SQUARES or bool(problem.blocks[0].deviations_of_x)
-    if best and reweighted and not problem.blocks[0].model.implicit:
+    if best and reweighted and not searched.by_distance:
         for _ in range(_REWEIGHTINGS):
             landscape.use(later_weights(problem, fine, landscape, explorer.pool.values[0]))
             explorer.restart_from(explorer.pool.values)

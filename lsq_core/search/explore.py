@@ -13,10 +13,13 @@ from lsq_core.arrays import Floats
 from lsq_core.search.draws import draw
 from lsq_core.search.landscape import Candidates, Landscape
 from lsq_core.search.scales import Scales
+from lsq_core.search.stagewise import FEWEST_TERMS, Stagewise
 from lsq_core.search.structure import Component
+from lsq_core.solvers.tolerances import SAME_OBJECTIVE
 
 _KEPT, _FINISHED = 8, 3  # minima in the pool, and new ones that a round takes to their end
 _MOST_PARTS = 8  # redrawn in one round
+_SIGNS = (1, 0, -1)  # of the amplitudes in a long sum, in the order in which they are tried
 _PROGRESS = 1e-3  # of the lowest cost: what a round must gain to count
 _FIRST_STEPS, _MORE_STEPS, LAST_STEPS = 5, 25, 200
 
@@ -35,7 +38,7 @@ class Explorer:
     def __init__(self, landscape: Landscape, rng: np.random.Generator) -> None:
         self.landscape, self.searched, self.rng = landscape, landscape.searched, rng
         self.pool = Candidates(np.empty((0, len(self.searched.names))), np.empty(0))
-        self.starts = 0
+        self.starts, self._sizes = 0, np.full(len(self.searched.names), np.nan)
 
     def restart_from(self, starts: Floats) -> None:
         """Replaces the pool, whose costs mean nothing on another sample."""
@@ -54,12 +57,30 @@ class Explorer:
             if idle >= (effort.doubt if doubtful else effort.patience):
                 return
             if afresh or doubtful:
-                self._select([self._fresh(2 * effort.draws)], 2 * effort.descents)
+                # Waves that mix must all be right at once, so each failure widens the next try.
+                more = 2 * (1 + 2 * idle * (doubtful and self.searched.structure.mixes_waves))
+                self._select([self._fresh(more * effort.draws)], more * effort.descents)
             if len(self.pool.costs):
                 self._select(list(self._changes(effort.draws, idle)), effort.descents)
             idle = 0 if self._lowest < before * (1 - _PROGRESS) else idle + 1
             if landscape.control.interruption() or landscape.evaluations > last:
                 return
+
+    def build_up(self, effort: Effort) -> bool:
+        """For a long sum. Whether that has left only noise."""
+        landscape, model = self.landscape, self.landscape.sample.block.model
+        if len(self.searched.structure.removable) < FEWEST_TERMS or model.expression is None:
+            return False
+        last = landscape.evaluations + effort.operations / landscape.operations
+        for start in landscape.minimise(self._fresh(effort.descents)).best(1).values:
+            for sign in _SIGNS:
+                built = Stagewise(landscape, self._draw, sign).build(start)
+                self.pool = self._unlike(
+                    self.pool.joined(landscape.minimise(built.values, LAST_STEPS))
+                )
+                if not self._in_doubt() or landscape.evaluations > last:
+                    return not self._in_doubt()
+        return False
 
     def fresh_minima(self, count: int, steps: int = _MORE_STEPS) -> Candidates:
         return self.landscape.minimise(self._fresh(count), steps)
@@ -95,13 +116,21 @@ class Explorer:
             self.pool = self._unlike(self.pool.joined(finished))
 
     def _unlike(self, candidates: Candidates) -> Candidates:
-        """The best few. Of points with one curve, such as images under a symmetry, one stays."""
+        """The best few. Of points with one curve, such as images under a symmetry, one stays.
+
+        Along a flat valley that is the one nearest to the sizes that were drawn.
+        """
         ranked = candidates.best(len(candidates.costs))
         curves = [self.landscape.residuals(values) for values in ranked.values]
+        is_level = ranked.costs <= ranked.costs[:1] * (1 + SAME_OBJECTIVE)
+        strayed = np.nansum(np.log10(np.maximum(abs(ranked.values) / self._sizes, 1)), axis=1)
         kept: list[int] = []
         for rank, curve in enumerate(curves):
-            if not any(self.landscape.sample.are_alike(curves[other], curve) for other in kept):
+            alike = (self.landscape.sample.are_alike(curves[other], curve) for other in kept)
+            if (place := next((at for at, same in enumerate(alike) if same), None)) is None:
                 kept.append(rank)
+            elif is_level[rank] and strayed[rank] < strayed[kept[place]] - 1:
+                kept[place] = rank
         return ranked.take(np.array(kept[:_KEPT], np.int64))
 
     def _fresh(self, count: int) -> Floats:
@@ -109,7 +138,9 @@ class Explorer:
         guides = [sample.weight * (sample.observed - np.median(sample.observed))]
         if len(self.pool.costs):
             guides.append(self.landscape.residuals(self.pool.values[0]))
-        return self._draw(count, guides, {})
+        drawn, linear = self._draw(count, guides, {}), self.searched.linear
+        self._sizes[linear:] = np.median(abs(drawn[:, linear:]), axis=0)
+        return drawn
 
     def _changes(self, count: int, idle: int) -> Iterator[Floats]:
         """Starts that differ from a good point in part. A stalled search tries the runners-up."""

@@ -3,9 +3,10 @@
 import numpy as np
 
 from lsq_core.arrays import Floats
+from lsq_core.linalg.linearization import LEAST_NORM
 from lsq_core.runtime.jit import routine
 
-SMALLEST_COLUMN, LARGEST_COLUMN = 1e-150, 1e150  # the local solvers square them
+SMALLEST_COLUMN, LARGEST_COLUMN = LEAST_NORM, 1 / LEAST_NORM
 
 _DEPENDENT = 1e-11  # a column that keeps less of its length than this is rounding error
 _SUMS = {"reassoc", "contract"}  # vectorises sums, and keeps NaN

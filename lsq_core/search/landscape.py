@@ -48,9 +48,7 @@ class Landscape:
 
     def use(self, sample: Sample) -> None:
         searched, self.sample, observed = self.searched, sample, sample.block.whitened_observed
-        self._projection = VariableProjection(
-            sample.block, searched.linear, searched.lower, searched.upper
-        )
+        self._projection = VariableProjection(sample.block, searched.linear)
         self._floor = _ROUNDING * float(observed @ observed)
         self.dof = max(len(sample) - len(searched.names), 1)
 
@@ -59,14 +57,17 @@ class Landscape:
         """Roughly, the arithmetic in one step of one start."""
         return self._operations * len(self.sample)
 
-    def minimise(self, starts: Floats, steps: int = 0) -> Candidates:
+    def minimise(
+        self, starts: Floats, steps: int = 0, bounds: tuple[Floats, Floats] | None = None
+    ) -> Candidates:
         """With no steps, only the linear parameters move. An interruption leaves out some."""
-        values = np.clip(starts, self.searched.lower, self.searched.upper, order="C")
+        lower, upper = bounds or (self.searched.lower, self.searched.upper)
+        values = np.clip(starts, lower, upper, order="C")
         costs = np.full(len(values), np.inf)
         size = max(1, int(_OPERATIONS_A_CALL / (self.operations * (steps + 1))))
         for first in range(0, len(values), size):
             part = slice(first, first + size)
-            costs[part], spent = self._projection.minimise(values[part], steps)
+            costs[part], spent = self._projection.minimise(values[part], steps, lower, upper)
             self.evaluations += spent
             if self.control.interruption():
                 break

@@ -1,6 +1,7 @@
 """The best fit of a problem, whatever starts it was given: when to search, and what to keep."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from lsq_core.search.search_problem import (
     plain_start,
     search_problem,
 )
+from lsq_core.search.twin_choice import among_twins
 from lsq_core.solvers.iteration.stopping import interrupted
 from lsq_core.solvers.local import local_minimum
 from lsq_core.solvers.minimum import unless_undefined
@@ -38,6 +40,10 @@ def best_fit(problem: Problem, settings: SolverSettings, control: Control) -> Fi
     """With `auto`, given starts are tried first and may be overruled; otherwise they stand."""
     restarts = _Restarts(problem, settings, control)
     fit = restarts.best()
+    if not control.interruption():
+        may_move = settings.may_leave_starts or bool(np.isnan(problem.parameters.start).any())
+        refit = partial(unless_undefined, partial(restarts.from_start, control=control.quiet()))
+        fit = among_twins(fit, may_move, refit)
     if not (settings.may_leave_starts and needs_balance(fit)) or control.interruption():
         return fit
     quiet = control.quiet()

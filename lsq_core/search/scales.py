@@ -34,6 +34,7 @@ class Scales:
         ranks = np.linspace(0, len(sample) - 1, _PROBES).astype(np.int64)
         self._probes = np.unique([order[ranks] for order in sample.orders] or [ranks])[:, None]
         self._placed: set[str] = set(sample.columns)
+        self._lines: Floats | None = None
         self._pivot = np.zeros(count, np.int64)
 
     def chance(self, probability: float | Floats) -> Bools:
@@ -74,6 +75,8 @@ class Scales:
         other = self.size_of_product(factors)
         if not varying:
             return other
+        if any(self.structure.has_wave(node) for node, _ in varying):
+            return size * self.decades(-0.9, 0.3)  # a wave swings a phase by a few radians
         varying = [(node, power * degree) for node, power in varying]
         # The draws differ at most in this axis's origin and unit: the first stands for all.
         everywhere = np.arange(len(self.sample))[:, None]
@@ -90,9 +93,22 @@ class Scales:
         odds = np.sqrt(powers)
         chosen = self.rng.choice(frequencies, self.count, p=odds / odds.sum())
         chosen /= np.where(self.chance(0.12), self.rng.integers(2, 4, self.count), 1)  # harmonics
+        if self.structure.mixes_waves:
+            chosen = self._from_sidebands(*spectra[0]) if len(spectra[0][0]) else chosen
         chosen += self.rng.normal(size=self.count) * self.decades(-1, 0.5) / np.ptp(axis)
         unit = np.ptp(self._product(varying, self._probes), axis=0) / np.ptp(axis[self._probes])
         return np.where(self.chance(0.8), size * unit / np.abs(chosen), other)
+
+    def _from_sidebands(self, frequencies: Floats, powers: Floats) -> Floats:
+        """A carrier lies on a line or amid them, and what modulates it is their spacing."""
+        if self._lines is None:  # all the waves of one draw go by the same two
+            odds = np.outer(powers, powers) * ~np.eye(len(powers), dtype=bool) + 1e-12
+            pairs = self.rng.choice(odds.size, self.count, p=odds.ravel() / odds.sum())
+            self._lines = frequencies[np.array(np.divmod(pairs, len(powers)))]
+        one, other = self._lines
+        centre, apart = np.full(self.count, frequencies @ powers / powers.sum()), abs(one - other)
+        choices = np.array([one, (one + other) / 2, centre, apart, apart / 2])
+        return np.asarray(self.rng.permuted(choices, axis=0)[0])
 
     def position(self, node: int) -> Floats:
         """A value that `node` takes among the data, mostly; or one beyond them, or of its size."""

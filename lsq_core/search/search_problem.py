@@ -16,6 +16,8 @@ from lsq_core.search.structure import Structure
 
 MOST_PARAMETERS = 100
 _MOST_BLOCKS = 100
+_RESPONSE = "`response"
+_SPREAD = 0.2  # of a variable's standard deviation: far more than its errors, in a useful fit
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class SearchProblem:
     structure: Structure
     places: Ints  # among the problem's parameters
     parameters: Parameters
+    by_distance: bool
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -54,6 +57,13 @@ class SearchProblem:
         guessed = [guess.get(name, np.nan) for name in self.names]
         return np.where(np.isnan(self.given), guessed, self.given)
 
+    def other_way(self, problem: Problem) -> "SearchProblem":
+        """See `search_problem`."""
+        kept = ~np.isin(np.arange(len(self.parameters.names)), self.places)
+        other = search_problem(problem, kept, other_way=True)
+        assert other is not None
+        return other
+
     def whole(self, values: Floats) -> Floats:
         """A start for the problem."""
         start = plain_start(self.parameters)
@@ -66,8 +76,12 @@ def plain_start(parameters: Parameters) -> Floats:
     return parameters.clip(np.where(np.isnan(parameters.start), 1.0, parameters.start))
 
 
-def search_problem(problem: Problem, kept: Bools) -> SearchProblem | None:
-    """None if there is too much to search, or nothing. The `kept` parameters keep their starts."""
+def search_problem(problem: Problem, kept: Bools, other_way: bool = False) -> SearchProblem | None:
+    """None if there is too much to search, or nothing. The `kept` parameters keep their starts.
+
+    An implicit model is searched by the points' distances from it, and any other by its residuals;
+    or each the `other_way`.
+    """
     parameters, start, kept = problem.parameters, plain_start(problem.parameters), kept.copy()
     for block in problem.blocks:
         for places in block.gathered.values():
@@ -82,22 +96,30 @@ def search_problem(problem: Problem, kept: Bools) -> SearchProblem | None:
     # Errors in x become inputs. Correlations are left to the solver that finishes the fit.
     errors = (block.with_errors_in_x() if block.model.implicit else block).deviations_of_x
     inputs = block.inputs | {SIGMA + name: each for name, each in errors.items()}
+    by_distance, observed, sigma = (
+        block.model.implicit != other_way,
+        block.observed,
+        block.deviations,
+    )
+    response = _RESPONSE if by_distance and not block.model.implicit else None
+    if response:
+        inputs |= {response: observed, SIGMA + response: 1 / block.weight}
+        observed, sigma = np.zeros(len(block)), None
+    spreads = {name: _SPREAD * float(inputs[name].std()) for name in errors if errors[name].any()}
     values = {name: start[at] for name, at in place.items() if kept[at]}
 
     def model_in(names: list[str]) -> tuple[Model, Model]:
         written = held(block.model, tuple(names), tuple(inputs), values)
-        is_curve = block.model.implicit
-        return written, distance_to_curve(written, list(errors), SIGMA) if is_curve else written
+        curve = distance_to_curve(written, spreads, SIGMA, response) if by_distance else written
+        return written, curve
 
     linear = max(map(model_in(free)[1].linear_among, (free, free[::-1])), key=len)
     names = sorted(free, key=lambda name: name not in linear)
     written, model = model_in(names)
-    searched = ResidualBlock(
-        model, inputs, block.observed, block.row, sigma=block.deviations, outputs=block.outputs
-    )
+    searched = ResidualBlock(model, inputs, observed, block.row, sigma=sigma, outputs=block.outputs)
     structure = Structure(*roles_of(written), names, len(linear))
     return SearchProblem(
-        Sample(searched), structure, np.array([*map(place.get, names)]), parameters
+        Sample(searched), structure, np.array([*map(place.get, names)]), parameters, by_distance
     )
 
 

@@ -1,6 +1,6 @@
 """What a formula's graph says about its parameters: sums, products, components and waves."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from functools import cache, cached_property, partial
 from typing import NamedTuple
 
@@ -36,10 +36,28 @@ class Structure:
         return tuple(sorted(index for index in indices if index >= self.linear))
 
     @cached_property
+    def bases(self) -> list[int]:
+        """What each linear parameter multiplies."""
+        return gradient(self.graph, self.root, self.names[: self.linear])
+
+    def form(self, node: int) -> int:
+        """The same for two nodes that differ only in their parameters' names."""
+        return self._forms[node]
+
+    @cached_property
+    def _forms(self) -> dict[int, int]:
+        return forms_of(self.graph, [self.root, *self.bases], self.index)
+
+    @cached_property
+    def removable(self) -> list[Component]:
+        """Those that vanish with their amplitudes."""
+        return [each for each in self.components if each.amplitudes]
+
+    @cached_property
     def components(self) -> list[Component]:
         """Groups of nonlinear parameters that can be drawn afresh while the others stay."""
         groups: dict[tuple[int, ...], tuple[int, ...]] = {}
-        for index, basis in enumerate(gradient(self.graph, self.root, self.names[: self.linear])):
+        for index, basis in enumerate(self.bases):
             shape = self.nonlinear_in(basis)
             groups[shape] = (*groups.get(shape, ()), index)
         for term, _ in self.terms(self.root):
@@ -52,6 +70,15 @@ class Structure:
         nodes = (self.graph.nodes[node] for node in self.graph.needed_for([self.root]))
         angles = {node.args[0] for node in nodes if node.op in WAVES}
         return [angle for angle in sorted(angles) if self.nonlinear_in(angle)]
+
+    @cached_property
+    def mixes_waves(self) -> bool:
+        """Whether one wave multiplies another or moves its phase, which makes sidebands."""
+        waves = [set(self.nonlinear_in(angle)) for angle in self.angles]
+        return any(sum(wave <= set(each.shape) for wave in waves) > 1 for each in self.components)
+
+    def has_wave(self, node: int) -> bool:
+        return not set(self.graph.needed_for([node])).isdisjoint(self.angles)
 
     @cached_property
     def shifts(self) -> dict[int, tuple[int, int]]:
@@ -75,3 +102,17 @@ class Structure:
                 uniform = (part for part in parts if not self.is_pointwise(part))
                 positions.update(index for part in uniform for index in self.nonlinear_in(part))
         return positions
+
+
+def forms_of(graph: Graph, roots: Sequence[int], parameters: Container[str]) -> dict[int, int]:
+    """A number for each node, which is equal where only the names of `parameters` differ."""
+    forms: dict[int, int] = {}
+    numbers: dict[tuple[object, ...], int] = {}
+    for node in graph.needed_for(roots):
+        op, args, number, name = graph.nodes[node]
+        parts = [forms[arg] for arg in args]
+        if op in (Op.ADD, Op.MUL):
+            parts.sort()
+        key = op, *parts, number, None if name in parameters else name
+        forms[node] = numbers.setdefault(key, len(numbers))
+    return forms

@@ -5,7 +5,7 @@ if it leaves the cost as it was.
 """
 
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
 
@@ -19,9 +19,14 @@ _MOST_MOVES = 60
 def canonical_form(landscape: Landscape, values: Floats) -> Floats:
     """Nearest the given starts; then positive, of principal phase, and in ascending order."""
     limit = landscape.level_with(values)
+    hold = np.ones(len(list(_rearrangements(landscape, values))), bool)
     for _ in range(_MOST_MOVES):
-        images = landscape.minimise(np.array([values, *moves(landscape, values)]))
-        equal = [values, *images.values[1:][images.costs[1:] <= limit]]
+        # Signs and exchanges that are no symmetry at one point are none at the next.
+        trials = [*compress(_rearrangements(landscape, values), hold), *_turns(landscape, values)]
+        images = landscape.minimise(np.array([values, *trials]))
+        is_level = images.costs[1:] <= limit
+        hold[hold] = is_level[: hold.sum()]
+        equal = [values, *images.values[1:][is_level]]
         best = min(equal, key=lambda each: _preference(landscape, each))
         if best is values:
             break
@@ -31,6 +36,19 @@ def canonical_form(landscape: Landscape, values: Floats) -> Floats:
 
 def moves(landscape: Landscape, values: Floats) -> Iterator[Floats]:
     """The changes that may be symmetries."""
+    yield from _rearrangements(landscape, values)
+    yield from _turns(landscape, values)
+
+
+def _turns(landscape: Landscape, values: Floats) -> Iterator[Floats]:
+    for index, (phase, rate) in _phases(landscape, values).items():
+        for turns in np.rint(phase / np.pi) + np.array([-1, 0, 1]):
+            shifted = values.copy()
+            shifted[index] -= turns * np.pi / rate
+            yield shifted
+
+
+def _rearrangements(landscape: Landscape, values: Floats) -> Iterator[Floats]:
     searched = landscape.searched
     nonlinear = range(searched.linear, len(values))
     groups = [(index,) for index in nonlinear] + [tuple(nonlinear)]
@@ -40,11 +58,6 @@ def moves(landscape: Landscape, values: Floats) -> Iterator[Floats]:
         flipped = values.copy()
         flipped[list(group)] *= -1
         yield flipped
-    for index, (phase, rate) in _phases(landscape, values).items():
-        for turns in np.rint(phase / np.pi) + np.array([-1, 0, 1]):
-            shifted = values.copy()
-            shifted[index] -= turns * np.pi / rate
-            yield shifted
     for one, other in combinations(searched.structure.components, 2):
         here, there = (
             [index for index in own.shape if index not in rest.shape]

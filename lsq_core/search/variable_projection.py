@@ -61,17 +61,20 @@ class _State(NamedTuple):
 class VariableProjection:
     """Of a block whose first `linear` parameters are c."""
 
-    def __init__(self, block: ResidualBlock, linear: int, lower: Floats, upper: Floats) -> None:
-        names, size, points = block.model.parameters, len(lower), len(block)
+    def __init__(self, block: ResidualBlock, linear: int) -> None:
+        names, size, points = block.model.parameters, len(block.model.parameters), len(block)
         self._block, self._callbacks = block, list[Callback]()
         self._tables = self._table(names[:linear]), self._table(names[linear:])
         memory = (np.zeros(shape) for shape in (points, (size, points), (size, size), size))
         observed, held = block.whitened_observed.copy(), np.zeros(size, bool)
-        self._state = _State._make((linear, lower, upper, observed, *memory, held))
+        self._state = _State._make((linear, *np.zeros((2, size)), observed, *memory, held))
 
-    def minimise(self, starts: Floats, steps: int) -> tuple[Floats, int]:
+    def minimise(
+        self, starts: Floats, steps: int, lower: Floats, upper: Floats
+    ) -> tuple[Floats, int]:
         """Moves each row of `starts` in place; returns the costs and the evaluations spent."""
         count, size = starts.shape
+        self._state.lower[:], self._state.upper[:] = lower, upper
         costs, system, vectors = np.zeros(count), np.zeros((size + 1, size)), np.zeros((2, size))
         spent = _minimise(*self._tables, self._state, starts, steps, costs, system, vectors)
         for callback in self._callbacks:
@@ -164,7 +167,7 @@ def _project(state: _State, basis: Floats, values: Floats) -> float:
         if not size_of(basis[j]) < LARGEST_COLUMN:
             return np.inf
     for j in range(state.linear):
-        held[j] = False
+        held[j], values[j] = state.lower[j] == state.upper[j], state.lower[j]
     while True:
         scale(residual, 1.0, state.observed)
         subtract(residual, 1.0, basis[state.linear])

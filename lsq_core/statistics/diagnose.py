@@ -25,8 +25,6 @@ NOTABLE_CHANGE = 1e-7  # relative: of a parameter, or of an equation's terms
 _FRACTIONS_TRIED = 0.25 ** np.arange(12)  # of a Gauss–Newton step
 
 _INFLATED = 100.0  # how many times larger an error is than if the other parameters were known
-_FAR_FROM_QUADRATIC = 30.0  # a rise of the objective, over the one predicted or under it
-_MOST_PROBED = 20  # parameters; each costs evaluations
 _ILL_CONDITIONED = 1e10  # which leaves fewer than six digits
 
 
@@ -83,7 +81,7 @@ def _undetermined(fits: FitSummary) -> Iterator[Finding]:
     if fits.deviation is None:
         return
     if fits.is_vague.any():
-        inert = _without_effect(fits)
+        inert = fits.without_effect
         tied = np.isnan(fits.deviation) & ~inert
         alone = tied.sum(axis=1, keepdims=True) == 1  # it is tied only to those without effect
         inert, tied = inert | (tied & alone), tied & ~alone
@@ -95,26 +93,6 @@ def _undetermined(fits: FitSummary) -> Iterator[Finding]:
         affected = ill & (fits.deviation * fits.column_norms > np.sqrt(fits.condition)[:, None])
         digits = np.maximum(-np.log10(EPSILON * fits.condition), 0)
         yield from naming(Cause.ILL_CONDITIONED, affected, condition=fits.condition, digits=digits)
-
-
-def _without_effect(fits: FitSummary) -> Bools:
-    """The parameters that have no derivative, and those on a plateau.
-
-    On a plateau the derivative is so small that a step of one standard error is larger than the
-    parameter, and changes the objective by nothing like the amount that defines such a step.
-    """
-    inert: Bools = fits.column_norms == 0
-    steps = np.sqrt(fits.resolution)[:, None] / np.where(inert, np.inf, fits.column_norms)
-    suspects = (steps > abs(fits.values)) & ~fits.at_lower & ~fits.at_upper
-    suspects &= suspects.cumsum(axis=1) <= _MOST_PROBED
-    for column in np.flatnonzero(suspects.any(axis=0)):
-        if not fits.is_affine(fits.parameters.free[column]):
-            which = np.flatnonzero(suspects[:, column])
-            step = np.where(np.arange(steps.shape[1]) == column, steps[which], 0.0)
-            rises = fits.rises(which, [step, -step])
-            regular = (rises > 1 / _FAR_FROM_QUADRATIC) & (rises < _FAR_FROM_QUADRATIC)
-            inert[which, column] = ~regular.any(axis=0)
-    return inert
 
 
 def _at_bounds(fits: FitSummary) -> list[Finding]:

@@ -71,6 +71,8 @@ class Cause(Enum):
     LOWER_MINIMUM = Code.MULTIPLE_MINIMA, """This is the minimum beside the given starts, but
         another fits better ({measure} {rival:.6g} against {own:.6g}), at {point}. Leave out the
         starts to get that one."""
+    TWIN = Code.MULTIPLE_MINIMA, """Exactly the same curve has {point}, so no data can tell which
+        of the two is meant. To choose, give starts near one; to rule the other out, give bounds."""
     PROFILE_FOUND_LOWER = Code.MULTIPLE_MINIMA, """There are no profile intervals, since the profile
         found a better fit near {point}. Start from there, or leave the starts and tolerances to
         'auto'."""

@@ -102,8 +102,9 @@ class Fit:
     def stderr(self) -> Floats:
         """Of all the parameters: 0 where fixed, NaN where there is none."""
         stderr = np.where(self.problem.parameters.fixed, 0.0, np.nan)
-        if (deviation := self.summary.deviation) is not None:
-            stderr[self.problem.parameters.free] = deviation[0] * math.sqrt(self.variance)
+        if self.covariance_factor is not None:
+            deviation = self.summary.error_bars[0]
+            stderr[self.problem.parameters.free] = deviation * math.sqrt(self.variance)
         if self.sandwich is not None:
             robust = self.sandwich.factor.deviation()
             free = self.problem.parameters.free
@@ -124,7 +125,8 @@ class Fit:
         """Each quantity's standard error, from its row of derivatives by the free parameters."""
         if self.error_factor is None:
             return np.full(len(gradients), np.nan)
-        return self.error_factor.deviation(gradients) * math.sqrt(self.variance)
+        errors = self.error_factor.deviation(gradients) * math.sqrt(self.variance)
+        return np.where(self.summary.is_undetermined(gradients[None])[0], np.nan, errors)
 
     @property
     def r_squared(self) -> float | None:

@@ -18,6 +18,8 @@ NEGLIGIBLE_MISFIT = 1e-14
 # An objective below this many times its rounding error is an exact fit.
 _EXACT = 1e8
 _NO_EFFECT = 1e-6  # of the residuals' norm: what doubling a parameter on a plateau would change
+_FAR_FROM_QUADRATIC = 30.0  # a rise of the objective, over the one predicted or under it
+_MOST_PROBED = 20  # parameters; each costs evaluations
 
 
 @dataclass(frozen=True)
@@ -140,6 +142,41 @@ class FitSummary:
         """Whether each parameter's error exceeds its value, or it has none."""
         assert self.deviation is not None
         return ~(self.deviation * np.sqrt(self.resolution)[:, None] <= abs(self.values))
+
+    @cached_property
+    def without_effect(self) -> Bools:
+        """The parameters that have no derivative, and those on a plateau.
+
+        On a plateau the derivative is so small that a step of one standard error is larger than the
+        parameter, and changes the objective by nothing like the amount that defines such a step.
+        """
+        inert: Bools = self.column_norms == 0
+        steps = np.sqrt(self.resolution)[:, None] / np.where(inert, np.inf, self.column_norms)
+        suspects = (steps > abs(self.values)) & ~self.at_lower & ~self.at_upper
+        suspects &= suspects.cumsum(axis=1) <= _MOST_PROBED
+        for column in np.flatnonzero(suspects.any(axis=0)):
+            if not self.is_affine(self.parameters.free[column]):
+                which = np.flatnonzero(suspects[:, column])
+                step = np.where(np.arange(steps.shape[1]) == column, steps[which], 0.0)
+                rises = self.rises(which, [step, -step])
+                regular = (rises > 1 / _FAR_FROM_QUADRATIC) & (rises < _FAR_FROM_QUADRATIC)
+                inert[which, column] = ~regular.any(axis=0)
+        return inert
+
+    @cached_property
+    def error_bars(self) -> Floats:
+        """The `deviation`, but for a parameter that has run away or lies on a plateau."""
+        assert self.deviation is not None
+        if self.runaways is None and not self.is_vague.any():
+            return self.deviation
+        unknown = self.without_effect | (False if self.runaways is None else self.runaways)
+        return np.where(unknown, np.nan, self.deviation)
+
+    def is_undetermined(self, gradients: Floats) -> Bools:
+        """Whether each quantity depends on a parameter on a plateau. fits × quantities × free"""
+        if not self.is_vague.any():
+            return np.zeros(gradients.shape[:2], bool)
+        return np.asarray(((gradients != 0) & self.without_effect[:, None]).any(axis=2))
 
     def rises(self, fits: Ints, steps: Sequence[Floats]) -> Floats:
         """Of the objective in units of `resolution`, after each matrix of steps within bounds."""

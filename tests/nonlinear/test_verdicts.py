@@ -22,7 +22,6 @@ def equations(*residuals, **params):
 NO_MINIMUM = {
     "underflow": (fit("a*exp(-(x + 50)/tau) + c", 5 - X, a=1, tau=0.01, c=1), "flat in 'tau'"),
     "peak_off_the_data": (fit("a*exp(-(x - m)^2)", np.exp(-(X**2)), a=1, m=90), "flat in 'm'"),
-    "step_without_slope": (fit("a*(x > m)", 1.0 * (X > 1), a=2, m=-1), "flat in 'm'"),
     "product_at_zero": (fit("a*b*x + c", X + 1, a=0, b=0, c=0), "'a' and 'b'"),
     "equal_starts": (fit("exp(j*x) + exp(k*x)", 2 * np.cosh(X), j=0.1, k=0.1), None),
     "maximum": (equations("cos(p)", p=0), "flat in 'p'"),

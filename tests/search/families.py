@@ -4,6 +4,7 @@ A family maps a `Frame` to its true parameters. The search was developed on `TUN
 below 1,000; `HELD_OUT` and the later seeds are for measuring it.
 """
 
+import re
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,11 +19,11 @@ from lsq_core.formula.parse import parse
 class Frame:
     """Turns shares of the data's width and height into the units of one draw."""
 
-    def __init__(self, rng, axis):
+    def __init__(self, rng, axis, fewest=0):
         self.rng, self.u = rng, rng.uniform
         self.span, self.height = 10 ** rng.uniform(-9, 9, 2)
         self.origin = self.span * rng.choice([0, -0.5, 3, 100, -1000]) if axis == "offset" else 0.0
-        count = int(10 ** rng.uniform(1.7, 3))
+        count = max(int(10 ** rng.uniform(1.7, 3)), fewest)
         shares = np.linspace(0, 1, count) if rng.random() < 0.6 else np.sort(rng.random(count))
         shares = {"log": 10 ** (4 * shares - 4), "positive": 0.03 + 0.97 * shares}.get(axis, shares)
         self.x = self.origin + self.span * shares
@@ -60,6 +61,7 @@ class Family:
     model: str
     axis: str  # offset, zero, positive or log
     truth: Callable
+    fewest: int = 0  # points
 
 
 def _peaks(count):
@@ -73,6 +75,31 @@ def _peaks(count):
         return values
 
     return Family(model, "offset", truth)
+
+
+def _crowded(count, shape="a#*exp(-(x - m#)^2/(2*s#^2))", background="c"):
+    """Neighbours may be as near as one standard deviation, and five times as tall."""
+    model = " + ".join([*(shape.replace("#", str(k)) for k in range(count)), background])
+
+    def truth(f):
+        values = {"c": f.level(), "b": 2 * f.tall(), "k": f.rate(1, 4)}
+        for k in range(count):
+            values[f"a{k}"] = f.height * f.u(0.2, 1)
+            values[f"m{k}"] = f.at((k + 0.6) / (count + 1), (k + 1.4) / (count + 1))
+            values[f"s{k}"] = values["s"] = f.width(0.15, 0.4) / count
+        return {name: value for name, value in values.items() if re.search(rf"\b{name}\b", model)}
+
+    return Family(model, "offset" if background == "c" else "zero", truth, 25 * count)
+
+
+def _two_waves(f):
+    return {
+        "a": f.tall(),
+        "f": f.cycles(12, 45),
+        "p": f.phase(),
+        "g": f.rate(1.2, 7),
+        "q": f.phase(),
+    }
 
 
 # fmt: off
@@ -186,6 +213,25 @@ HELD_OUT = {
         lambda f: {"g": (g := f.u(0.7, 3)), "a": f.tall() / f.span**g, "xc": f.width(0.06, 0.2),
                    "c": 0.0}),
 }
+
+MANY_PEAKS = {
+    "8 gaussians": _crowded(8),
+    "14 gaussians": _crowded(14),
+    "20 gaussians": _crowded(20),
+    "30 gaussians": _crowded(30),
+    "12 lorentzians": _crowded(12, "a#/(1 + ((x - m#)/s#)^2)"),
+    "10 peaks of one width on a decay": _crowded(10, "a#*exp(-((x - m#)/s)^2/2)", "b*exp(-k*x)"),
+}
+
+WAVES = {
+    "beats": Family("a*cos(2*pi*f*x + p)*cos(2*pi*g*x + q)", "offset", _two_waves, 200),
+    "damped beats": Family("a*exp(-x/tau)*sin(2*pi*f*x + p)*cos(2*pi*g*x + q) + c", "zero",
+        lambda f: _two_waves(f) | {"tau": f.width(0.3, 2), "c": f.level()}, 200),
+    "amplitude modulation": Family("a*(1 + m*cos(2*pi*g*x + q))*cos(2*pi*f*x + p)", "offset",
+        lambda f: _two_waves(f) | {"m": f.u(0.15, 0.95)}, 200),
+    "frequency modulation": Family("a*sin(2*pi*f*x + p + b*sin(2*pi*g*x + q)) + c", "zero",
+        lambda f: _two_waves(f) | {"f": f.rate(30, 55), "b": f.u(0.3, 4), "c": f.level()}, 300),
+}
 # fmt: on
 
 
@@ -200,9 +246,11 @@ class Case:
 
 
 def draw_case(name, seed):
-    family = (TUNED | HELD_OUT)[name]
+    if name in IMPLICIT:
+        return draw_implicit_case(name, seed)
+    family = (TUNED | HELD_OUT | MANY_PEAKS | WAVES)[name]
     rng = np.random.default_rng([seed, zlib.crc32(name.encode())])
-    frame = Frame(rng, family.axis)
+    frame = Frame(rng, family.axis, family.fewest)
     truth = family.truth(frame)
     formula = parse(family.model, "model")
 
@@ -215,6 +263,59 @@ def draw_case(name, seed):
     y = curve(values) + noise * rng.normal(size=len(frame.x))
     request = {"model": f"y = {family.model}", "data": {"x": frame.x, "y": y}}
     return Case(request, truth, noise**2 * _lowest_near(lambda v: (curve(v) - y) / noise, values))
+
+
+def _solar_cell(rng):
+    """The single-diode equation, with noise in the current."""
+    light, a = 10 ** rng.uniform(-3, 1), 0.0257 * rng.uniform(1, 2) * rng.choice([1, 36, 72])
+    open_circuit = a * rng.uniform(12, 24)
+    ohms = open_circuit / light
+    truth = {"L": light, "I0": light * np.exp(-open_circuit / a), "a": a}
+    truth |= {"Rs": ohms * rng.uniform(0.02, 0.15), "Rp": ohms * 10 ** rng.uniform(1, 2.3)}
+    model = "L - I0*(exp((x + y*Rs)/a) - 1) - (x + y*Rs)/Rp - y"
+    return model, truth, np.linspace(0, open_circuit, rng.integers(25, 120)), (-light, 2 * light)
+
+
+def _diode(rng):
+    a, top = 0.0257 * rng.uniform(1, 2), 10 ** rng.uniform(-4, 0)
+    knee = a * rng.uniform(12, 24)
+    truth = {"Is": top * np.exp(-knee / a), "a": a, "R": a * rng.uniform(2, 10) / top}
+    x = np.linspace(0.6 * knee, knee + top * truth["R"], rng.integers(25, 120))
+    return "Is*(exp((x - y*R)/a) - 1) - y", truth, x, (-top, 2 * top)
+
+
+def _progress_curve(rng):
+    """The integrated Michaelis-Menten equation."""
+    start, span = 10 ** rng.uniform(-7, 3), 10 ** rng.uniform(0, 5)
+    truth = {"S": start, "K": start * rng.uniform(0.2, 1.5)}
+    truth["V"] = (start + 3 * truth["K"]) / span
+    x = np.linspace(0, span, rng.integers(25, 120))
+    return "S*exp((S - y - V*x)/K) - y", truth, x, (-start, 2 * start)
+
+
+IMPLICIT = {"solar cell": _solar_cell, "diode": _diode, "progress curve": _progress_curve}
+
+
+def draw_implicit_case(name, seed):
+    """Only y has errors, so the peer solves the equation for it, by bisection."""
+    rng = np.random.default_rng([seed, zlib.crc32(name.encode())])
+    model, truth, x, bracket = IMPLICIT[name](rng)
+    formula = parse(model, "model")
+
+    def curve(values):
+        known = {"x": x, **dict(zip(truth, values, strict=True))}
+        low, high = (np.full(len(x), end) for end in bracket)
+        for _ in range(60):
+            middle = (low + high) / 2
+            above = evaluate(formula.graph, [formula.root], known | {"y": middle})[0] > 0
+            low, high = np.where(above, middle, low), np.where(above, high, middle)
+        return middle
+
+    values = np.array(list(truth.values()))
+    noise = np.ptp(curve(values)) * 10 ** rng.uniform(-3, -2)
+    y = curve(values) + noise * rng.normal(size=len(x))
+    request = {"model": f"0 = {model}", "data": {"x": x, "y": y}, "sigma_x": {"x": 0, "y": noise}}
+    return Case(request, truth, _lowest_near(lambda v: (curve(v) - y) / noise, values))
 
 
 def _lowest_near(residuals, values):

@@ -16,6 +16,7 @@ from lsq_core.solvers.nonlinear.box import Box
 from lsq_core.solvers.nonlinear.degenerate import MinimumCheck
 from lsq_core.solvers.nonlinear.kink import follow_kink
 from lsq_core.solvers.nonlinear.point import Point
+from lsq_core.solvers.nonlinear.steps import lower_step
 from lsq_core.solvers.nonlinear.system import System
 from lsq_core.spec.codes import StopReason
 
@@ -118,7 +119,9 @@ class Convergence:
         if not (self.system.may_have_kinks() and (point.is_factored or len(point.x) <= MOST_DENSE)):
             return None
         reduced = point if point.is_factored else self.system.point(point.x)
-        return follow_kink(self.system, reduced, self._check.largest, self._box, self._rcond)
+        return lower_step(self.system, reduced, self._box) or follow_kink(
+            self.system, reduced, self._check.largest, self._box, self._rcond
+        )
 
     def _objection(self, measure: _Measure, rounding: float) -> Stop | None:
         point, free = measure.point, measure.free

@@ -9,10 +9,12 @@ from scipy.linalg import lapack
 from lsq_core.arrays import Bools, Floats, Ints
 from lsq_core.linalg.dense_qr import DenseQR
 from lsq_core.linalg.linearization import norm
+from lsq_core.linalg.svd import svd_of
 from lsq_core.solvers.iteration.iterate import Stop
 from lsq_core.solvers.minimum import diverged
 from lsq_core.solvers.nonlinear.box import Box
 from lsq_core.solvers.nonlinear.point import Point
+from lsq_core.solvers.nonlinear.steps import is_on_best_step
 from lsq_core.solvers.nonlinear.system import System
 from lsq_core.solvers.tolerances import RUNAWAY_GROWTH
 from lsq_core.spec.codes import StopReason
@@ -46,7 +48,10 @@ class MinimumCheck:
         start = self._start
         if rounding_error <= _LOST * max(start.residual_norm, point.data_norm):
             return None
-        if rounding_error <= RUNAWAY_GROWTH * self._system.rounding_error(start):
+        # Rounding that the start had too belongs to the model, unless whole terms cancel.
+        has_rank = not point.is_factored or point.qr.gauss_newton(self._rcond).full_rank
+        cancels = point.data_norm > 0 and not has_rank
+        if rounding_error <= RUNAWAY_GROWTH * self._system.rounding_error(start) and not cancels:
             return None
         effects = np.abs(point.x * point.column_norms)
         return self._diverged(np.flatnonzero(_involved(effects[None])))
@@ -81,6 +86,10 @@ class MinimumCheck:
 
     def _plateau(self, point: Point, dead: Ints) -> Stop | None:
         """One with no derivative is harmless only if no other value of it matters either."""
+        if self._system.may_have_kinks():
+            dead = np.array(
+                [j for j in dead if not is_on_best_step(self._system, point, j, self._box)], int
+            )
         alone = dead if len(dead) <= _MOST_PROBED_ALONE else dead[:0]
         flat = [int(j) for j in alone if self._matters(point, np.array([j]))]
         if not flat and len(dead) > 1 and self._matters(point, dead):
@@ -107,9 +116,13 @@ class MinimumCheck:
         self, point: Point, part: DenseQR, correction: Floats, index: Ints
     ) -> Stop | None:
         """Where J is nearly singular, Gauss–Newton may see a gain that Newton rules out."""
-        values, directions, _, reach = part.spectrum(self._rcond)
-        if not len(values):
+        if not (rank := len(part.spectrum(self._rcond).values)):
             return None
+        # In the columns' own units, a curvature that J does not show would drown all the others.
+        scales = np.hypot(part.units, np.sqrt(np.maximum(np.diag(correction), 0)))
+        left, values, right = svd_of(part.matrix / scales)
+        values, reach = values[:rank], part.residuals @ left[:, :rank]
+        directions = np.where(part.column_norms > 0, right[:rank] / scales, 0.0)
         hessian = np.diag(values**2) + directions @ correction @ directions.T
         _, solution, indefinite = lapack.dposv(hessian, values * reach)
         terms = (np.abs(directions) @ np.abs(correction) * np.abs(directions)).sum(axis=1)
@@ -123,7 +136,7 @@ class MinimumCheck:
         return _stuck(self._named(index[drifting]))
 
     def _saddle(self, part: DenseQR, correction: Floats, index: Ints) -> Stop | None:
-        scales = np.sqrt(part.column_norms**2 + np.abs(np.diag(correction)))
+        scales = np.hypot(part.column_norms, np.sqrt(np.abs(np.diag(correction))))
         known = np.where(scales > 0, scales, 1.0)
         scales = np.where(scales > 0, scales, np.abs(correction / known).max(axis=1))
         scales[scales == 0] = 1.0

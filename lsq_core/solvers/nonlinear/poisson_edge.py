@@ -16,21 +16,22 @@ from lsq_core.runtime.control import Control
 from lsq_core.solvers.minimum import Minimum
 from lsq_core.solvers.nonlinear.block_system import BlockSystem
 from lsq_core.solvers.nonlinear.loop import iterate
-from lsq_core.solvers.robust_scale import PILOT
 from lsq_core.solvers.tolerances import SAME_OBJECTIVE
 from lsq_core.spec.options import Options
 
-_PENALTIES = (1e3, 1e5, 1e7, 1e9, 1e11)
-_STRONGEST_PULL = 100  # that a penalty stops before the model is negative; one empty bin pulls 1
+_PENALTIES = (1e7, 1e9, 1e11)
+_PILOT = Options(max_iter=200)
+_LEAST_PULL = 100  # that a penalty stops before the model is negative; one empty bin pulls 1
 
 
 @dataclass(frozen=True)
 class _PenalisedPoisson(Poisson):
-    penalty: float = 1.0
+    penalty: float = _PENALTIES[-1]
+    pull: float = _LEAST_PULL
 
     def depth(self, fitted: Floats, observed: Floats) -> tuple[Bools, Floats]:
         """The empty bins that are penalised, and how far each point is into the penalty."""
-        depth = np.where(observed == 0, np.maximum(_STRONGEST_PULL / self.penalty - fitted, 0), 0)
+        depth = np.where(observed == 0, np.maximum(self.pull / self.penalty - fitted, 0), 0)
         return depth > 0, depth
 
     def curvature(self, fitted: Floats, observed: Any) -> Any:
@@ -52,14 +53,18 @@ def along_the_edge(
     """The minimum on the edge, in one step from the same start; `halted` if it is not the cause."""
     parameters, block = problem.parameters, problem.blocks[0]
     start, values = halted.start, halted.values
-    losses = [_PenalisedPoisson(penalty=penalty) for penalty in _PENALTIES]
-    if not losses[-1].depth(block.fitted(values), block.observed)[0].any():
+    loss = _PenalisedPoisson()
+    if not loss.depth(block.fitted(values), block.observed)[0].any():
         return halted
-    for loss in losses:
+    pull = loss.pull
+    for penalty in _PENALTIES:
+        loss = _PenalisedPoisson(penalty=penalty, pull=pull)
         system = BlockSystem(problem.with_loss(loss), start, control)
         if not system.point(values[parameters.free]).finite:
             return halted
-        values = iterate(system, parameters, values, halted.method, PILOT, control.quiet()).values
+        values = iterate(system, parameters, values, "auto", _PILOT, control.quiet()).values
+        # Penalty times depth estimates the Lagrange multipliers. A stiffer one may gather them all.
+        pull = max(pull, 2 * penalty * loss.depth(block.fitted(values), block.observed)[1].sum())
     landed = system.point(values[parameters.free])
     minimum = iterate(system, parameters, start, halted.method, options, control, lambda _: landed)
     fitted = block.fitted(minimum.values)
