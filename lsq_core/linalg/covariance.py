@@ -13,7 +13,7 @@ from lsq_core.arrays import EPSILON, Floats
 from lsq_core.linalg.svd import svd_of
 
 # Rounding leaves about this much of a quantity's gradient in a null space that it is normal to.
-_LEAK = 1e-7
+LEAK = 1e-7
 
 
 @dataclass(frozen=True)
@@ -51,13 +51,16 @@ class CovarianceFactor:
         np.fill_diagonal(correlation, np.where(np.isnan(np.diag(correlation)), np.nan, 1.0))
         return correlation if self.rank else correlation * np.nan
 
+    def solve(self, gradient: Floats) -> Floats:
+        return self.root @ (self.root.T @ gradient)
+
     def deviation(self, gradients: Floats | None = None) -> Floats:
         """√(gᵀ(JᵀJ)⁻¹g) for each row g of `gradients`, or of each parameter; NaN if it has none."""
         deviation = row_norms(self.root if gradients is None else gradients @ self.root)
         if self.null_space.size:
             gradients = np.eye(len(self.scales)) if gradients is None else gradients
             leaks = row_norms(gradients @ self.null_space)
-            deviation[leaks > _LEAK * row_norms(gradients / self.scales)] = np.nan
+            deviation[leaks > LEAK * row_norms(gradients / self.scales)] = np.nan
         return deviation
 
 

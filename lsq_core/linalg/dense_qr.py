@@ -7,9 +7,9 @@ import numpy as np
 from scipy.linalg import lapack
 
 from lsq_core.arrays import Bools, Floats
-from lsq_core.linalg.linearization import GaussNewtonStep, Linearization, norm
+from lsq_core.linalg.linearization import Damped, GaussNewtonStep, Linearization, norm
 from lsq_core.linalg.svd import svd_of
-from lsq_core.linalg.triangle import full_step, triangle_of
+from lsq_core.linalg.triangle import damped_step, full_step, triangle_of
 from lsq_core.spec.options import Options
 
 DEFAULT_RCOND = 1e-14
@@ -84,7 +84,6 @@ class DenseQR(Linearization):
         return self._spectra[rcond]
 
     def shortest_step(self, rcond: float, scales: Floats) -> Floats:
-        """Among the p that minimise ‖Jp + r‖, the one of least ‖Dp‖."""
         step, _, full_rank = self.gauss_newton(rcond)
         if full_rank:
             return step
@@ -98,6 +97,9 @@ class DenseQR(Linearization):
         sound = norm(shortest * self.column_norms) <= _WORST_DETOUR * norm(step * self.column_norms)
         # Nor is the null space of a coarse `rcond` free of cost.
         return shortest if sound and self.gain(shortest) >= _KEPT_GAIN * self.gain(step) else step
+
+    def damped(self, scales: Floats, damping: float) -> Damped:
+        return damped_step(self.triangle, scales, damping)
 
     def newton(self, rcond: float) -> Floats | None:
         """The minimum with S, if there is one, found without squaring J's condition number."""

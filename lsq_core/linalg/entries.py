@@ -47,6 +47,14 @@ def with_values(A: Sparse, values: Floats) -> Sparse:
     return sparse.csr_array((values, A.indices, A.indptr), shape=A.shape)
 
 
+def column_lengths(matrix: Floats | Sparse) -> Floats:
+    """Of a dense matrix or one in compressed rows, whose squares are in range."""
+    if isinstance(matrix, np.ndarray):
+        return np.asarray(np.sqrt((matrix * matrix).sum(axis=0)))
+    squares = with_values(matrix, np.square(stored_values(matrix)))
+    return np.asarray(np.sqrt(np.ones(matrix.shape[0]) @ squares))
+
+
 def sum_of_squares(array: Floats) -> float:
     """In one pass and without a copy, however the array is laid out."""
     if array.ndim == 2 and not array.flags.forc:

@@ -2,11 +2,15 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from lsq_core.arrays import Bools, Floats, Sparse
+from lsq_core.linalg.entries import column_lengths
+
+# The p that minimises ‖Jp + r‖² + λ‖Dp‖², with ‖Dp‖ and −d ln‖Dp‖/dλ.
+Damped: TypeAlias = tuple[Floats, float, float]
 
 LEAST_SQUARE = 1e-290  # a smaller sum of squares has lost digits to underflow
 LEAST_NORM = 1e-300  # a smaller column counts as zero, since its reciprocal soon overflows
@@ -24,7 +28,7 @@ class Linearization(ABC):
     def __init__(self, matrix: Floats | Sparse, residuals: Floats) -> None:
         self.matrix, self.residuals = matrix, residuals
         self.gradient: Floats = residuals @ matrix  # of half the model
-        self.column_norms: Floats = np.sqrt((matrix * matrix).sum(axis=0))
+        self.column_norms: Floats = column_lengths(matrix)
         if isinstance(matrix, np.ndarray) and not all(map(_in_range, self.column_norms.tolist())):
             self.column_norms = np.hypot.reduce(matrix, axis=0, initial=0.0)
         self.units: Floats = self.column_norms + (self.column_norms == 0)
@@ -33,6 +37,16 @@ class Linearization(ABC):
     @abstractmethod
     def gauss_newton(self, rcond: float) -> GaussNewtonStep:
         """The step to the model's minimum."""
+
+    @abstractmethod
+    def shortest_step(self, rcond: float, scales: Floats) -> Floats:
+        """Among the p that minimise ‖Jp + r‖, the one of least ‖Dp‖."""
+
+    @abstractmethod
+    def damped(self, scales: Floats, damping: float) -> Damped: ...
+
+    def damped_step(self, scales: Floats, damping: float) -> Floats:
+        return self.damped(scales, damping)[0]
 
     @property
     def factor(self) -> Floats | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from lsq_core.arrays import Floats
+from lsq_core.linalg.sparse.covariance import SparseCovariance
 from lsq_core.solvers.iteration.driver import Run
 from lsq_core.solvers.iteration.iterate import Stop
 from lsq_core.spec.codes import ErrorCode, StopReason
@@ -38,6 +39,8 @@ class Minimum:
     choice: str | None = None
     rows_on_edge: list[int] = field(default_factory=list)  # where no counts are expected
     warnings: list[ResultWarning] = field(default_factory=list)  # of a linear method
+    # In place of `factor`. It gives None if there is no room or no time for one.
+    sparse_covariance: Callable[[], SparseCovariance | None] | None = None
 
     @property
     def converged(self) -> bool:

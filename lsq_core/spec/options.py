@@ -42,6 +42,9 @@ class Options(RequestPart):
         default=None, description="The scaling D of the Marquardt methods; diagonal by default."
     )
     preconditioner: Literal["jacobi"] | None = Field(default=None, description="Of quadratic cg.")
+    linear_solver: Literal["auto", "dense", "sparse_cholesky", "schur", "cg"] | None = Field(
+        default=None, description="How each linear system is solved; auto by default."
+    )
     rcond: Number | None = Field(default=None, ge=0, lt=1, description="Relative rank cut-off.")
     record: Annotated[list[RecordColumn], BeforeValidator(as_list)] = Field(
         default=[], description="More history columns."

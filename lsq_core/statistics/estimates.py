@@ -41,7 +41,7 @@ def errors_of(fit: Fit, derived: Derived) -> tuple[Floats, Floats, list[Finding]
         return fit.minimum.values, fit.stderr, []
     values = derived.values(fit.minimum.values)
     defined, errors = np.isfinite(values), np.full(len(values), np.nan)
-    if fit.covariance_factor is not None:
+    if fit.inverse is not None:
         gradients = derived.gradients(fit.minimum.values, fit.problem.parameters.free)
         defined &= np.isfinite(gradients).all(axis=1)
         errors = np.where(defined, fit.propagate(gradients), np.nan)

@@ -37,6 +37,9 @@ class Cause(Enum):
     ONLY_COMBINED = Code.UNIDENTIFIABLE, """The data determine only a combination of {names}: other
         values fit equally well, and they have no standard errors. Fix one of them, or merge them
         into one."""
+    GAUGE_FREEDOM = Code.UNIDENTIFIABLE, """There are {count:,} such free directions, as when a
+        network can move or turn. Fixing {names} would remove them all. A derived quantity that they
+        do not change has a standard error even so."""
     BARELY_SEPARABLE = Code.UNIDENTIFIABLE, """The data can barely separate {names}: each error
         exceeds its value. Fix one of them, simplify the model, or measure over a wider range."""
     ILL_CONDITIONED = Code.ILL_CONDITIONED, """The scaled Jacobian's condition number is
@@ -79,9 +82,9 @@ class Cause(Enum):
     SINGULAR_DERIVATIVE = Code.UNDEFINED_VALUE, """A derivative of the model is not finite at the
         answer, so there are no standard errors. Leave out the points where the model is singular,
         or bound it away from them."""
-    TOO_LARGE_FOR_ERRORS = Code.UNDEFINED_VALUE, """Standard errors need a dense matrix over all
-        {free:,} parameters, which is too large. To get those of a few, fix the others at these
-        values."""
+    TOO_LARGE_FOR_ERRORS = Code.UNDEFINED_VALUE, """Standard errors need a factorisation over all
+        {free:,} parameters, which takes too much memory or time; robust ones need a dense one. To
+        get those of a few, fix the others at these values."""
     NOISE_UNSEEN = Code.UNDEFINED_VALUE, """There is no robust error of {names}, which depends on a
         point that the fit passes through whatever its noise. Add points like that one, or set
         "errors": "scaled"."""

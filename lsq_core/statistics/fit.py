@@ -8,6 +8,7 @@ import numpy as np
 
 from lsq_core.arrays import Floats, Ints
 from lsq_core.linalg.covariance import CovarianceFactor
+from lsq_core.linalg.sparse.covariance import SparseCovariance
 from lsq_core.problem.block import ResidualBlock
 from lsq_core.problem.equations import equations_at
 from lsq_core.problem.losses import Poisson, RobustLoss
@@ -60,6 +61,17 @@ class Fit:
         return CovarianceFactor.of(factor, self.problem.count, self.rcond)
 
     @cached_property
+    def sparse_covariance(self) -> SparseCovariance | None:
+        """In place of that, for a large J. It has no sandwich."""
+        find = self.minimum.sparse_covariance
+        return None if find is None or self.problem.errors == "robust" else find()
+
+    @property
+    def inverse(self) -> CovarianceFactor | SparseCovariance | None:
+        """Of JᵀJ, in whichever form there is."""
+        return self.covariance_factor or self.sparse_covariance
+
+    @cached_property
     def sandwich(self) -> Sandwich | None:
         factor, minimum = self.covariance_factor, self.minimum
         if self.problem.errors != "robust" or factor is None or not self.variance > 0:
@@ -77,7 +89,7 @@ class Fit:
     @cached_property
     def dof(self) -> int:
         """The points, less the parameters that they determine."""
-        factor = self.covariance_factor
+        factor = self.inverse
         rank = len(self.problem.parameters.free) if factor is None else factor.rank
         return max(0, self.problem.count - rank)
 
@@ -102,7 +114,7 @@ class Fit:
     def stderr(self) -> Floats:
         """Of all the parameters: 0 where fixed, NaN where there is none."""
         stderr = np.where(self.problem.parameters.fixed, 0.0, np.nan)
-        if self.covariance_factor is not None:
+        if self.inverse is not None:
             deviation = self.summary.error_bars[0]
             stderr[self.problem.parameters.free] = deviation * math.sqrt(self.variance)
         if self.sandwich is not None:
@@ -123,9 +135,9 @@ class Fit:
 
     def propagate(self, gradients: Floats) -> Floats:
         """Each quantity's standard error, from its row of derivatives by the free parameters."""
-        if self.error_factor is None:
+        if (factor := self.error_factor or self.sparse_covariance) is None:
             return np.full(len(gradients), np.nan)
-        errors = self.error_factor.deviation(gradients) * math.sqrt(self.variance)
+        errors = factor.deviation(gradients) * math.sqrt(self.variance)
         return np.where(self.summary.is_undetermined(gradients[None])[0], np.nan, errors)
 
     @property
@@ -145,10 +157,10 @@ class Fit:
 
     @cached_property
     def summary(self) -> FitSummary:
-        problem, minimum, factor = self.problem, self.minimum, self.covariance_factor
+        problem, minimum, factor = self.problem, self.minimum, self.inverse
         # Equations may have their root at zero, where only the start gives a scale.
         start = abs(minimum.start[problem.parameters.free]) * (not self.data.has_response)
-        runaways = minimum.run.stop.runaways
+        runaways, names = set(minimum.run.stop.runaways), problem.parameters.free_names
         return FitSummary(
             problem.parameters, problem.loss, problem.errors, np.array([minimum.converged]),
             stop=lambda _: minimum.run.stop,
@@ -161,7 +173,7 @@ class Fit:
             is_affine=lambda place: problem.is_affine([place]),
             # Total least squares has another objective, whose gradient is not the one at hand.
             gradient_and_step=None if minimum.method == "tls" else self._gradient_and_step(),
-            runaways=np.isin([problem.parameters.free_names], runaways) if runaways else None,
+            runaways=np.array([[name in runaways for name in names]]) if runaways else None,
             least_sizes=np.where(start > 0, start, start.max(initial=0.0)),
         )  # fmt: skip
 
@@ -170,8 +182,11 @@ class Fit:
         minimum, found = self.minimum, diagnose(self.summary)
         if self.covariance_factor is None and minimum.factor is not None:
             found.append(Finding(Cause.SINGULAR_DERIVATIVE))
-        elif self.covariance_factor is None:
+        elif self.inverse is None:
             found.append(Finding(Cause.TOO_LARGE_FOR_ERRORS, {"free": len(minimum.gradient)}))
+        elif self.sparse_covariance and len(gauge := self.sparse_covariance.gauge) > 1:
+            names = np.array(self.problem.parameters.free_names, object)[gauge]
+            found.append(Finding(Cause.GAUGE_FREEDOM, {"count": len(gauge), "names": names}))
         if minimum.converged and (equations := equations_at(self.problem, minimum.values)):
             hidden = [f"residuals.{at}" for at in np.flatnonzero(equations.drowned(NOTABLE_CHANGE))]
             found += [Finding(Cause.HIDDEN_EQUATIONS, {"names": hidden})] if hidden else []
@@ -188,18 +203,26 @@ class Fit:
         return found + self.rivals
 
     def _objective_at(self, _: Ints, values: Floats) -> Floats:
-        return np.array([self.problem.objective(values[0])])
+        unmoved = np.array_equal(values[0], self.minimum.values)
+        return np.array([self._objective if unmoved else self.problem.objective(values[0])])
+
+    @cached_property
+    def _objective(self) -> float:
+        return self.problem.objective(self.minimum.values)
 
     def _gradient_and_step(self) -> tuple[Floats, Floats]:
         """Of the parameters that no bound holds; along the scaled gradient if J has no factor."""
-        minimum, parameters, factor = self.minimum, self.problem.parameters, self.covariance_factor
+        minimum, parameters, factor = self.minimum, self.problem.parameters, self.inverse
         at_lower, at_upper = minimum.values == [parameters.lower, parameters.upper]
         held = np.where(minimum.gradient > 0, at_lower[parameters.free], at_upper[parameters.free])
         gradient = np.where(held, 0.0, minimum.gradient)
-        if factor is None or minimum.factor is None:
+        if factor is not None and held.any():
+            dense = minimum.factor
+            factor = (
+                None if dense is None else CovarianceFactor.of(dense * ~held, self.problem.count)
+            )
+        if factor is None:
             step = np.where(gradient == 0, 0.0, gradient / minimum.column_norms**2)
         else:
-            if held.any():
-                factor = CovarianceFactor.of(minimum.factor * ~held, self.problem.count)
-            step = factor.root @ (factor.root.T @ gradient)
+            step = factor.solve(gradient)
         return gradient[None], -step[None]

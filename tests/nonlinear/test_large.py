@@ -76,7 +76,7 @@ def test_memory_grows_with_the_non_zeros(method, size):
 def test_a_survey_of_ten_thousand_coordinates_is_recovered(method):
     request, truth = survey(71)
     result = lsq_core.solve(request | {"method": method})
-    assert result.converged and result.method.startswith("inexact")
+    assert result.converged and result.method.startswith("inexact") == (method != "auto")
     assert np.abs([result.params["px"].value, result.params["py"].value] - truth).max() < 1e-10
 
 

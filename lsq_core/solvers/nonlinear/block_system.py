@@ -1,7 +1,7 @@
 """The residuals and the Jacobian of a problem's blocks.
 
-For a QR factorisation they are made a slab of rows at a time, so J is never held whole. For
-conjugate gradients J is kept as its non-zero entries. Matrices are transposed here, as models give
+For a QR factorisation they are made a slab of rows at a time, so J is never held whole. For a
+sparse solver J is kept as its non-zero entries. Matrices are transposed here, as models give
 them: a row is a column of [J r].
 """
 
@@ -11,16 +11,16 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from lsq_core.arrays import EPSILON, Floats, Ints
-from lsq_core.linalg.conjugate_gradients import ConjugateGradients, MatrixFree
+from lsq_core.linalg.sparse_jacobian import SparseJacobian
 from lsq_core.linalg.triangle import merged, sum_of_products, triangle_of
 from lsq_core.problem.block import EVERY_POINT, ResidualBlock
-from lsq_core.problem.losses import SQUARES
+from lsq_core.problem.losses import SQUARES, Loss
 from lsq_core.problem.problem import Problem, names_among
 from lsq_core.runtime.control import Control
 from lsq_core.runtime.threads import map_ranges
+from lsq_core.solvers.nonlinear.jacobian_pattern import JacobianPattern, add_entries
 from lsq_core.solvers.nonlinear.point import Point
 from lsq_core.solvers.nonlinear.system import System
 
@@ -95,11 +95,29 @@ class BlockSystem(System):
         """`values` holds the fixed parameters."""
         self.loss, self.has_objective = problem.loss, problem.loss is not SQUARES
         self._values, self._free, self._control = values, problem.parameters.free, control
-        self._shape = problem.count, len(self._free)
+        self.problem, self.shape = problem, (problem.count, len(self._free))
         column_of = np.full(len(values), -1)
         column_of[self._free] = np.arange(len(self._free))
         self._blocks = [_BoundBlock(block, column_of, len(self._free)) for block in problem.blocks]
         self._slabs = list(_slabs(self._blocks, len(self._free) + 1))
+
+    def with_loss(self, loss: Loss) -> "BlockSystem":
+        """With the same solver."""
+        other = BlockSystem(self.problem.with_loss(loss), self._values, self._control)
+        other.solver = self.solver
+        if "pattern" in vars(self):
+            other.pattern = self.pattern
+        return other
+
+    @property
+    def entries(self) -> int:
+        """The most non-zeros that J can have."""
+        return sum(len(bound.block) * len(bound.by) for bound in self._blocks)
+
+    @cached_property
+    def pattern(self) -> JacobianPattern:
+        columns = [np.broadcast_to(b.columns, (len(b.by), len(b.block))) for b in self._blocks]
+        return JacobianPattern(columns, self.shape[1])
 
     def may_have_kinks(self) -> bool:
         return any(bound.block.model.may_have_kinks(bound.by) for bound in self._blocks)
@@ -108,29 +126,22 @@ class BlockSystem(System):
         triangle, (objective, rss, squared_data) = self._triangle(_Span.least_squares, x)
         return Point.from_triangle(x, triangle, objective, rss, math.sqrt(squared_data))
 
-    def matrix_free_point(self, solver: ConjugateGradients, x: Floats) -> Point:
-        """With J and r themselves."""
-        spans = [_Span(bound, EVERY_POINT) for bound in self._blocks]
-        if math.prod(self._shape) <= _CHEAPER_DENSE or self._blocks[0].is_dense:
-            rows, sums = _slab(_Span.least_squares, spans, self._all_values(x))
-            linearization = MatrixFree(rows[:-1].T, rows[-1], solver)
-        else:
-            values = self._all_values(x)
-            parts, each_sums = zip(*(span.least_squares(values) for span in spans), strict=True)
-            kept, columns, row_starts = self._pattern
-            entries = np.concatenate([part[:-1].T.ravel() for part in parts])[kept]
-            matrix = sparse.csr_array((entries, columns, row_starts), self._shape, copy=True)
-            matrix.sum_duplicates()
-            residuals, sums = np.concatenate([part[-1] for part in parts]), _added(each_sums)
-            linearization = MatrixFree(matrix, residuals, solver)
-        return Point(x, linearization, sums[0], sums[1], math.sqrt(sums[2]))
+    def for_steps(self, x: Floats) -> Point:
+        if self.solver is None:
+            return self.point(x)
+        linearization, (objective, rss, squared_data) = self._whole(_Span.least_squares, x)
+        return Point(x, linearization, objective, rss, math.sqrt(squared_data))
+
+    def sparse_information(self, point: Point) -> SparseJacobian:
+        if not self.has_objective:
+            return super().sparse_information(point)
+        return self._whole(_Span.weighted, point.x)[0]
 
     def objective(self, x: Floats) -> float:
         values = self._all_values(x)
         return sum(span.least_squares(values)[1][0] for slab in self._slabs for span in slab)
 
     def crossed(self, old: Floats, new: Floats) -> Floats:
-        """J(old)ᵀ r(new)."""
         total, values = np.zeros(len(old)), (self._all_values(old), self._all_values(new))
         for slab in self._slabs:
             before, after = (_slab(_Span.least_squares, slab, each)[0] for each in values)
@@ -194,16 +205,22 @@ class BlockSystem(System):
         triangles, sums = zip(*map_ranges(reduce, len(self._slabs), 1, self._control), strict=True)
         return merged(list(triangles)), _added(sums)
 
-    @cached_property
-    def _pattern(self) -> tuple[slice | Ints, Ints, Ints]:
-        """Of the entries, row after row: those kept, their columns, and each row's first."""
-        shapes = [(len(bound.block), len(bound.by)) for bound in self._blocks]
-        pairs = zip(self._blocks, shapes, strict=True)
-        columns = np.concatenate([np.broadcast_to(b.columns.T, to).ravel() for b, to in pairs])
-        kept = slice(None) if (columns >= 0).all() else np.flatnonzero(columns >= 0)
-        counts, widths = np.transpose(shapes)
-        rows = np.repeat(np.arange(self._shape[0]), np.repeat(widths, counts))[kept]
-        return kept, columns[kept], np.searchsorted(rows, np.arange(self._shape[0] + 1))
+    def _whole(self, rows_of: _Rows, x: Floats) -> tuple[SparseJacobian, tuple[float, ...]]:
+        """J and r themselves."""
+        assert self.solver is not None
+        values, parts = self._all_values(x), []
+        is_full = math.prod(self.shape) <= _CHEAPER_DENSE or self._blocks[0].is_dense
+        if is_full and not self.solver.analysed:
+            rows, sums = _slab(rows_of, [_Span(each, EVERY_POINT) for each in self._blocks], values)
+            return SparseJacobian(rows[:-1].T, rows[-1], self.solver), sums
+        matrix = self.pattern.zeros()
+        for bound, places in zip(self._blocks, self.pattern.places, strict=True):
+            for slab in _slabs([bound], 4 * len(bound.by) + 1):
+                rows, sums = rows_of(slab[0], values)
+                add_entries(matrix.data, places[slab[0].points], np.require(rows, None, ["C", "W"]))
+                parts.append((rows[-1].copy(), sums))
+        residuals, each_sums = zip(*parts, strict=True)
+        return SparseJacobian(matrix, np.concatenate(residuals), self.solver), _added(each_sums)
 
     def _all_values(self, x: Floats) -> Floats:
         values = self._values.copy()

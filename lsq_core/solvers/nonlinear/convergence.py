@@ -15,6 +15,7 @@ from lsq_core.solvers.iteration.iterate import Stop
 from lsq_core.solvers.nonlinear.box import Box
 from lsq_core.solvers.nonlinear.degenerate import MinimumCheck
 from lsq_core.solvers.nonlinear.kink import follow_kink
+from lsq_core.solvers.nonlinear.limit import LimitWatch
 from lsq_core.solvers.nonlinear.point import Point
 from lsq_core.solvers.nonlinear.steps import lower_step
 from lsq_core.solvers.nonlinear.system import System
@@ -48,6 +49,7 @@ class Convergence:
         self.system = system
         self._box, self._rcond = box, rcond
         self._check = MinimumCheck(system, start, names, box, rcond)
+        self._limit = LimitWatch(start, names) if len(names) > MOST_DENSE else None
         self._measured: tuple[Point, _Measure] | None = None
         self._least_decrement = self._least_gradient = math.inf
 
@@ -57,6 +59,8 @@ class Convergence:
     def approaches(self, point: Point) -> bool:
         """Whether this accepted point is clearly nearer to stationary than any before it."""
         self._check.visit(point)
+        if self._limit:
+            self._limit.visit(point)
         measure, nearer = self._measure(point), False
         if measure.decrement < _APPROACH * self._least_decrement:
             self._least_decrement, nearer = measure.decrement, True
@@ -68,6 +72,8 @@ class Convergence:
         """The stop at full accuracy, once the point is known to be a minimum."""
         if point.objective == 0:
             return _EXACT
+        if self._limit and (at_limit := self._limit.reached(point)):
+            return at_limit
         measure = self._measure(point)
         if measure.gradient_norm == 0:
             return None

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Generator
+from contextlib import suppress
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -9,9 +11,12 @@ import numpy as np
 from lsq_core.arrays import Floats
 from lsq_core.linalg.dense_qr import rcond_of
 from lsq_core.linalg.linearization import Linearization, norm
+from lsq_core.linalg.sparse.covariance import SparseCovariance
 from lsq_core.problem.losses import Poisson
 from lsq_core.problem.parameters import Parameters
+from lsq_core.runtime.blas import blas_threads
 from lsq_core.runtime.control import Control
+from lsq_core.runtime.interrupted import Interrupted
 from lsq_core.solvers.iteration.driver import drive
 from lsq_core.solvers.iteration.iterate import Iterate, Iterates, Stop
 from lsq_core.solvers.iteration.stopping import interrupted
@@ -48,18 +53,28 @@ def iterate(
     """`start` covers all the parameters; the system sees only the free ones."""
     free, names = parameters.free, parameters.free_names
     box = Box(parameters.lower[free], parameters.upper[free])
-    parts = assemble(method, system, box, options, control)
-    first = parts.evaluate(box.clipped(start[free]))
+    parts = assemble(method, system, box, options)
+    first = system.for_steps(box.clipped(start[free]))
     if not first.finite:
         raise _invalid_start(system, first, names)
     convergence = Convergence(system, first, names, box, rcond_of(options))
     descent = _Descent(first, parts, box, convergence, control)
     run = drive(descent.iterates(warm_start), options, control, _DEFAULT_MAX_ITER)
-    last = descent.point if descent.point.x is run.final.x else parts.evaluate(run.final.x)
+    last = descent.point if descent.point.x is run.final.x else system.for_steps(run.final.x)
     values = start.copy()
     values[free] = last.x
-    factor = system.information(last) if last.is_factored or len(free) <= MOST_DENSE else None
-    return Minimum(method, start, values, run, factor, last.gradient, last.column_norms)
+    minimum = Minimum(method, start, values, run, None, last.gradient, last.column_norms)
+    if last.is_factored or len(free) <= MOST_DENSE:
+        minimum.factor = system.information(last)
+    else:
+        minimum.sparse_covariance = partial(_sparse_covariance, system, last)
+    return minimum
+
+
+def _sparse_covariance(system: System, point: Point) -> SparseCovariance | None:
+    with suppress(Interrupted), blas_threads(1):
+        return system.sparse_information(point).covariance()
+    return None
 
 
 class _Descent:
@@ -74,7 +89,8 @@ class _Descent:
         control: Control,
     ) -> None:
         self.point = start
-        self._evaluate, self._hessian, self._rule = method
+        self._hessian, self._rule = method
+        self._evaluate = convergence.system.for_steps
         self._box = box
         self._convergence, self._control = convergence, control
         self._lowest = start.objective
@@ -83,6 +99,12 @@ class _Descent:
     def iterates(self, warm_start: WarmStart | None) -> Iterates:
         self._restart()
         yield self._iterate(self._cells(), math.nan, accepted=True)
+        try:
+            return (yield from self._descend(warm_start))
+        except Interrupted as stopped:
+            return interrupted(stopped.reason, self._control.time_limit)
+
+    def _descend(self, warm_start: WarmStart | None) -> Iterates:
         if warm_start is not None and (landed := warm_start(self.point)):
             yield self._move_to(landed)
         while True:
@@ -154,8 +176,13 @@ class _Descent:
             self._lowest if has_objective else None,
             accepted,
             cells,
-            self._convergence.settled(point) if accepted else None,
+            self._settled() if accepted else None,
         )
+
+    def _settled(self) -> Stop | None:
+        with suppress(Interrupted):  # the point still counts
+            return self._convergence.settled(self.point)
+        return None
 
 
 def _invalid_start(system: System, point: Point, names: list[str]) -> LsqError:

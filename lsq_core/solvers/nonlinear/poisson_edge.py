@@ -11,7 +11,6 @@ import numpy as np
 
 from lsq_core.arrays import Bools, Floats
 from lsq_core.problem.losses import LeastSquaresForm, Poisson
-from lsq_core.problem.problem import Problem
 from lsq_core.runtime.control import Control
 from lsq_core.solvers.minimum import Minimum
 from lsq_core.solvers.nonlinear.block_system import BlockSystem
@@ -48,10 +47,10 @@ class _PenalisedPoisson(Poisson):
 
 
 def along_the_edge(
-    problem: Problem, halted: Minimum, options: Options, control: Control
+    plain: BlockSystem, halted: Minimum, options: Options, control: Control
 ) -> Minimum:
     """The minimum on the edge, in one step from the same start; `halted` if it is not the cause."""
-    parameters, block = problem.parameters, problem.blocks[0]
+    parameters, block = plain.problem.parameters, plain.problem.blocks[0]
     start, values = halted.start, halted.values
     loss = _PenalisedPoisson()
     if not loss.depth(block.fitted(values), block.observed)[0].any():
@@ -59,13 +58,13 @@ def along_the_edge(
     pull = loss.pull
     for penalty in _PENALTIES:
         loss = _PenalisedPoisson(penalty=penalty, pull=pull)
-        system = BlockSystem(problem.with_loss(loss), start, control)
-        if not system.point(values[parameters.free]).finite:
+        system = plain.with_loss(loss)
+        if not system.for_steps(values[parameters.free]).finite:
             return halted
         values = iterate(system, parameters, values, "auto", _PILOT, control.quiet()).values
         # Penalty times depth estimates the Lagrange multipliers. A stiffer one may gather them all.
         pull = max(pull, 2 * penalty * loss.depth(block.fitted(values), block.observed)[1].sum())
-    landed = system.point(values[parameters.free])
+    landed = system.for_steps(values[parameters.free])
     minimum = iterate(system, parameters, start, halted.method, options, control, lambda _: landed)
     fitted = block.fitted(minimum.values)
     if minimum.converged and fitted.min() >= 0 and minimum.cost < halted.cost + SAME_OBJECTIVE:

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from lsq_core.arrays import EPSILON, Floats
+from lsq_core.linalg.sparse_jacobian import SparseJacobian, SparseSolver
 from lsq_core.solvers.nonlinear.point import Point
 
 _ROOT_EPSILON = EPSILON**0.5
@@ -14,6 +15,7 @@ class System(ABC):
     """Enough for the methods that need only R and Qᵀr."""
 
     has_objective = False  # other than the sum of squares
+    solver: SparseSolver | None = None  # None for dense QR
 
     def may_have_kinks(self) -> bool:
         return False
@@ -21,6 +23,14 @@ class System(ABC):
     @abstractmethod
     def point(self, x: Floats) -> Point:
         """`Point.from_triangle` at x. Where the problem is undefined, its objective is NaN."""
+
+    def for_steps(self, x: Floats) -> Point:
+        """The same point, with the linearisation that the steps are solved by."""
+        return self.point(x)
+
+    def crossed(self, old: Floats, new: Floats) -> Floats:
+        """J(old)ᵀ r(new), which only a system that has the rows of J can give."""
+        raise NotImplementedError
 
     def objective(self, x: Floats) -> float:
         return self.point(x).objective
@@ -33,6 +43,11 @@ class System(ABC):
         """R with RᵀR = JᵀWJ, where W holds the loss's weights for the covariance."""
         factor = point.linearization.factor
         return np.array(self.point(point.x).qr.factor if factor is None else factor)
+
+    def sparse_information(self, point: Point) -> SparseJacobian:
+        """√W·J, where `for_steps` gives a sparse J."""
+        assert isinstance(point.linearization, SparseJacobian)
+        return point.linearization
 
     def correction(self, point: Point) -> Floats:
         """The Hessian of half the objective, less JᵀJ. By default, from differences of Jᵀr."""

@@ -8,13 +8,13 @@ import numpy as np
 
 from lsq_core.arrays import Floats
 from lsq_core.linalg.dense_qr import DenseQR
-from lsq_core.solvers.nonlinear.block_system import BlockSystem
 from lsq_core.solvers.nonlinear.methods.method import Hessian, HistoryCells, falls_fast
 from lsq_core.solvers.nonlinear.point import Point
+from lsq_core.solvers.nonlinear.system import System
 
 
 class DennisGayWelsch(Hessian):
-    def __init__(self, system: BlockSystem) -> None:
+    def __init__(self, system: System) -> None:
         self._system = system
 
     def first(self, point: Point) -> DenseQR:

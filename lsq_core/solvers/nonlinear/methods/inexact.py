@@ -6,8 +6,8 @@ Dembo, Eisenstat and Steihaug, "Inexact Newton methods", 1982.
 import math
 
 from lsq_core.arrays import Bools, Floats
-from lsq_core.linalg.conjugate_gradients import MatrixFree
 from lsq_core.linalg.linearization import norm
+from lsq_core.linalg.sparse_jacobian import SparseJacobian
 from lsq_core.solvers.nonlinear.methods.line_search import LineSearch
 from lsq_core.solvers.nonlinear.methods.method import HistoryCells
 from lsq_core.solvers.nonlinear.methods.trust_region import TrustRegion
@@ -26,11 +26,11 @@ class _Forcing:
         self._first, self._loosest = norm(point.gradient / point.linearization.units), _LOOSEST
         self.iterations = 0
 
-    def solve(self, model: MatrixFree, scales: Floats, radius: float = math.inf) -> Floats:
+    def solve(self, model: SparseJacobian, scales: Floats, radius: float = math.inf) -> Floats:
         fall = norm(model.gradient / model.units) / self._first if self._first else 0.0
         tolerance = max(min(math.sqrt(fall), self._loosest), _TIGHTEST)
         self._loosest *= _TIGHTENING
-        step, self.iterations, _ = model.solver.solve(model, scales, tolerance, radius)
+        step, self.iterations, _ = model.truncated(scales, tolerance, radius)
         return step
 
 
@@ -39,7 +39,7 @@ class InexactGaussNewton(LineSearch):
         super().restart(point)
         self._forcing = _Forcing(point)
 
-    def direction(self, model: MatrixFree, free: Bools | None) -> Floats:
+    def direction(self, model: SparseJacobian, free: Bools | None) -> Floats:
         return self._forcing.solve(model, model.units)
 
     def cells(self) -> HistoryCells:
@@ -51,7 +51,7 @@ class InexactLevenbergMarquardt(TrustRegion):
         super().restart(point)
         self._forcing = _Forcing(point)
 
-    def within(self, model: MatrixFree, scales: Floats, radius: float) -> Floats:
+    def within(self, model: SparseJacobian, scales: Floats, radius: float) -> Floats:
         return self._forcing.solve(model, scales, radius)
 
     def cells(self) -> HistoryCells:

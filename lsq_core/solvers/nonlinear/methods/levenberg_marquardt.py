@@ -14,14 +14,12 @@ import numpy as np
 
 from lsq_core.arrays import EPSILON, Floats
 from lsq_core.linalg.dense_qr import DenseQR
-from lsq_core.linalg.linearization import norm
-from lsq_core.linalg.triangle import damped_step
+from lsq_core.linalg.linearization import Damped, Linearization, norm
 from lsq_core.solvers.nonlinear.methods.method import HistoryCells
 from lsq_core.solvers.nonlinear.methods.trust_region import TrustRegion
 from lsq_core.solvers.nonlinear.point import Point
 
-# For a damping λ: the step, ‖Dp‖ and −d ln‖Dp‖/dλ.
-_Damped: TypeAlias = Callable[[float], tuple[Floats, float, float]]
+_Damped: TypeAlias = Callable[[float], Damped]
 
 _SLACK = 0.1  # of the radius
 _MOST_TRIALS = 60
@@ -37,7 +35,7 @@ class LevenbergMarquardt(TrustRegion):
         super().restart(point)
         self._damping = 0.0
 
-    def within(self, model: DenseQR, scales: Floats, radius: float) -> Floats:
+    def within(self, model: Linearization, scales: Floats, radius: float) -> Floats:
         step, self._damping = step_within(model, scales, radius, self._rcond, self._damping)
         return step
 
@@ -46,16 +44,16 @@ class LevenbergMarquardt(TrustRegion):
 
 
 def step_within(
-    model: DenseQR, scales: Floats, radius: float, rcond: float, guess: float = 0.0
+    model: Linearization, scales: Floats, radius: float, rcond: float, guess: float = 0.0
 ) -> tuple[Floats, float]:
     """The step and its λ, for which `guess` is tried first."""
-    plain = model.correction is None
-    step = model.shortest_step(rcond, scales) if plain else model.newton(rcond)
+    full = model if isinstance(model, DenseQR) and model.correction is not None else None
+    step = full.newton(rcond) if full else model.shortest_step(rcond, scales)
     if step is not None and norm(scales * step) <= (1 + _SLACK) * radius:
         return step, 0.0
-    if not plain:
-        return _indefinite_step(model, scales, radius)
-    damped = partial(damped_step, model.triangle, scales)
+    if full:
+        return _indefinite_step(full, scales, radius)
+    damped = partial(model.damped, scales)
     return _reach_edge(damped, radius, guess, norm(model.gradient / scales) / radius)
 
 
@@ -84,7 +82,7 @@ def _indefinite_step(model: DenseQR, scales: Floats, radius: float) -> tuple[Flo
     rounding = len(scales) * EPSILON * np.abs(curvatures).max() + _LEAST_DAMPING
     shift = max(-curvatures[0], 0.0) + rounding
 
-    def damped(damping: float) -> tuple[Floats, float, float]:
+    def damped(damping: float) -> Damped:
         shifted = curvatures + shift + damping
         step = -slopes / shifted
         length = norm(step)

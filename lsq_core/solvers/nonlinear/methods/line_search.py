@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lsq_core.arrays import Bools, Floats
-from lsq_core.linalg.dense_qr import DenseQR
+from lsq_core.linalg.linearization import Linearization
 from lsq_core.solvers.nonlinear.methods.method import HistoryCells, Rule
 from lsq_core.solvers.nonlinear.point import Point
 
@@ -50,5 +50,5 @@ class GaussNewton(LineSearch):
     def __init__(self, rcond: float) -> None:
         self._rcond = rcond
 
-    def direction(self, model: DenseQR, free: Bools | None) -> Floats:
+    def direction(self, model: Linearization, free: Bools | None) -> Floats:
         return model.shortest_step(self._rcond, np.ones(len(model.column_norms)))

@@ -1,12 +1,11 @@
 """Solves (JᵀJ + λD)p = −g, lowering λ after a good step and raising it after a bad one.
 
-Marquardt, "An algorithm for least-squares estimation of nonlinear parameters", 1963. The system is
-solved as the least-squares problem whose normal equations it is.
+Marquardt, "An algorithm for least-squares estimation of nonlinear parameters", 1963. A dense system
+is solved as the least-squares problem whose normal equations it is.
 """
 
 from lsq_core.arrays import Bools, Floats
-from lsq_core.linalg.dense_qr import DenseQR
-from lsq_core.linalg.triangle import damped_step
+from lsq_core.linalg.linearization import Linearization
 from lsq_core.solvers.nonlinear.methods.method import HistoryCells, Rule, Scaling
 from lsq_core.solvers.nonlinear.point import Point
 
@@ -27,8 +26,8 @@ class Marquardt(Rule):
         self._damping = max(_FIRST_DAMPING * longest * longest, _LEAST_DAMPING)
         self._rise = _FIRST_RISE
 
-    def step(self, model: DenseQR, free: Bools | None) -> Floats:
-        return damped_step(model.triangle, self._scaling.of(free), self._damping)[0]
+    def step(self, model: Linearization, free: Bools | None) -> Floats:
+        return model.damped_step(self._scaling.of(free), self._damping)
 
     def accepts(self, trial: Point, step: Floats, ratio: float) -> bool:
         if ratio >= _GOOD:

@@ -1,7 +1,6 @@
-"""A method is a linearisation, a model of the Hessian, and a rule that takes and judges steps."""
+"""A method is a model of the Hessian, and a rule that takes and judges steps."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -56,7 +55,6 @@ class Rule(ABC):
 
 
 class Method(NamedTuple):
-    evaluate: Callable[[Floats], Point]  # which decides the linearisation
     hessian: Hessian
     rule: Rule
 

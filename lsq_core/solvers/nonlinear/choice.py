@@ -1,0 +1,76 @@
+"""Chooses how the steps are solved for: dense QR, a sparse factor or conjugate gradients."""
+
+from typing import NamedTuple
+
+from lsq_core.linalg.sparse.analysis import analyse_gram, most_entries
+from lsq_core.linalg.sparse_jacobian import SparseSolver
+from lsq_core.runtime.control import Control
+from lsq_core.solvers.nonlinear.block_system import BlockSystem
+from lsq_core.solvers.nonlinear.convergence import MOST_DENSE
+from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.errors import LsqError
+from lsq_core.spec.limits import ARRAY_MB
+from lsq_core.spec.options import Options
+
+_MOST_FACTORED = 2000  # unknowns, by dense QR
+_FEW_UNKNOWNS, _SLIGHT_WORK = 100, 1e9  # below either, dense QR costs too little to give it up
+_FULLEST = 0.2  # of a Jacobian's entries, for it to count as sparse
+# For each non-zero of J, the work of a factorisation that takes as long as 300 steps of CG.
+_WORTH_FACTORING = 2e4
+_INEXACT_FORM = {
+    "auto": "inexact_levenberg_marquardt",
+    "levenberg_marquardt": "inexact_levenberg_marquardt",
+    "marquardt": "inexact_levenberg_marquardt",
+    "gauss_newton": "inexact_gauss_newton",
+}
+_BY_PRODUCTS = "so the steps come from conjugate gradients, which need only products with J."
+
+
+class Choice(NamedTuple):
+    method: str  # `auto` stays so, but for conjugate gradients
+    solver: SparseSolver | None = None
+    reason: str | None = None
+
+
+def choose(system: BlockSystem, method: str, options: Options, control: Control) -> Choice:
+    (rows, unknowns), asked = system.shape, options.linear_solver or "auto"
+    if method.startswith("inexact"):
+        return Choice(method, SparseSolver(control))
+    is_large = unknowns > MOST_DENSE or (
+        unknowns > _FEW_UNKNOWNS and rows * unknowns**2 > _SLIGHT_WORK
+    )
+    is_sparse = is_large and system.entries <= _FULLEST * rows * unknowns
+    suits_qr = options.rcond is not None or system.problem.errors == "robust" or not is_sparse
+    if asked == "auto" and suits_qr and unknowns <= _MOST_FACTORED:
+        reason = "The Jacobian is small enough to factor at every step."
+        return Choice(method, None, reason if method == "auto" else None)
+    if asked == "dense" or method not in _INEXACT_FORM:
+        _require_affordable(method, unknowns)
+        return Choice(method)
+    by_products = Choice(_INEXACT_FORM[method], SparseSolver(control))
+    if asked == "cg":
+        return by_products
+    analysed = analyse_gram(system.pattern.zeros(), most_entries(), asked)
+    if analysed is None:
+        size = f"A Cholesky factor would not fit in {ARRAY_MB.setting} = {ARRAY_MB.value}"
+        return by_products._replace(reason=f"{size}, {_BY_PRODUCTS}")
+    fill = analysed[1].fill
+    if asked == method == "auto" and fill.work > _WORTH_FACTORING * system.entries + _SLIGHT_WORK:
+        size = f"A Cholesky factor would fill in to {fill.entries:,} entries"
+        solver = SparseSolver(control, analysed, preconditions=False)
+        return Choice(by_products.method, solver, f"{size}, {_BY_PRODUCTS}")
+    return Choice(method, SparseSolver(control, analysed, preconditions=True), analysed[1].reason)
+
+
+def _require_affordable(method: str, unknowns: int) -> None:
+    if unknowns <= _MOST_FACTORED:
+        return
+    who, field, remedy = f"'{method}'", "method", "Use 'auto' or 'inexact_levenberg_marquardt'."
+    if method in _INEXACT_FORM:
+        who, field, remedy = "The linear solver 'dense'", "options.linear_solver", "Leave it out."
+    raise LsqError(
+        ErrorCode.UNSUPPORTED_COMBINATION,
+        f"{who} factors a dense matrix at every step, which serves up to {_MOST_FACTORED:,} "
+        f"parameters, and there are {unknowns:,}. {remedy}",
+        field,
+    )
