@@ -12,7 +12,8 @@ COPY worker worker
 RUN pip install --no-cache-dir --no-deps .
 
 FROM python:3.12-slim-bookworm
-RUN useradd --create-home --uid 10001 lsq
+RUN useradd --create-home --uid 10001 lsq \
+    && install --directory --owner lsq /datasets
 COPY --from=build /opt/lsq /opt/lsq
 ENV PATH=/opt/lsq/bin:$PATH \
     PYTHONUNBUFFERED=1

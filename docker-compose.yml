@@ -38,6 +38,9 @@ services:
   worker:
     <<: *lsq
     command: [lsq, worker]
+    volumes:
+      - jobs:/redis-data:ro
+      - datasets:/datasets
     healthcheck:
       test: [CMD, lsq, worker, --check]
       interval: 30s
@@ -59,3 +62,4 @@ services:
 
 volumes:
   jobs:
+  datasets:

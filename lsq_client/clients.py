@@ -5,6 +5,7 @@ from typing import Self
 
 import httpx
 
+from lsq_client.datasets import DatasetOperations
 from lsq_client.operations import JobOperations, ServiceOperations
 from lsq_client.steps import awaitable, blocking
 from lsq_core.spec.job import Job
@@ -18,6 +19,7 @@ class JobHandle(JobOperations):
     result = blocking(JobOperations._result)
     cancel = blocking(JobOperations._cancel)
     delete = blocking(JobOperations._delete)
+    request = blocking(JobOperations._request)
     predict = blocking(JobOperations._predict)
     export = blocking(JobOperations._export)
     plot = blocking(JobOperations._plot)
@@ -38,6 +40,7 @@ class AsyncJobHandle(JobOperations):
     result = awaitable(JobOperations._result)
     cancel = awaitable(JobOperations._cancel)
     delete = awaitable(JobOperations._delete)
+    request = awaitable(JobOperations._request)
     predict = awaitable(JobOperations._predict)
     export = awaitable(JobOperations._export)
     plot = awaitable(JobOperations._plot)
@@ -49,15 +52,36 @@ class AsyncJobHandle(JobOperations):
         yield job
 
 
-class Client(ServiceOperations[JobHandle]):
+class DatasetHandle(DatasetOperations):
+    """A data set on the service. A request takes it, or its `id`, as `dataset`."""
+
+    info = blocking(DatasetOperations._info)
+    preview = blocking(DatasetOperations._preview)
+    append = blocking(DatasetOperations._append)
+    delete = blocking(DatasetOperations._delete)
+
+
+class AsyncDatasetHandle(DatasetOperations):
+    """As `DatasetHandle`, with methods to await."""
+
+    info = awaitable(DatasetOperations._info)
+    preview = awaitable(DatasetOperations._preview)
+    append = awaitable(DatasetOperations._append)
+    delete = awaitable(DatasetOperations._delete)
+
+
+class Client(ServiceOperations[JobHandle, DatasetHandle]):
     """`Client(url).solve(request)`. One client may serve many threads."""
 
     _http_type = httpx.Client
     _handle_type = JobHandle
+    _dataset_type = DatasetHandle
 
-    solve = blocking(ServiceOperations[JobHandle]._solve)
-    submit = blocking(ServiceOperations[JobHandle]._submit)
-    jobs = blocking(ServiceOperations[JobHandle]._jobs)
+    solve = blocking(ServiceOperations[JobHandle, DatasetHandle]._solve)
+    submit = blocking(ServiceOperations[JobHandle, DatasetHandle]._submit)
+    jobs = blocking(ServiceOperations[JobHandle, DatasetHandle]._jobs)
+    upload = blocking(ServiceOperations[JobHandle, DatasetHandle]._upload)
+    datasets = blocking(ServiceOperations[JobHandle, DatasetHandle]._datasets)
 
     def close(self) -> None:
         self._connection.http.close()
@@ -69,15 +93,18 @@ class Client(ServiceOperations[JobHandle]):
         self.close()
 
 
-class AsyncClient(ServiceOperations[AsyncJobHandle]):
+class AsyncClient(ServiceOperations[AsyncJobHandle, AsyncDatasetHandle]):
     """As `Client`, for asyncio."""
 
     _http_type = httpx.AsyncClient
     _handle_type = AsyncJobHandle
+    _dataset_type = AsyncDatasetHandle
 
-    solve = awaitable(ServiceOperations[AsyncJobHandle]._solve)
-    submit = awaitable(ServiceOperations[AsyncJobHandle]._submit)
-    jobs = awaitable(ServiceOperations[AsyncJobHandle]._jobs)
+    solve = awaitable(ServiceOperations[AsyncJobHandle, AsyncDatasetHandle]._solve)
+    submit = awaitable(ServiceOperations[AsyncJobHandle, AsyncDatasetHandle]._submit)
+    jobs = awaitable(ServiceOperations[AsyncJobHandle, AsyncDatasetHandle]._jobs)
+    upload = awaitable(ServiceOperations[AsyncJobHandle, AsyncDatasetHandle]._upload)
+    datasets = awaitable(ServiceOperations[AsyncJobHandle, AsyncDatasetHandle]._datasets)
 
     async def aclose(self) -> None:
         await self._connection.http.aclose()

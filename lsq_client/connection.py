@@ -27,7 +27,7 @@ _PATIENCE_WITH_A_NEW_ADDRESS = 2.0
 
 
 class Connection:
-    """Every request is safe to repeat: `POST /solve` carries an idempotency key."""
+    """Every request is safe to repeat: one that stores something carries an idempotency key."""
 
     def __init__(
         self,
@@ -51,7 +51,9 @@ class Connection:
         self._has_answered = False
 
     def read(self, model: type[_Model], method: str, path: str, **options: Any) -> Steps[_Model]:
-        response = yield from self.send(method, path, **options)
+        return self.parsed(model, (yield from self.send(method, path, **options)))
+
+    def parsed(self, model: type[_Model], response: httpx.Response) -> _Model:
         try:
             return model.model_validate(orjson.loads(response.content))
         except ValueError as error:

@@ -23,10 +23,23 @@ from lsq_core.spec.uploads import Files, uploads_from
 Part: TypeAlias = tuple[str, tuple[str, bytes]]
 _Path: TypeAlias = tuple[str, ...]
 
+JSON_HEADERS = {"Content-Type": "application/json"}
+
 _RESERVED_PARTS = {"file", "spec", "params", "options"}
 _TRIPLET_KEYS = {"shape", "row", "col", "value"}
 _LONGEST_INLINE_LIST = 1000
 _OPEN_BOUND = {"min": -math.inf, "max": math.inf}
+
+
+def request_options(
+    request: Mapping[str, Any], files: Files | None, key: str, wait: float
+) -> dict[str, Any]:
+    """For httpx, to post a request or an upload."""
+    body, headers = solve_body(request, files), {"Idempotency-Key": key}
+    options: dict[str, Any] = {"headers": headers, "params": {"wait": wait} if wait else {}}
+    if isinstance(body, bytes):
+        return options | {"content": body, "headers": headers | JSON_HEADERS}
+    return options | {"files": body}
 
 
 def solve_body(request: Mapping[str, Any], files: Files | None) -> bytes | list[Part]:
@@ -59,6 +72,8 @@ class _Encoder:
         self._binary = binary
 
     def encode(self, value: Any, path: _Path) -> Any:
+        if path == ("dataset",):
+            return getattr(value, "id", value)
         if isinstance(value, Mapping) and set(value) == _TRIPLET_KEYS and path != ("data",):
             return self._array(_converted(value, path), path, binary=True)
         if isinstance(value, Mapping) or (path == ("data",) and hasattr(value, "items")):

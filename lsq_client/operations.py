@@ -14,19 +14,24 @@ from urllib.parse import quote
 import httpx
 
 from lsq_client.connection import Connection
-from lsq_client.encoding import json_body, solve_body
-from lsq_client.errors import JobFailed
+from lsq_client.datasets import PART_MB, DatasetOperations, UploadProgress
+from lsq_client.encoding import JSON_HEADERS, json_body, request_options
+from lsq_client.errors import JobFailed, ServiceUnavailable
+from lsq_client.parts import parts_of
 from lsq_client.steps import Steps
 from lsq_core.readers.frames import with_plain_columns
 from lsq_core.runtime.control import Monitor
 from lsq_core.spec.artifacts import EXPORT_TYPES, PLOT_TYPES, format_of
 from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.dataset import Dataset, DatasetList
+from lsq_core.spec.errors import LsqError
 from lsq_core.spec.job import Job, JobError, JobList, Progress
+from lsq_core.spec.limits import MEBIBYTE
+from lsq_core.spec.options import DateOrder
 from lsq_core.spec.prediction import Prediction
 from lsq_core.spec.results import Result
 from lsq_core.spec.uploads import Files
 
-_JSON = {"Content-Type": "application/json"}
 _LONG_POLL_SECONDS = 20.0
 _WATCH_SECONDS = 0.2
 _PAGE = 100
@@ -85,6 +90,10 @@ class JobOperations:
         """Stop the job and remove all its data."""
         yield from self._connection.send("DELETE", self._path)
 
+    def _request(self) -> Steps[dict[str, Any]]:
+        """The request as it was accepted, with large arrays and files named and not included."""
+        return dict((yield from self._connection.send("GET", f"{self._path}/request")).json())
+
     def _predict(
         self, data: Any, *, sigma: Any = None, curve: float | str | None = None
     ) -> Steps[Prediction]:
@@ -93,7 +102,9 @@ class JobOperations:
         yield from self._end()
         path = f"{self._path}/predict"
         return (
-            yield from self._connection.read(Prediction, "POST", path, content=body, headers=_JSON)
+            yield from self._connection.read(
+                Prediction, "POST", path, content=body, headers=JSON_HEADERS
+            )
         )
 
     def _export(self, path: str | os.PathLike[str], *, table: str | None = None) -> Steps[None]:
@@ -122,11 +133,13 @@ class JobOperations:
 
 
 _Handle = TypeVar("_Handle", bound=JobOperations)
+_DatasetHandle = TypeVar("_DatasetHandle", bound=DatasetOperations)
 
 
-class ServiceOperations(Generic[_Handle]):
+class ServiceOperations(Generic[_Handle, _DatasetHandle]):
     _http_type: ClassVar[type[httpx.Client | httpx.AsyncClient]]
     _handle_type: type[_Handle]
+    _dataset_type: type[_DatasetHandle]
 
     def __init__(
         self,
@@ -149,6 +162,44 @@ class ServiceOperations(Generic[_Handle]):
     def job(self, job_id: str) -> _Handle:
         """A job that was submitted earlier, here or elsewhere."""
         return self._handle_type(self._connection, job_id)
+
+    def dataset(self, dataset_id: str) -> _DatasetHandle:
+        """A data set that was uploaded earlier, here or elsewhere."""
+        return self._dataset_type(self._connection, dataset_id)
+
+    def _upload(
+        self,
+        files: Files | None = None,
+        *,
+        data: Any = None,
+        label: str | None = None,
+        sheet: str | int | None = None,
+        table: int | None = None,
+        date_order: DateOrder | None = None,
+        idempotency_key: str | None = None,
+        progress: UploadProgress | None = None,
+        part_mb: float = PART_MB,
+    ) -> Steps[_DatasetHandle]:
+        """Store a data set, and wait until it is ready. `files` may also be a folder of tables.
+
+        What is larger than `part_mb` goes in parts, and `progress` is called with the share that
+        is done. The same `idempotency_key` again resumes an upload that was cut short.
+        """
+        fields = {"label": label, "sheet": sheet, "table": table, "date_order": date_order}
+        dataset, parts = self.dataset(""), parts_of(files, data, int(part_mb * MEBIBYTE))
+        try:
+            yield from dataset._send(parts, fields, idempotency_key, progress)
+        except LsqError as error:
+            # Some of the rows must not pass for all of them.
+            if dataset.id and not isinstance(error, ServiceUnavailable):
+                with contextlib.suppress(LsqError):
+                    yield from dataset._delete()
+            raise
+        return dataset
+
+    def _datasets(self, *, limit: int = 100) -> Steps[list[Dataset]]:
+        """The newest data sets."""
+        return self._listed(DatasetList, "datasets", {}, limit)
 
     def _solve(
         self,
@@ -185,27 +236,25 @@ class ServiceOperations(Generic[_Handle]):
 
     def _jobs(self, *, status: str | None = None, limit: int = 100) -> Steps[list[Job]]:
         """The newest jobs, without their results."""
-        jobs: list[Job] = []
-        query: dict[str, Any] = {} if status is None else {"status": str(status)}
-        while len(jobs) < limit:
-            query["limit"] = min(_PAGE, limit - len(jobs))
-            page = yield from self._connection.read(JobList, "GET", "/jobs", params=query)
-            jobs += page.jobs
+        return self._listed(
+            JobList, "jobs", {} if status is None else {"status": str(status)}, limit
+        )
+
+    def _listed(self, kind: Any, name: str, query: dict[str, Any], limit: int) -> Steps[list[Any]]:
+        found: list[Any] = []
+        while len(found) < limit:
+            query["limit"] = min(_PAGE, limit - len(found))
+            page = yield from self._connection.read(kind, "GET", f"/{name}", params=query)
+            found += getattr(page, name)
             if page.next_cursor is None:
                 break
             query["cursor"] = page.next_cursor
-        return jobs
+        return found
 
     def _post(
         self, request: Mapping[str, Any], files: Files | None, key: str | None, wait: float
     ) -> Steps[Job]:
-        body = solve_body(request, files)
-        headers = {"Idempotency-Key": key or secrets.token_hex(16)}
-        options: dict[str, Any] = {"headers": headers, "params": {"wait": wait} if wait else {}}
-        if isinstance(body, bytes):
-            options |= {"content": body, "headers": headers | _JSON}
-        else:
-            options["files"] = body
+        options = request_options(request, files, key or secrets.token_hex(16), wait)
         return self._connection.read(Job, "POST", "/solve", **options)
 
 

@@ -52,6 +52,10 @@ class Value(ABC):
         """Its numbers, whether they are real or complex."""
         return self.numbers(name, None)
 
+    def strays(self) -> Bools | None:
+        """Where it holds words among its numbers, if it can hold any."""
+        return None
+
     def guess(self) -> str | None:
         """What had to be guessed to read it, as a warning for whoever uses it."""
         return None
@@ -130,6 +134,7 @@ class Variables:
         self.files: list[FileReport] = []
         self.warnings: list[ResultWarning] = []
         self.origins: dict[str, str] = {}
+        self.first_row = 0  # in its data set, where these are only some of the rows
         self._by_name: dict[str, Variable] = {}
         self._by_other_name: dict[str, list[_Match]] = {}
         self._used: dict[str, None] = {}
@@ -175,6 +180,12 @@ class Variables:
     def __iter__(self) -> Iterator[str]:
         """Each variable once, by its own name. A struct's field is `Problem.A`."""
         return iter(self._by_name)
+
+    def entries(self) -> Iterator[tuple[str, Variable, str | None]]:
+        """What was added: own names, and then other names with what each is known as."""
+        yield from ((name, variable, None) for name, variable in self._by_name.items())
+        for name, matches in self._by_other_name.items():
+            yield from ((name, match.variable, match.own_name) for match in matches)
 
     @property
     def used(self) -> list[str]:

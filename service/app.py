@@ -13,12 +13,13 @@ from service.guard import BrowserGuard
 from service.head_requests import HeadAsGet
 from service.openapi import schema_of
 from service.problems import answer_with_problems
-from service.routes import artifacts, events, jobs, operation, pages, predictions, solve
+from service.routes import artifacts, datasets, events, jobs, operation, pages, predictions, solve
 from worker.settings import Settings
 
 ROUTERS = (
     solve.router,
     jobs.router,
+    datasets.router,
     events.router,
     predictions.router,
     artifacts.router,

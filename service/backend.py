@@ -20,6 +20,7 @@ from worker.packing import open_solution
 from worker.settings import Settings
 from worker.store.bundles import BundleGoneError, BundleReader
 from worker.store.connection import Connection
+from worker.store.datasets import DatasetStore
 from worker.store.jobs import JobStore
 from worker.store.records import JobRecord
 
@@ -29,7 +30,7 @@ LARGE_BYTES = MEBIBYTE
 
 _SMALL_THREADS, _LARGE_THREADS = 32, 4
 _SHARED_ROOM = 8 * MEBIBYTE  # for each of those threads
-_RETRY_SECONDS = 0.25
+RETRY_SECONDS = 0.25
 
 
 def no_such_job() -> LsqError:
@@ -55,6 +56,7 @@ class Backend:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.store = JobStore(Connection(settings, settings.redis_timeout_seconds))
+        self.datasets = DatasetStore(self.store)
         self.changes = Changes(settings.redis)
         # Large transfers have threads of their own, so that a poll never queues behind them.
         self._small = ThreadPoolExecutor(_SMALL_THREADS, "small")
@@ -97,7 +99,7 @@ class Backend:
             try:
                 record = watcher.last_record or await self.record(record.id, record.owner)
             except RedisError:
-                await asyncio.sleep(_RETRY_SECONDS)
+                await asyncio.sleep(RETRY_SECONDS)
                 watcher.wake()
             seconds = deadline - time.monotonic()
         return record

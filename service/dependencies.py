@@ -4,7 +4,7 @@ import hmac
 from collections.abc import AsyncIterator
 from typing import IO, Annotated
 
-from fastapi import Depends, Path, Request
+from fastapi import Depends, Header, Path, Request
 from fastapi.security import HTTPBearer
 
 from lsq_core.spec.codes import ErrorCode
@@ -44,6 +44,14 @@ _key_owner = _KeyOwner(
 )
 Owner = Annotated[str, Depends(_key_owner)]
 JobId = Annotated[str, Path(alias="id", description="As `POST /solve` gave it.")]
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        max_length=255,
+        description="Sending the same key and content again repeats nothing.",
+    ),
+]
 
 
 async def _solved_job(request: Request, job_id: JobId, owner: Owner) -> JobRecord:

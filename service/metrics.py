@@ -41,8 +41,12 @@ def _gauges(census: Census) -> Iterator[Metric]:
     yield GaugeMetricFamily("lsq_workers", "Workers that are ready.", len(census.workers))
     slots = sum(worker.slots for worker in census.workers)
     yield GaugeMetricFamily("lsq_worker_slots", "Long tasks that can run at once.", slots)
-    stored = census.totals.get("bytes", 0)
+    stored = census.totals.get("bytes", 0) + census.totals.get("datasets_in_redis", 0)
     yield GaugeMetricFamily("lsq_store_bytes", "What counts towards LSQ_STORE_MB.", stored)
+    yield GaugeMetricFamily("lsq_datasets", "Data sets.", census.totals.get("datasets", 0))
+    columns = census.totals.get("dataset_bytes", 0)
+    yield GaugeMetricFamily("lsq_dataset_bytes", "What counts towards LSQ_DATASETS_MB.", columns)
+    yield GaugeMetricFamily("lsq_dataset_garbage", "Folders still to be deleted.", census.garbage)
 
 
 def _counters(totals: dict[str, int]) -> Iterator[Metric]:

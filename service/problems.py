@@ -30,6 +30,7 @@ _STATUS_OF = {
     ErrorCode.METHOD_NOT_ALLOWED: 405,
     ErrorCode.IDEMPOTENCY_CONFLICT: 409,
     ErrorCode.NO_RESULT: 409,
+    ErrorCode.DATASET_NOT_READY: 409,
     ErrorCode.TOO_LARGE: 413,
     ErrorCode.QUEUE_FULL: 429,
     ErrorCode.INTERNAL_ERROR: 500,

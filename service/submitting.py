@@ -5,8 +5,10 @@ from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.limits import MEBIBYTE
 from lsq_core.spec.request import SolveRequest
+from lsq_core.spec.upload_request import parse_upload
 from lsq_core.spec.validation import parse_request
 from service.bodies.form import Submission
+from service.describing import about, described
 from worker.packing import fingerprint, pack_request
 from worker.queues import Queue
 from worker.settings import Settings
@@ -22,7 +24,7 @@ def new_job(
 ) -> NewJob:
     request = parse_request(submission.fields)
     time_limit = _time_limit(request, settings)
-    precheck(request, has_files=bool(submission.files))
+    precheck(request, has_files=bool(submission.files or request.dataset))
     blobs = pack_request(request, submission.files)
     # Only a guess: a worker moves a job that turns out to be long.
     is_short = (
@@ -37,6 +39,28 @@ def new_job(
         input=blobs,
         idempotency_key=key,
         fingerprint=None if key is None else fingerprint(blobs),
+        dataset=request.dataset,
+        about=about(request, submission.files),
+        request=described(request, submission.files),
+    )
+
+
+def new_upload(submission: Submission, owner: str, key: str | None, settings: Settings) -> NewJob:
+    """The job that reads files or `data` into a data set."""
+    request = parse_upload(submission.fields)
+    if not (request.data or submission.files):
+        detail = "There is nothing to store. Send files (curl -F file=@run.csv), or 'data'."
+        raise LsqError(ErrorCode.NO_DATA, detail)
+    blobs = pack_request(request, submission.files)
+    return NewJob(
+        owner=owner,
+        kind=request.problem_kind,
+        queue=Queue.SHORT if size_of(blobs) <= _MOST_SHORT_BYTES else Queue.LONG,
+        time_limit=settings.max_time_limit_seconds,
+        input=blobs,
+        idempotency_key=key,
+        fingerprint=None if key is None else fingerprint(blobs),
+        about=request.label,
     )
 
 

@@ -52,6 +52,7 @@ def test_compose_runs_a_job(image, tmp_path, monkeypatch):
         local = {"6379": str(redis_port), "8000": str(api.port), "0.0.0.0": "127.0.0.1"}
         local |= {"//redis:": "//127.0.0.1:", "redis-server": find_server()}
         local[SERVICES["api"]["volumes"][0].split(":")[1]] = str(tmp_path)
+        local[SERVICES["worker"]["volumes"][1].split(":")[1]] = str(tmp_path / "datasets")
 
         def localised(text):
             return re.sub("|".join(map(re.escape, local)), lambda match: local[match[0]], text)
@@ -80,13 +81,15 @@ def test_compose_runs_a_job(image, tmp_path, monkeypatch):
         job = api.solve(files={"file": (ROOT / "examples" / "problem.mat").read_bytes()})
         assert job["result"]["converged"]
         assert all(api.answers(path) for path in ("/", "/docs", f"/jobs/{job['id']}/plot.png"))
+        assert api.http.post("/datasets?wait=60", json={"data": {"x": [1, 2]}}).json()["rows"] == 2
+        assert list((tmp_path / "datasets").iterdir())
 
 
 @pytest.mark.parametrize("name", ["api", "worker"])
 def test_the_writers_see_the_disk_of_redis(name):
     volume = SERVICES["redis"]["volumes"][0].split(":")[0]
     folder = dotenv_values(ROOT / "compose.env")["LSQ_REDIS_DIR"]
-    assert SERVICES[name]["volumes"] == [f"{volume}:{folder}:ro"]
+    assert SERVICES[name]["volumes"][0] == f"{volume}:{folder}:ro"
 
 
 def test_only_the_api_is_published_and_only_on_loopback():

@@ -3,13 +3,11 @@
 import logging
 import math
 import time
-from collections.abc import Callable
-from typing import TypeVar
 
-from redis import RedisError
-from redis.exceptions import OutOfMemoryError, ResponseError
+from redis.exceptions import OutOfMemoryError
 
 from lsq_core import dispatch
+from lsq_core.dispatch.on_dataset import Source
 from lsq_core.dispatch.parts import Packet, join_parts, solve_part, split
 from lsq_core.problem.building.sources import gather_variables
 from lsq_core.runtime.control import Control
@@ -18,27 +16,30 @@ from lsq_core.spec.errors import LsqError
 from lsq_core.spec.job import Progress
 from lsq_core.spec.solution import Solution
 from worker.cores import Cores
+from worker.datasets.filling import ClaimLostError, Filling
+from worker.datasets.records import snapshot
+from worker.datasets.storage import ServiceStorage
+from worker.datasets.tidying import tidy
 from worker.logs import log
 from worker.packing import Stored, pack_packet, pack_solution, unpack_packet, unpack_request
+from worker.queues import TIDY_TASK
 from worker.slots import Slot
 from worker.store.blobs import Blobs
 from worker.store.bundles import Bundle, BundleGoneError, BundleReader
-from worker.store.faults import NoRoomYetError, Outage
+from worker.store.faults import NoRoomYetError
 from worker.store.loans import borrowed_bytes, borrowing
-from worker.store.tasks import Assignment, Claim, Division, TaskStore, Ticket
+from worker.store.patience import patiently
+from worker.store.tasks import Assignment, Division, TaskStore, Ticket
 
-_Answer = TypeVar("_Answer")
-
-_RETRY_SECONDS = 0.2
-_FULL_REDIS_SECONDS = 120.0
 _PARTS_PER_SLOT = 8  # so that a slow or late worker holds up little
 
 
 def attempt(ticket: Ticket, store: TaskStore, slot: Slot, cores: Cores) -> None:
     while slot.claim:  # left by a child that died, until the keeper has seen it
         time.sleep(0.01)
-    assignment = _patiently(lambda: store.claim(ticket))
-    if assignment is not None:
+    if ticket.task == TIDY_TASK:
+        tidy(store.connection)
+    elif assignment := patiently(lambda: store.claim(ticket)):
         _Attempt(assignment, store, slot, cores).run()
 
 
@@ -53,19 +54,25 @@ class _Attempt:
         else:
             slot.occupy(claim, assignment.queue, math.inf, interruptible=False)
         self._control = Control(self._monitor, left, cores.share)
+        self._storage = ServiceStorage(store.connection, lambda: slot.must_stop)
         self._control.time_limit = assignment.time_limit  # as messages quote it
 
     def run(self) -> None:
         log("task started", **self._claim.labels, queue=self._assignment.queue)
         try:
             self._cores.limit_blas(self._slot)
-            self._store_outcome(self._solve())
+            if self._assignment.fills is not None:
+                self._fill(self._assignment.fills)
+            else:
+                self._store_outcome(self._solve())
+        except ClaimLostError:
+            log("outcome discarded", **self._claim.labels)
         except BundleGoneError:
-            _patiently(lambda: self._store.lose(self._claim))
+            patiently(lambda: self._store.lose(self._claim))
         except Exception as fault:
             error = self._error_of(fault)
             self._slot.begin_storing()
-            _patiently(lambda: self._store.fail(self._claim, error))
+            patiently(lambda: self._store.fail(self._claim, error))
         # Not reached when the process is ending: the keeper then finds the claim in the slot.
         self._slot.vacate()
 
@@ -76,7 +83,11 @@ class _Attempt:
 
     def _read(self, bundle: Bundle, *, is_input: bool = False) -> Stored:
         connection = self._store.connection
-        return _patiently(lambda: BundleReader(connection, bundle).blobs(is_input=is_input))
+        return patiently(lambda: BundleReader(connection, bundle).blobs(is_input=is_input))
+
+    def _fill(self, dataset_id: str) -> None:
+        stored = self._read(self._assignment.job_input)
+        Filling(self._store, self._storage, self._claim, dataset_id).run(*unpack_request(stored))
 
     def _solve(self) -> Blobs | Division:
         if self._assignment.part_input is not None:
@@ -84,7 +95,11 @@ class _Attempt:
         if self._assignment.outcomes is not None:
             return self._join(self._assignment.outcomes)
         request, uploads = unpack_request(self._read(self._assignment.job_input, is_input=True))
-        variables = gather_variables(request, uploads)
+        if (dataset_id := self._assignment.dataset) is None:
+            variables = gather_variables(request, uploads)
+        else:
+            rows = snapshot(self._store.connection, dataset_id, self._assignment.segments)
+            variables = Source(request, uploads, rows, self._storage).variables()
         del uploads
         if not request.has_many_curves:
             return self._packed(dispatch.run(request, variables, self._control))
@@ -102,7 +117,7 @@ class _Attempt:
         return lean if 2 * borrowed_bytes(lean) >= self._assignment.source_bytes else whole
 
     def _most_parts(self) -> int:
-        workers = _patiently(self._store.workers)
+        workers = patiently(self._store.workers)
         slots = sum(worker.slots for worker in workers)
         # Threads reach all the cores of one worker without copying the curves.
         if len(workers) <= 1 and slots <= self._cores.total:
@@ -123,9 +138,9 @@ class _Attempt:
     def _store_outcome(self, outcome: Blobs | Division) -> None:
         self._slot.begin_storing()
         if isinstance(outcome, Division):
-            stored = _patiently(lambda: self._store.divide(self._claim, outcome), self._claim)
+            stored = patiently(lambda: self._store.divide(self._claim, outcome), self._claim)
         else:
-            stored = _patiently(lambda: self._store.finish(self._claim, outcome), self._claim)
+            stored = patiently(lambda: self._store.finish(self._claim, outcome), self._claim)
         if not stored:
             log("outcome discarded", **self._claim.labels)
 
@@ -146,22 +161,3 @@ class _Attempt:
             f"The job met a fault in lsq ({type(fault).__name__}). The worker's log has the "
             "details, under the job's id.",
         )
-
-
-def _patiently(action: Callable[[], _Answer], claim: Claim | None = None) -> _Answer:
-    """Waits for as long as Redis is away, and for a while when it is full."""
-    full_since, outage = math.inf, Outage()
-    while True:
-        try:
-            return action()
-        except (OutOfMemoryError, NoRoomYetError) as error:
-            if claim is not None and full_since == math.inf:
-                log("result waits for room", level=logging.WARNING, **claim.labels, reason=error)
-            full_since = min(full_since, time.monotonic())
-            if time.monotonic() > full_since + _FULL_REDIS_SECONDS:
-                raise
-        except ResponseError as error:
-            outage.began(error)
-        except RedisError:
-            pass  # The keeper logs that Redis is away.
-        time.sleep(_RETRY_SECONDS)

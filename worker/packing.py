@@ -58,7 +58,7 @@ class ReceivedFile:
 
 def pack_request(request: SolveRequest, files: Sequence[ReceivedFile] = ()) -> Blobs:
     found: dict[tuple[str, ...], Any] = {}
-    fields = _without_arrays(request, (), found)
+    fields = without_arrays(request, (), found)
     arrays: NamedArrays = {}
     places = []
     # Sorted, so that the order in which the fields were written does not change the fingerprint.
@@ -154,11 +154,11 @@ def unpack_packet(blobs: Stored) -> tuple[dict[str, Any], NamedArrays]:
     return orjson.loads(blobs["meta"]), _unpack_arrays(blobs)
 
 
-def _without_arrays(value: Any, path: tuple[str, ...], found: dict[tuple[str, ...], Any]) -> Any:
+def without_arrays(value: Any, path: tuple[str, ...], found: dict[tuple[str, ...], Any]) -> Any:
     if isinstance(value, BaseModel):
         value = {name: each for name, each in value if name in value.model_fields_set}
     if isinstance(value, dict):
-        return {key: _without_arrays(each, (*path, key), found) for key, each in value.items()}
+        return {key: without_arrays(each, (*path, key), found) for key, each in value.items()}
     if isinstance(value, np.ndarray) or sparse.issparse(value):
         found[path] = value
         return None

@@ -3,6 +3,7 @@
 from enum import StrEnum
 
 RUN_TASK = "lsq.run"
+TIDY_TASK = "tidy"  # in place of a job's id: a ticket to delete what data sets have left behind
 BROKER_PREFIX = "lsq:celery:"
 
 

@@ -20,6 +20,7 @@ from lsq_core.spec import limits
 _REDIS_URL = re.compile(
     r"(rediss?://([^/?#]*@)?([\w.-]+|\[[\da-fA-F:]+\])(:\d{1,5})?(/\d*)?|unix://[^?#]+)(\?.*)?"
 )
+_STORAGE_URL = re.compile(r"file:///[^?#]+|s3://([^/?#]*@)?[\w.-]+(/[^?#]*)?(\?.*)?")
 _HOST_NAME = re.compile(r"(\*\.)?[\w.-]+", re.ASCII)
 _NAME_AND_KEY = re.compile(r"([\w.@-]+):([!-~]+)", re.ASCII)
 
@@ -34,6 +35,7 @@ class Settings(BaseSettings):
     )
 
     redis_url: str | None = Field(default=None, repr=False)
+    storage_url: str | None = Field(default=None, repr=False)
     data_dir: Path = Path(".lsq")
     redis_dir: DirectoryPath | None = None
     fsync: Literal["always", "everysec"] = "always"
@@ -53,6 +55,10 @@ class Settings(BaseSettings):
     store_mb: PositiveInt = 4096
     job_ttl_seconds: float = Field(default=7 * 24 * 3600, gt=0, le=1e10)
     job_min_ttl_seconds: float = Field(default=3600, ge=0)
+    max_datasets: PositiveInt = 1000
+    max_dataset_mb: PositiveInt = 65_536
+    datasets_mb: PositiveInt = 262_144
+    dataset_ttl_seconds: float = Field(default=30 * 24 * 3600, gt=0, le=1e10)
     lease_seconds: float = Field(default=15, ge=1)
     redis_timeout_seconds: PositiveFloat = 0.9
     send_timeout_seconds: PositiveFloat = 60
@@ -78,6 +84,13 @@ class Settings(BaseSettings):
                 "write redis://[:PASSWORD@]HOST[:PORT][/DB], rediss://... or unix:///PATH, "
                 "with the password percent-encoded"
             )
+        return url
+
+    @field_validator("storage_url")
+    @classmethod
+    def _folder_or_bucket(cls, url: str | None) -> str | None:
+        if url is not None and not _STORAGE_URL.fullmatch(url):
+            raise ValueError("write file:///FOLDER, or s3://BUCKET[/PREFIX][?OPTION=VALUE&...]")
         return url
 
     @field_validator("allowed_hosts", mode="before")

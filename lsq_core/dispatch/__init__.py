@@ -13,6 +13,8 @@ from lsq_core.problem.building.slips.loss_scale import warn_of_small_scale
 from lsq_core.problem.building.sources import gather_variables
 from lsq_core.readers.frames import split_frames
 from lsq_core.runtime.control import Control, Monitor
+from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.errors import LsqError
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.results import Result
 from lsq_core.spec.solution import Solution
@@ -34,8 +36,19 @@ _SOLVERS = {
 def solve(fields: Mapping[str, Any], files: Files | None, monitor: Monitor | None) -> Result:
     fields, frames = split_frames(fields)
     request = parse_request(fields)
+    refuse_dataset(request)
     variables = gather_variables(request, frames + uploads_from(files))
     return run(request, variables, Control(monitor, request.options.time_limit)).result
+
+
+def refuse_dataset(request: SolveRequest) -> None:
+    if request.dataset is not None:
+        raise LsqError(
+            ErrorCode.UNSUPPORTED_COMBINATION,
+            "A data set is kept by a service. Send the request there, with lsq_client or --url; or "
+            "give the files in place of 'dataset'.",
+            "dataset",
+        )
 
 
 def run(request: SolveRequest, variables: Variables, control: Control) -> Solution:

@@ -57,6 +57,7 @@ class ErrorCode(_Code):
     METHOD_NOT_ALLOWED = "method_not_allowed"
     IDEMPOTENCY_CONFLICT = "idempotency_conflict"
     NO_RESULT = "no_result"
+    DATASET_NOT_READY = "dataset_not_ready"
     UNAVAILABLE = "unavailable"
     WORKER_LOST = "worker_lost"
     INTERNAL_ERROR = "internal_error"

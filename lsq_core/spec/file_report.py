@@ -20,7 +20,7 @@ class TableReport(Record):
 class FileReport(Record):
     """What does not apply to the file's format is null."""
 
-    model_config = added_later("columns", "tables")
+    model_config = added_later("columns", "tables", "sheets")
 
     name: str
     format: str = Field(
@@ -33,6 +33,7 @@ class FileReport(Record):
     separator: Separator | None = Field(None, description="A space stands for runs of blanks.")
     decimal_mark: DecimalMark | None = None
     sheet: str | None = None
+    sheets: list[str] = Field([], description="All the visible ones of a workbook.")
     header: list[str] | None = Field(None, description="Each column's name, as written.")
     units: list[str] | None = Field(None, description="Shown here, and never applied.")
     first_line: int | None = Field(None, description="Where the data start, counting from 1.")

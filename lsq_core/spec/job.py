@@ -3,9 +3,11 @@
 from datetime import datetime
 from enum import StrEnum
 
+from pydantic import Field
+
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.options import Kind
-from lsq_core.spec.result_fields import Real, Record
+from lsq_core.spec.result_fields import Real, Record, added_later
 from lsq_core.spec.results import Result
 
 
@@ -22,7 +24,7 @@ class Status(StrEnum):
 
 
 class Progress(Record):
-    """A solve's latest iteration, or the curves of a batch."""
+    """A solve's latest iteration, and the curves of a batch or the rows of a pass."""
 
     iteration: int | None = None
     residual_norm: Real | None = None
@@ -44,9 +46,15 @@ class Problem(JobError):
 
 
 class Job(Record):
+    model_config = added_later("label", "model", "files", "dataset")
+
     id: str
     status: Status
     kind: Kind
+    label: str | None = None
+    model: str | None = Field(None, description="A long one is cut short.")
+    files: list[str] = Field([], description="The names of the files that came with it.")
+    dataset: str | None = None
     created_at: datetime
     started_at: datetime | None = None
     finished_at: datetime | None = None

@@ -46,6 +46,11 @@ def _name_alone(value: object) -> object:
     return {"name": value} if isinstance(value, str) else value
 
 
+def _as_text(value: object) -> object:
+    """A form's `label=7` arrives as a number."""
+    return str(value) if type(value) in (int, float) else value
+
+
 def _joined(value: object) -> object:
     is_list = isinstance(value, list | tuple) and all(isinstance(line, str) for line in value)
     return "\n".join(value) if is_list else value  # type: ignore[arg-type]
@@ -70,6 +75,12 @@ class SolveRequest(RequestPart):
     method: str = Field(default="auto", description="One of `GET /methods`.")
     options: Options = Field(default_factory=Options)
     data: dict[str, DataValue] = Field(default={}, description="Variables by name.")
+    dataset: str | None = Field(
+        default=None, max_length=64, description="The id of a data set, whose variables it adds."
+    )
+    label: Annotated[str, Field(max_length=200), BeforeValidator(_as_text)] | None = Field(
+        default=None, description="Shown in lists, to tell it from others."
+    )
     sheet: str | Count | None = Field(default=None, description="The sheet of a workbook.")
     table: Annotated[Count, Field(ge=1)] | None = Field(
         default=None, description="Which of the tables in a file or a sheet, counting from 1."

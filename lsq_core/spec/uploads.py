@@ -1,8 +1,9 @@
 """The files of a request, as bytes. Light enough for the client: it loads no reader."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -32,6 +33,35 @@ def uploads_from(files: Files | None) -> list[Upload]:
     return [_upload(source) for source in (files if isinstance(files, list | tuple) else [files])]
 
 
+def called(path: Path, key: str = "file") -> Upload:
+    """The names of a file that is sent under `key`, without its content."""
+    if Path(key).suffix:
+        return Upload(key, b"")
+    return Upload(path.name, b"", None if key == "file" else key)
+
+
+def tables_in(path: Path) -> list[Path]:
+    """The file; or a folder's files in natural order, but for those that start with . or _."""
+    if not path.is_dir():
+        return [path]
+    found = [
+        each
+        for each in path.rglob("*")
+        if each.is_file() and not any(part[0] in "._" for part in each.relative_to(path).parts)
+    ]
+    if not found:
+        raise LsqError(ErrorCode.NO_DATA, f"The folder {path} holds no files.", "file")
+    return sorted(found, key=lambda each: re.sub(r"\d+", lambda n: n[0].zfill(20), str(each)))
+
+
+def in_piece(error: LsqError, filename: str, offset: int) -> LsqError:
+    """For a file that is read in pieces, each of which counts its own lines."""
+    if not offset:
+        return error
+    place = f"This is in a later part of {filename}: add {offset:,} to the number of a line or row."
+    return LsqError(error.code, f"{error.detail} {place}", error.field)
+
+
 def _upload(source: object, key: str = "file") -> Upload:
     if isinstance(source, Upload):
         return source
@@ -48,7 +78,7 @@ def _upload(source: object, key: str = "file") -> Upload:
         )
     path = Path(source)
     try:
-        return Upload(key if is_filename else path.name, path.read_bytes(), name)
+        return replace(called(path, key), content=path.read_bytes())
     except OSError as error:
         detail = f"{str(path)[:200]} cannot be opened: {error.strerror}."
         raise LsqError(ErrorCode.UNREADABLE_FILE, detail, name or "file") from None

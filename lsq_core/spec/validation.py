@@ -15,7 +15,17 @@ from lsq_core.spec.remedies import for_bad_value, for_unknown_field
 from lsq_core.spec.request import SolveRequest
 
 _ERRORS_OF_RESPONSE = ("sigma", "weights", "covariance")
-_FIELDS_OF_ALL_KINDS = {"kind", "method", "options", "data", "sheet", "table", "date_order"}
+_FIELDS_OF_ALL_KINDS = {
+    "kind",
+    "method",
+    "options",
+    "data",
+    "sheet",
+    "table",
+    "date_order",
+    "dataset",
+    "label",
+}
 _FIELDS_BY_KIND: dict[Kind, set[str]] = {
     "linear": {"A", "b", "x0", "ridge", "bounds", "errors", *_ERRORS_OF_RESPONSE},
     "quadratic": {"A", "b", "c", "x0"},

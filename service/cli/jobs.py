@@ -7,16 +7,16 @@ import click
 from lsq_core.spec.job import Job, Progress, Status
 from lsq_core.spec.result_fields import to_json
 from lsq_core.spec.rounding import duration
-from lsq_core.spec.text_layout import table
+from lsq_core.spec.text_layout import printable, table
 from service.cli.failures import explaining_failures
 from service.cli.outputs import Output, deliver, output_options
 from service.cli.solving import connect
 from service.cli.terminal import progress_text, show, watching
 
-_URL = click.option("--url", help="By default LSQ_URL, or else port 8000 of this machine.")
+URL_OPTION = click.option("--url", help="By default LSQ_URL, or else port 8000 of this machine.")
 
 
-class _ListingByDefault(click.Group):
+class ListingByDefault(click.Group):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         """Lets `lsq jobs` stand for `lsq jobs list`, and `--url` come before the command."""
         named = next((argument for argument in args if argument in self.commands), None)
@@ -26,7 +26,7 @@ class _ListingByDefault(click.Group):
         return super().parse_args(ctx, [named or "list", *rest])
 
 
-@click.group(cls=_ListingByDefault)
+@click.group(cls=ListingByDefault)
 def jobs() -> None:
     """List, show, cancel and delete a service's jobs.
 
@@ -35,7 +35,7 @@ def jobs() -> None:
 
 
 @jobs.command("list")
-@_URL
+@URL_OPTION
 @click.option("--status", type=click.Choice([status.value for status in Status]))
 @click.option("--limit", type=click.IntRange(min=1), default=20, show_default=True)
 @click.option("--json", "as_json", is_flag=True, help="Print the jobs as JSON.")
@@ -58,13 +58,17 @@ def _cells(job: Job) -> list[str]:
         job.kind,
         f"{job.created_at.astimezone():%Y-%m-%d %H:%M:%S}",
         "" if took is None else duration(took.total_seconds()),
-        job.error.code if job.error else progress_text(job.progress),
+        job.error.code if job.error else progress_text(job.progress) or _subject(job),
     ]
+
+
+def _subject(job: Job) -> str:
+    return printable(job.label or (job.model or "").partition("\n")[0])[:60]
 
 
 @jobs.command("show")
 @click.argument("job_id", metavar="ID")
-@_URL
+@URL_OPTION
 @output_options
 @explaining_failures
 def show_job(
@@ -81,7 +85,7 @@ def show_job(
 
 @jobs.command()
 @click.argument("job_ids", metavar="ID...", nargs=-1, required=True)
-@_URL
+@URL_OPTION
 @explaining_failures
 def cancel(job_ids: Sequence[str], url: str | None) -> None:
     """Stop jobs. A running one keeps its best point."""
@@ -93,7 +97,7 @@ def cancel(job_ids: Sequence[str], url: str | None) -> None:
 
 @jobs.command()
 @click.argument("job_ids", metavar="ID...", nargs=-1, required=True)
-@_URL
+@URL_OPTION
 @explaining_failures
 def delete(job_ids: Sequence[str], url: str | None) -> None:
     """Stop jobs and remove all their data."""

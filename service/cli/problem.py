@@ -29,6 +29,8 @@ _OPTIONS = (
     click.option("-s", "--set", "settings", multiple=True, metavar="FIELD=VALUE",
                  help="Any field of the request: options.ftol=1e-12, sigma_x.x=sx."),
     click.option("--spec", type=click.File("rb"), help="The request as JSON; options override it."),
+    click.option("--dataset", metavar="ID", help="Use this data set, on its service."),
+    click.option("--label", help="Shown in `lsq jobs`."),
     click.option("--url", metavar="URL",
                  help="Solve on this service (key: LSQ_API_KEY), not in this process."),
 )  # fmt: skip
@@ -70,8 +72,8 @@ def problem_from(
         **dict(_assignments(settings, "--set")),
     }
     uploads = [_upload(argument) for argument in files]
-    if not (uploads or spec or settings):
-        raise click.UsageError("Name a data file, or a request with --spec.")
+    if not (uploads or spec or settings or "dataset" in fields):
+        raise click.UsageError("Name a data file, a data set, or a request with --spec.")
     return Problem(_read_spec(spec) if spec else {}, uploads, url).with_fields(fields)
 
 
@@ -93,7 +95,12 @@ def _read_spec(file: IO[bytes]) -> dict[str, Any]:
 def _upload(argument: str) -> Upload:
     if argument == "-":
         return Upload("stdin", sys.stdin.buffer.read())
+    name, path = file_argument(argument)
+    return Upload(path.name, path.read_bytes(), name)
+
+
+def file_argument(argument: str) -> tuple[str | None, Path]:
+    """FILE or NAME=FILE."""
     name, equals, rest = argument.partition("=")
     named = bool(equals) and name.isidentifier() and not Path(argument).exists()
-    path = Path(rest if named else argument)
-    return Upload(path.name, path.read_bytes(), name if named else None)
+    return (name, Path(rest)) if named else (None, Path(argument))

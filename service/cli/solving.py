@@ -29,7 +29,7 @@ def connect(url: str | None) -> Client:
 
 
 def solve_problem(problem: Problem, monitor: Monitor) -> tuple[Result, Artifacts]:
-    if problem.url is not None:
+    if problem.url is not None or problem.request.get("dataset") is not None:
         job = connect(problem.url).submit(problem.request, files=problem.uploads)
         return job.result(monitor=monitor), job
     request = parse_request(problem.request)

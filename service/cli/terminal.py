@@ -4,7 +4,7 @@ import io
 import re
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import click
@@ -35,14 +35,15 @@ def show(text: str) -> None:
 
 
 def progress_text(progress: Progress | None) -> str:
-    if progress is not None and progress.total:
+    if progress is not None and progress.total and progress.iteration is None:
         return f"{progress.done or 0:,} of {progress.total:,} curves"
     if progress is None or progress.iteration is None:
         return ""
     norm = progress.residual_norm
-    return f"iteration {progress.iteration:,}" + (
-        "" if norm is None else f", residual norm {number(norm, 9)}"
-    )
+    text = f"iteration {progress.iteration:,}"
+    text += "" if norm is None else f", residual norm {number(norm, 9)}"
+    rows = f", {progress.done or 0:,} of {progress.total:,} rows" if progress.total else ""
+    return text + rows
 
 
 class Watcher:
@@ -70,6 +71,15 @@ class _Activity(ProgressColumn):
         if not detail and (task.elapsed or 0) > _LONG_SILENCE_SECONDS:
             detail = "(the first solve after an install also compiles its kernels)"
         return Text(f"{task.description}  {detail}")
+
+
+@contextmanager
+def sharing_progress(label: str) -> Iterator[Callable[[float], None]]:
+    """Gives a function that takes the share of the work that is done."""
+    console = Console(stderr=True)
+    with ProgressDisplay(console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task(label, total=1)
+        yield lambda done: bar.update(task, completed=done)
 
 
 @contextmanager

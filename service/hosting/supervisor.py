@@ -62,6 +62,8 @@ def _parts(
     if settings.redis_url is None:
         path = socket_path(folder)
         environment |= {"LSQ_REDIS_URL": f"unix://{path}", "LSQ_REDIS_DIR": str(folder)}
+        # With a Redis of the user's own there may be workers that cannot see this folder.
+        environment["LSQ_STORAGE_URL"] = settings.storage_url or (folder / "datasets").as_uri()
         command = server_command(folder, path, settings.fsync)
         stores.append(Part("redis", command, before_start=partial(prepare_files, folder)))
     if settings.workers is not None:

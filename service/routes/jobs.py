@@ -1,11 +1,13 @@
 """Reading, listing, cancelling and deleting jobs."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import orjson
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field, model_validator
 
+from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.errors import LsqError
 from lsq_core.spec.job import Job, JobList, Status
 from lsq_core.spec.request_fields import RequestPart
 from service.backend import no_such_job
@@ -16,8 +18,7 @@ from service.openapi import problems
 router = APIRouter(tags=["jobs"])
 
 
-class PageChoice(RequestPart):
-    status: Status | None = None
+class Page(RequestPart):
     limit: int = Field(50, ge=1, le=1000)
     cursor: str | None = Field(
         None, pattern=r"^[0-9]{1,15}$", description="The previous page's `next_cursor`."
@@ -28,6 +29,10 @@ class PageChoice(RequestPart):
     def _without_blanks(cls, query: dict[str, object]) -> dict[str, object]:
         """A loop over the pages starts with `cursor=`."""
         return {name: value for name, value in query.items() if value != ""}
+
+
+class PageChoice(Page):
+    status: Status | None = None
 
 
 @router.get("/jobs/{id}", response_model=Job, responses=problems(404))
@@ -52,6 +57,19 @@ async def list_jobs(
     )
     page = {"jobs": [record.shown() for record in records], "next_cursor": cursor}
     return Response(orjson.dumps(page), media_type=JSON_TYPE)
+
+
+@router.get("/jobs/{id}/request", response_model=dict[str, Any], responses=problems(404))
+async def get_request(request: Request, job_id: JobId, owner: Owner) -> Response:
+    """The request as it was accepted. A large array is `{"array", "shape"}`; `files` are named."""
+    backend = backend_of(request)
+    record, text = await backend.call(backend.store.request, job_id, owner)
+    if record is None:
+        raise no_such_job()
+    if text is None:
+        detail = "The job was accepted by an earlier release, which did not keep its request."
+        raise LsqError(ErrorCode.NOT_FOUND, detail)
+    return Response(text, media_type=JSON_TYPE)
 
 
 @router.post("/jobs/{id}/cancel", response_model=Job, responses=problems(403, 404))

@@ -1,31 +1,25 @@
 """Submitting a job, and the methods that it may name."""
 
-from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from collections.abc import Callable
 from functools import partial
-from typing import IO, Annotated, Any
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Header, Query, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from redis import RedisError
 
-from lsq_core.spec.errors import LsqError
 from lsq_core.spec.job import Job
-from lsq_core.spec.limits import take_room
 from lsq_core.spec.methods import METHODS, Method
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.result_fields import Record
 from service.backend import Backend
-from service.bodies.form import Submission, submission_from
-from service.bodies.multipart import PartSplitter
-from service.bodies.stream import content_of, limited_stream, receive_json, spooled
+from service.bodies.form import Submission
+from service.bodies.submission import received
 from service.changes import Watcher
-from service.dependencies import Owner, backend_of
-from service.fields import PARSED_GROWTH, parse_json
+from service.dependencies import IdempotencyKey, Owner, backend_of
 from service.job_reply import JobView, job_reply
 from service.openapi import json_body, problems
 from service.submitting import new_job
 from worker.logs import log
-from worker.settings import Settings
 from worker.store.jobs import new_job_id
 from worker.store.records import JobRecord
 
@@ -60,15 +54,6 @@ _BODY["requestBody"]["content"]["multipart/form-data"] = {
     }
 }
 
-_Key = Annotated[
-    str | None,
-    Header(
-        alias="Idempotency-Key",
-        max_length=255,
-        description="Sending the same key and content again returns the same job.",
-    ),
-]
-
 
 @router.post(
     "/solve",
@@ -77,17 +62,17 @@ _Key = Annotated[
     response_description="The job is stored, and will end. `Location` is its address.",
     responses={
         200: {"model": Job, "description": "With `wait`: the job has ended, however it ended."},
-        **problems(400, 403, 409, 413, 429),
+        **problems(400, 403, 404, 409, 413, 429),
     },
     openapi_extra=_BODY,
 )
 async def solve(
-    request: Request, owner: Owner, view: Annotated[JobView, Query()], key: _Key = None
+    request: Request, owner: Owner, view: Annotated[JobView, Query()], key: IdempotencyKey = None
 ) -> Response:
     """Submit a least-squares problem, as JSON or with files."""
     backend, job_id = backend_of(request), new_job_id()
     with backend.changes.watch(job_id, only_end=True) as watcher:
-        async with _received(request, backend.settings) as (parse, size):
+        async with received(request, backend.settings) as (parse, size):
             submit = partial(_submit, backend, parse, job_id, owner, key or None)
             record = await backend.with_room(owner, submit, size=size)
         if record.id == job_id:
@@ -95,36 +80,6 @@ async def solve(
     with backend.changes.watch(record.id, only_end=True) as watcher:
         watcher.wake()  # The earlier job may have ended since it was read.
         return await _reply(backend, record, watcher, view)
-
-
-@asynccontextmanager
-async def _received(
-    request: Request, settings: Settings
-) -> AsyncIterator[tuple[Callable[[], Submission], int]]:
-    """How to parse the body, which is work for a thread, and its size."""
-    content_type = request.headers.get("content-type", "")
-    with spooled() as spool:
-        if content_type.lower().startswith("multipart/form-data"):
-            splitter = PartSplitter(content_type, spool)
-            async for chunk in limited_stream(request, settings, "max_upload_mb"):
-                splitter.feed(chunk)
-            agent = request.headers.get("user-agent", "")
-            yield partial(submission_from, splitter.finish(), settings, agent), spool.tell()
-        else:
-            await receive_json(request, settings, spool)
-            yield partial(_from_json, spool, spool.tell()), spool.tell()
-
-
-def _from_json(spool: IO[bytes], size: int) -> Submission:
-    take_room(PARSED_GROWTH * size)
-    content = content_of(spool)
-    try:
-        return Submission(parse_json(content, "The body"))
-    except LsqError as error:
-        if content.lstrip()[:1] == b"{":
-            raise
-        remedy = 'Send an object such as {"A": [[1], [2]], "b": [2, 4]}, or files with curl -F.'
-        raise LsqError(error.code, f"{error.detail} {remedy}") from None
 
 
 def _submit(

@@ -236,6 +236,7 @@ def test_the_report_says_how_the_file_was_read():
         "separator": ";",
         "decimal_mark": ",",
         "sheet": None,
+        "sheets": [],
         "header": ["t", "v", "n"],
         "units": ["s", "V", "Hz"],
         "first_line": 5,

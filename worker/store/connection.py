@@ -13,7 +13,7 @@ from redis.client import Pipeline
 from redis.exceptions import NoScriptError
 
 from worker.logs import log
-from worker.queues import BROKER_PREFIX, RUN_TASK
+from worker.queues import BROKER_PREFIX, RUN_TASK, TIDY_TASK
 from worker.settings import Settings
 from worker.store.blobs import SMALL_BYTES
 from worker.store.clients import connect
@@ -25,9 +25,11 @@ _Answer = TypeVar("_Answer")
 EVENTS_CHANNEL = "lsq:events"
 PATIENT_SECONDS = 30.0
 
-_READING_SCRIPTS = {"read", "list", "census"}
-_SHARED_BY_READERS = ("base", "primary", "ledger", "records")
-_SHARED_BY_WRITERS = ("base", "ledger", "records", "queues", "endings", "mending", "room")
+_READING_SCRIPTS = {"read", "list", "census", "read_request", "read_dataset", "list_datasets"}
+_SHARED_BY_READERS = ("base", "primary", "ledger", "records", "datasets")
+_SHARED_BY_WRITERS = (
+    "base", "ledger", "records", "datasets", "queues", "endings", "mending", "room", "entering",
+)  # fmt: skip
 
 
 def task_labels(task: str) -> dict[str, Any]:
@@ -45,6 +47,7 @@ def _script(name: str) -> tuple[str, str]:
     paths = [*(folder / "shared" / f"{each}.lua" for each in shared), folder / f"{name}.lua"]
     sources = [path.read_text("utf-8") for path in paths]
     names = f"local BROKER, RUN_TASK, SMALL_BYTES = '{BROKER_PREFIX}', '{RUN_TASK}', {SMALL_BYTES}"
+    names += f"\nlocal TIDY_TASK = '{TIDY_TASK}'"
     source = "\n".join([f"#!lua flags={flags}", names, *sources])
     return source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest()
 
@@ -90,7 +93,7 @@ class Connection:
     def run_after(self, after: Pipeline | None, script: str, **args: object) -> dict[str, Any]:
         """In one transaction with those commands. Make them, and call this, `on_primary`."""
         if script not in _READING_SCRIPTS:
-            self.require_disk(Write.DELETION if script == "delete" else Write.RECORD)
+            self.require_disk(Write.DELETION if script.startswith("delete") else Write.RECORD)
         source, digest = _script(script)
         given = orjson.dumps({name: value for name, value in args.items() if value is not None})
         try:

@@ -35,6 +35,9 @@ class NewJob:
     idempotency_key: str | None = None
     fingerprint: str | None = None  # of the content, to go with an idempotency key
     id: str = field(default_factory=new_job_id)
+    dataset: str | None = None
+    about: str | None = None  # JSON: what a list of jobs shows of its request
+    request: str | None = None  # JSON: the request without its large arrays
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,7 @@ class Census:
     running: int
     waiting: dict[str, int]
     totals: dict[str, int]
+    garbage: int = 0  # folders of data sets that are still to be deleted
 
 
 def room_limits(settings: Settings) -> dict[str, Any]:
@@ -70,38 +74,50 @@ class JobStore:
 
     def submit(self, job: NewJob) -> JobRecord:
         """The new job, or the earlier one with the same idempotency key."""
+        terms = {"dataset": job.dataset, "request": job.request, **_idempotency(job)}
+        return JobRecord(self.enter(job, ("admit", "submit"), terms)["job"])
+
+    def enter(self, job: NewJob, scripts: tuple[str, str], terms: dict[str, Any]) -> dict[str, Any]:
+        """The first script says whether the job would be accepted, and the second commits it."""
         size = size_of(job.input)
         # Blobs count only once they are committed, so large ones go one at a time.
         with self._large_write if size > CHUNK_BYTES else contextlib.nullcontext():
-            reply = self.connection.on_primary(lambda: self._offer(job, size))
+            reply = self.connection.on_primary(lambda: self._offer(job, scripts, terms))
         self._is_refusing = reply["outcome"] not in ("accepted", "repeated")
         if reply["outcome"] not in ("accepted", "repeated"):
             raise refusal_of_job(reply, size, self._settings)
-        return JobRecord(reply["job"])
+        return reply
 
-    def _offer(self, job: NewJob, size: int) -> dict[str, Any]:
-        room = self.connection.disk_room(Write.JOB)
-        terms = {"owner": job.owner, "disk_room": room, **self._limits, **_idempotency(job)}
+    def _offer(self, job: NewJob, scripts: tuple[str, str], more: dict[str, Any]) -> dict[str, Any]:
+        size, room = size_of(job.input), self.connection.disk_room(Write.JOB)
+        ttl = round(self._settings.job_ttl_seconds * 1000)
+        terms = {"owner": job.owner, "bytes": size, "disk_room": room, "ttl": ttl}
+        terms |= self._limits | more
         # Blobs that are refused would still take up Redis's disk.
         if size > SMALL_BYTES or self._is_refusing:
-            reply = self.connection.run("admit", bytes=size, **terms)
+            reply = self.connection.run(scripts[0], **terms)
             if reply["outcome"] != "accepted":
                 return reply
         bundle, last_write = write_bundle(self.connection, job.input)
         return self.connection.run_after(
             last_write,
-            "submit",
+            scripts[1],
             id=job.id,
             kind=job.kind,
             queue=job.queue,
             time_limit=job.time_limit,
-            ttl=round(self._settings.job_ttl_seconds * 1000),
+            about=job.about,
             input=bundle,
             **terms,
         )
 
     def read(self, job_id: str, owner: str) -> JobRecord | None:
         return _record(self.connection.run("read", id=job_id, owner=owner))
+
+    def request(self, job_id: str, owner: str) -> tuple[JobRecord | None, str | None]:
+        """With the request as JSON, which jobs from before they were kept do not have."""
+        reply = self.connection.run("read_request", id=job_id, owner=owner)
+        return _record(reply), reply.get("request")
 
     def page(
         self, owner: str, status: Status | None, limit: int, cursor: str | None
@@ -121,7 +137,9 @@ class JobStore:
     def census(self) -> Census:
         reply = self.connection.run("census")
         workers = [WorkerEntry.from_json(entry) for entry in reply["workers"]]
-        return Census(workers, reply["running"], reply["waiting"], reply["totals"])
+        return Census(
+            workers, reply["running"], reply["waiting"], reply["totals"], reply["garbage"]
+        )
 
 
 def _record(reply: dict[str, Any]) -> JobRecord | None:

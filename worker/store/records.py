@@ -55,8 +55,10 @@ class JobRecord:
         if self.status is not Status.RUNNING:
             return None
         if "total" in fields:
-            curves = {"done": int(fields["done"]), "total": int(fields["total"])}
-            return {"iteration": None, "residual_norm": None, **curves}
+            counts = {"done": int(fields["done"]), "total": int(fields["total"])}
+            # A batch counts curves; a fit on a large data set, the rows of its present pass.
+            latest = _parsed(fields.get("progress")) if "dataset" in fields else None
+            return {"iteration": None, "residual_norm": None, **(latest or {}), **counts}
         return _parsed(fields.get("progress"))
 
     def shown(self) -> dict[str, Any]:
@@ -66,7 +68,12 @@ class JobRecord:
             "id": self.id,
             "status": fields["status"],
             "kind": fields["kind"],
-            **{f"{name}_at": _timestamp(fields.get(name)) for name in _TIMES},
+            "label": None,
+            "model": None,
+            "files": [],
+            **(_parsed(fields.get("about")) or {}),
+            "dataset": fields.get("dataset"),
+            **{f"{name}_at": timestamp(fields.get(name)) for name in _TIMES},
             "attempts": int(fields["attempts"]),
             "progress": self.progress,
             "error": _parsed(fields.get("error")),
@@ -96,7 +103,7 @@ def _parsed(text: str | None) -> dict[str, Any] | None:
     return None if text is None else dict(orjson.loads(text))
 
 
-def _timestamp(milliseconds: str | None) -> str | None:
+def timestamp(milliseconds: str | None) -> str | None:
     if milliseconds is None:
         return None
     time = _EPOCH + timedelta(milliseconds=int(milliseconds))

@@ -70,15 +70,19 @@ class Assignment:
     source_bytes: int  # of the input as it was submitted, while that is stored
     part_input: Bundle | None
     outcomes: list[Bundle | None] | None  # for the join; None for a part that did not run
+    dataset: str | None = None
+    segments: int = 0  # of that data set, when the job was accepted
+    fills: str | None = None  # the data set into which the job reads its files
 
 
 @dataclass(frozen=True)
 class Division:
-    """A batch in parts. `plan` replaces the job's input; `sizes` counts the curves of each part."""
+    """A job in parts. `plan` replaces its input; `sizes` counts each part's curves or rows."""
 
     plan: Blobs
     parts: Sequence[Blobs]
     sizes: Sequence[int]
+    progress: Progress | None = None  # of a fit, as its next pass begins
 
 
 class IncompleteWriteError(RedisError):
@@ -108,6 +112,9 @@ class TaskStore:
             reply["source_bytes"],
             _bundle(reply.get("part_input")),
             list(map(_bundle, reply["outcomes"])) if "outcomes" in reply else None,
+            reply.get("dataset"),
+            reply.get("segments", 0),
+            reply.get("fills"),
         )
 
     def renew(
@@ -143,6 +150,7 @@ class TaskStore:
                 {"input": written(blobs), "size": int(size)}
                 for blobs, size in zip(division.parts, division.sizes, strict=True)
             ]
+            terms["progress"] = division.progress and division.progress.model_dump_json()
             return self.connection.run("divide", plan=written(division.plan), parts=parts, **terms)
 
         return self._store(claim, [division.plan, *division.parts], commit)

@@ -97,6 +97,9 @@ class Cells(Value):
             )
         return numbers.values.reshape(self.shape)
 
+    def strays(self) -> Bools:
+        return self._converted.words.reshape(self.shape)
+
     def labels(self, name: str) -> AnyArray:
         # Long serial numbers would fall together as floats.
         if self._width > 1 or (self.is_numeric and not self._has_serial_numbers()):
@@ -208,6 +211,9 @@ class Guessed(Value):
 
     def numbers(self, name: str, rows: Bools | None) -> Floats:
         return self._value.numbers(name, rows)
+
+    def strays(self) -> Bools | None:
+        return self._value.strays()
 
     def labels(self, name: str) -> AnyArray:
         return self._value.labels(name)

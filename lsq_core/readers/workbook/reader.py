@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from lsq_core.readers.document import Contents, Document
+from lsq_core.readers.document import Contents, Document, Wishes
 from lsq_core.readers.table.cells import SHEET_ERROR, Row
 from lsq_core.readers.table.columns import Guessed
 from lsq_core.readers.table.contents import contents_of
@@ -44,11 +44,12 @@ def read_workbook(document: Document, format: str, marks_of: MarksOfSheet) -> Co
         name, *rivals = _choose(document, workbook)
         sheet = workbook.get_sheet_by_name(name)
         found, marks = find_tables(document, _rows(sheet), None), marks_of(name)
+        sheets = _candidates(replace(document, wishes=Wishes()), workbook)
     if not found or sheet.start is None:
         raise _no_numbers(document, [name])
     layout, table = read_tables(document, found)
     table = _marked(table, marks, sheet.start[1] + layout.margin)
-    contents = contents_of(document, layout, table, format, sheet=name)
+    contents = contents_of(document, layout, table, format, sheet=name, sheets=sheets)
     if rivals:
         contents.guesses.append(
             f"{document.filename} has the names that are used in {quoted(rivals)} too, but only "

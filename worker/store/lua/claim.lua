@@ -73,6 +73,7 @@ reply.queue = task.queue
 reply.job_input = bundle(job, 'input')
 reply.source_bytes = tonumber(job.source_bytes or job.input_bytes)
 reply.part_input = task.job and bundle(task, 'input')
+reply.dataset, reply.segments, reply.fills = job.dataset, tonumber(job.segments), job.fills
 reply.time_limit = tonumber(job.time_limit)
 reply.elapsed = now - job.started
 return answer(nil, is_small(task, 'input') and redis.call('HGETALL', bundle_key(task.input)))

@@ -1,4 +1,5 @@
--- Turns a claimed batch into parts that any worker may claim. The job waits for them, unleased.
+-- Turns a claimed job into parts that any worker may claim. The job waits for them, unleased.
+-- A fit on a large data set is divided anew for each pass, in place of the parts that have ended.
 
 local job = claimed_task()
 local whole, borrows = is_whole(args.plan), args.plan.borrows
@@ -15,9 +16,10 @@ if refusal then
 end
 
 withdraw(job)
+for number = 1, tonumber(job.parts or 0) do erase(job.id .. '.' .. number, job.owner) end
 if borrows then lend_input(job) end
 attach(job, 'input', args.plan)
-save(job, { parts = #args.parts, open_parts = #args.parts, done = 0, total = 0 })
+save(job, { parts = #args.parts, open_parts = #args.parts, done = 0, total = 0, progress = args.progress or false })
 settle(job)
 for number, given in ipairs(args.parts) do
   local part = { id = job.id .. '.' .. number, owner = job.owner }

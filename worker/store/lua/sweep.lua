@@ -1,4 +1,4 @@
--- Takes back abandoned tasks, makes up for lost messages, and removes the jobs that are due.
+-- Takes back abandoned tasks, makes up for lost messages, and removes the jobs and data sets that are due.
 
 local MOST_AT_ONCE = 500
 local grace = args.lease / 3
@@ -42,6 +42,17 @@ for _, id in ipairs(due(ENDED, now)) do
     redis.call('ZREM', ENDED, id)
     mend(id)
   end
+end
+
+for _, id in ipairs(due(EXPIRY, now)) do
+  if not is_in_use(id) then destroy_dataset(id) end
+end
+for folder, id in pairs(as_table(redis.call('HGETALL', LOOSE))) do
+  if redis.pcall('HGET', record_key(id), 'claim') ~= folder:match('%x+$') then throw_away(folder) end
+end
+-- Files are deleted by a worker's child, since the storage may be slow.
+if redis.call('EXISTS', GARBAGE) == 1 and redis.call('SET', 'lsq:datasets:tidying', 1, 'NX', 'PX', math.ceil(args.lease)) then
+  push(TIDY_TASK, 'short')
 end
 
 make_room(read_terms(), false, 0, room_in_redis())

@@ -26,10 +26,30 @@ local function report(list, entry)
 end
 
 local function record_key(id) return 'lsq:job:' .. id end
+local function request_key(id) return 'lsq:request:' .. id end
 local function bundle_key(id) return 'lsq:blobs:' .. id end
 local function waiting_key(queue) return 'lsq:waiting:' .. queue end
 local function line_key(queue, owner) return 'lsq:line:' .. queue .. ':' .. owner end
 local function list_key(owner, status) return 'lsq:list:' .. owner .. ':' .. status end
+
+-- Reports the entries of an index that `shown` gives a record for, newest first, and the next cursor.
+local function page(index, list, shown)
+  local before, count = args.before, 0
+  for _ = 1, 10 do
+    local entries = redis.call(
+      'ZRANGE', index, before and '(' .. before or '+inf', '-inf', 'BYSCORE', 'REV', 'LIMIT', 0, args.limit + 1, 'WITHSCORES'
+    )
+    for i = 1, #entries, 2 do
+      reply.cursor = before
+      if count == args.limit then return end
+      local record = shown(entries[i])
+      if record then report(list, record) end
+      before, count = entries[i + 1], count + (record and 1 or 0)
+    end
+    reply.cursor = #entries / 2 > args.limit and before or nil
+    if not reply.cursor then return end
+  end
+end
 
 local function job_id_of(id) return (id:match('^[^.]*')) end
 

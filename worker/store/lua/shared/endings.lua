@@ -32,7 +32,9 @@ local function end_job(job, status, error, keeps_source)
   withdraw(job)
   detach(job, 'input')
   if not keeps_source then detach(job, 'source') end
-  save(job, { finished = now, expires = now + job.ttl, error = error or false, parts = false })
+  job.expires = now + job.ttl
+  leave_dataset(job, error)
+  save(job, { finished = now, expires = job.expires, error = error or false, parts = false })
   settle(job)
   redis.call('ZADD', ENDED, job.expires, job.id)
   redis.call('HINCRBY', TOTALS, status, 1)

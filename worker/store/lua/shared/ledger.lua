@@ -11,10 +11,12 @@ end
 
 local function charged(id) return ledger_entry(id)[2] end
 
+local function record_bytes(job) return RECORD_BYTES + (job.request_bytes or 0) end
+
 local function charge_for(task)
   local bytes = 0
   for _, role in ipairs(ROLES) do bytes = bytes + (task[role] and task[role .. '_bytes'] or 0) end
-  if not task.job then bytes = RECORD_BYTES + math.max(bytes, task.finished and 0 or RESULT_BYTES) end
+  if not task.job then bytes = record_bytes(task) + math.max(bytes, task.finished and 0 or RESULT_BYTES) end
   return math.max(bytes, task.reserved or 0)
 end
 
@@ -54,7 +56,7 @@ local function erase(id, owner)
   owner = owner or entry[1]
   for _, role in ipairs(ROLES) do entry[#entry + 1] = left[role] end
   for i = 3, #entry do redis.call('UNLINK', bundle_key(entry[i])) end
-  redis.call('DEL', record_key(id))
+  redis.call('DEL', record_key(id), request_key(id))
   redis.call('ZREM', LEASES, id)
   redis.call('ZREM', ENDED, id)
   for _, queue in ipairs(QUEUES) do redis.call('ZREM', waiting_key(queue), id) end

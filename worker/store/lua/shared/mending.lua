@@ -6,7 +6,7 @@ local function is_damaged(task, job)
   for _, role in ipairs(ROLES) do
     if task[role] and redis.call('EXISTS', bundle_key(task[role])) == 0 then return true end
   end
-  if task.finished then return task.status == 'succeeded' and not task.output end
+  if task.finished then return task.status == 'succeeded' and not (task.output or task.fills) end
   if task.job then return not (job.input and (task.input or task.output or job.cancel)) end
   local parts = parts_of(task)
   for _, part in ipairs(parts) do

@@ -23,10 +23,9 @@ end
 
 -- Celery's message protocol 2, in Kombu's envelope. Sent here, it is committed with the record.
 -- Returns the message's number.
-local function send(id, queue)
+local function push(id, queue)
   local number = redis.call('HINCRBY', TOTALS, 'sent', 1)
   local tag = id .. ':' .. number
-  redis.call('ZADD', waiting_key(queue), now, id)
   redis.call('LPUSH', BROKER .. queue, cjson.encode({
     headers = { lang = 'py', task = RUN_TASK, id = tag },
     body = '[["' .. id .. '"], {}, {}]',
@@ -35,6 +34,11 @@ local function send(id, queue)
     properties = { delivery_tag = tag, delivery_info = { exchange = '', routing_key = queue } },
   }))
   return number
+end
+
+local function send(id, queue)
+  redis.call('ZADD', waiting_key(queue), now, id)
+  return push(id, queue)
 end
 
 local function enqueue(task, queue)

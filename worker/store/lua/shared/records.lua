@@ -97,7 +97,7 @@ local function is_expired(job) return job.finished and tonumber(job.expires) <= 
 
 local function owned_job(id)
   local job = load(id)
-  if job and not job.job and job.owner == args.owner and not is_expired(job) then return job end
+  if job and not (job.job or job.fills) and job.owner == args.owner and not is_expired(job) then return job end
 end
 
 local function job_of(task) return task.job and load(task.job) or task end

@@ -104,10 +104,11 @@ local function make_room(terms, owner, bytes, in_redis)
   local on_disk = args.disk_room and (args.disk_room + used) / 2
   if on_disk and bytes_left(terms, on_disk, held, owner) < bytes then return refusal('disk_full', on_disk) end
 
-  local limit, victims, candidates = math.min(terms.store_bytes, used + in_redis), {}, {}
+  local for_jobs = terms.store_bytes - (redis.call('HGET', TOTALS, 'datasets_in_redis') or 0)
+  local limit, victims, candidates = math.min(for_jobs, used + in_redis), {}, {}
   while bytes_left(terms, limit, held, owner) < bytes do
     local id, name = next_victim(terms, limit, held, owner, candidates)
-    if not id then return refusal(limit < terms.store_bytes and 'redis_full' or 'store_full', limit) end
+    if not id then return refusal(limit < for_jobs and 'redis_full' or 'store_full', limit) end
     -- A job that the ledger has yet to take in would free nothing that is counted.
     if charged(id) > 0 then table.insert(victims, id) end
     held[name] = held[name] - charged(id)
@@ -128,7 +129,7 @@ local function admission(bytes, written)
       return reply.job.fingerprint == args.fingerprint and 'repeated' or 'conflict'
     end
   end
-  local terms, needed = read_terms(), charge_for({ input = true, input_bytes = bytes })
+  local terms, needed = read_terms(), charge_for({ input = true, input_bytes = bytes, request_bytes = args.request and #args.request })
   reply.most_bytes = bytes_left(terms, terms.store_bytes, {}, args.owner)
   if needed > reply.most_bytes then return 'too_large' end
   return queue_refusal(terms) or make_room(terms, args.owner, needed, room_in_redis() + written)
@@ -139,7 +140,7 @@ end
 local function room_for_outcome(task, bytes, borrows)
   local growth = bytes - charged(task.id)
   if not task.job then
-    growth = growth + RECORD_BYTES + (borrows and (task.source_bytes or task.input_bytes) or 0)
+    growth = growth + record_bytes(task) + (borrows and (task.source_bytes or task.input_bytes) or 0)
     for number = 1, tonumber(task.parts or 0) do growth = growth - charged(task.id .. '.' .. number) end
   end
   if growth <= 0 then return nil, 0 end

@@ -1,0 +1,1 @@
+"""Internal: data sets as a worker uses them."""
