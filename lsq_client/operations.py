@@ -95,10 +95,18 @@ class JobOperations:
         return dict((yield from self._connection.send("GET", f"{self._path}/request")).json())
 
     def _predict(
-        self, data: Any, *, sigma: Any = None, curve: float | str | None = None
+        self,
+        data: Any,
+        *,
+        sigma: Any = None,
+        curve: float | str | None = None,
+        response: str | None = None,
     ) -> Steps[Prediction]:
         """The fitted model at new points, with its confidence and prediction bands."""
-        body = json_body({"data": with_plain_columns(data), "sigma": sigma, "curve": curve})
+        body = json_body(
+            {"data": with_plain_columns(data), "sigma": sigma, "curve": curve}
+            | ({"response": response} if response else {})
+        )
         yield from self._end()
         path = f"{self._path}/predict"
         return (

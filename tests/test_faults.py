@@ -14,6 +14,7 @@ CASES = (
     "exp-of-calendar-year", "chirp-near-starts", "error-bar-of-redundant", "step", "two-branches",
     "flat-jacobian", "odr-runaway", "muon-frequency", "empty-bins", "cancelling-terms",
     "numpy-prefix", "r-ifelse", "brackets", "lambertw", "slit-at-zero",
+    "constant", "surface-on-meshgrid", "replicates", "replicates-ignored", "scope-increment",
 )  # fmt: skip
 
 

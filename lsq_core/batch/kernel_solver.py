@@ -10,7 +10,7 @@ from lsq_core.arrays import Bools, Floats, Ints
 from lsq_core.batch.attempt import Attempt
 from lsq_core.problem.batch import BatchProblem
 from lsq_core.problem.losses import SQUARES, Loss, Poisson, RobustLoss
-from lsq_core.problem.ordering import MOST_ORDERS
+from lsq_core.problem.ordering import orders_of
 from lsq_core.solvers.iteration.iterate import Stop
 from lsq_core.solvers.iteration.stopping import out_of_steps
 from lsq_core.solvers.many_fits import state
@@ -94,7 +94,7 @@ class KernelSolver:
     def summary(self, problem: BatchProblem, attempt: Attempt) -> FitSummary:
         """Of an attempt on `ordered` curves."""
         fits, residuals, model = attempt.fits, attempt.residuals, problem.model
-        orders, along = model.variables[:MOST_ORDERS], None
+        orders, along = orders_of(model.variables), None
         if len(orders) > 1:
             others = (problem.ordered(variable) for variable in range(1, len(orders)))
             passes = (self._fit(other, fits.values, attempt.scale, 0) for other in others)

@@ -9,11 +9,17 @@ from lsq_core.batch.global_fit import GlobalRun, fit_together
 from lsq_core.batch.independent import IndependentFits
 from lsq_core.batch.outcomes import METHOD_NAMES, REASONS, Outcomes
 from lsq_core.batch.warnings import CurveNames, batch_warnings, curve_codes
+from lsq_core.dispatch.responses import inaccuracy_of, responses_of_batch
+from lsq_core.dispatch.reweighting import Settled, add_settled, settle_errors
+from lsq_core.dispatch.stored_fit import approximate_curves
+from lsq_core.problem.batch import BatchProblem
 from lsq_core.problem.building.derived import read_derived
 from lsq_core.problem.building.fit import PreparedBatch, prepare_batch
-from lsq_core.problem.derived import Derived
+from lsq_core.problem.building.weights import loss_of
+from lsq_core.problem.derived import NO_DERIVED, Derived
 from lsq_core.runtime.control import Control
 from lsq_core.spec.codes import StopReason
+from lsq_core.spec.options import SolverSettings
 from lsq_core.spec.phrases import converged_text, count_of, listing
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.results import BatchResult, Curves, Estimate, ParameterEstimate
@@ -33,14 +39,30 @@ def solve_batch(request: SolveRequest, variables: Variables, control: Control) -
 def solve_prepared(
     batch: PreparedBatch, derived: Derived, request: SolveRequest, control: Control
 ) -> Solution:
-    problem, settings, together = batch.problem, request.solver_settings, None
+    problem, settings, settled = batch.problem, request.solver_settings, None
     names = CurveNames(batch.groups, request.group_by)
-    if problem.is_global:
-        outcomes, together = fit_together(problem, derived, settings, control, names)
-    else:
+
+    def solved(
+        problem: BatchProblem, derived: Derived, settings: SolverSettings, control: Control
+    ) -> tuple[Outcomes, GlobalRun | None]:
+        if problem.is_global:
+            return fit_together(problem, derived, settings, control, names)
         fits = IndependentFits(problem, derived, settings, control)
-        outcomes = fits.solve(fits.survey())
-    return batch_solution(outcomes, batch.groups, batch.incomplete, request, batch.data, together)
+        return fits.solve(fits.survey()), None
+
+    def values_of(problem: BatchProblem, how: SolverSettings) -> Floats:
+        return solved(problem, NO_DERIVED, how, control.quiet())[0].value
+
+    if batch.reweighting:
+        settled = settle_errors(problem, batch.reweighting, values_of, settings, control)
+        problem = settled.problem
+    outcomes, together = solved(problem, derived, settings, control)
+    if settled is not None and (stopped := settled.unsettled & outcomes.converged).any():
+        outcomes.converged[stopped] = False
+        outcomes.reason[stopped] = REASONS.index(StopReason.MAX_ITER)
+    return batch_solution(
+        outcomes, batch.groups, batch.incomplete, request, batch.data, together, settled
+    )
 
 
 def batch_solution(
@@ -50,6 +72,7 @@ def batch_solution(
     request: SolveRequest,
     data: NamedArrays,
     together: GlobalRun | None = None,
+    settled: Settled | None = None,
 ) -> Solution:
     fields = _totals(outcomes, request) | _ending(outcomes)
     if together is not None:
@@ -68,13 +91,19 @@ def batch_solution(
         params=params,
         derived=quantities,
         param_names=outcomes.parameters.free_names,
-        errors=request.error_convention,
+        errors=request.errors or request.error_convention,
         intervals=request.intervals or "linear",
         model=request.model,
         loss=request.loss.name if request.loss else None,
         curves=_curves(outcomes, names, incomplete),
     )
     errors = {"covariance": outcomes.covariance, "unit_variance": outcomes.variance}
+    if settled is not None:
+        # The points of groups are stored in the order of their rows.
+        order = np.argsort(np.argsort(data["curve"], kind="stable")) if "curve" in data else ...
+        data = data | add_settled(result, settled, order)
+    result.responses = responses_of_batch(result, data, loss_of(request))
+    result.warnings += inaccuracy_of(approximate_curves(result, data))
     return Solution(result, data | errors)
 
 

@@ -1,18 +1,24 @@
 """Solves one `fit` or `residuals` request, and builds its result."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from lsq_core.arrays import Floats, NamedArrays
 from lsq_core.dispatch.kept_arrays import kept_arrays, kept_expressions
+from lsq_core.dispatch.responses import inaccuracy_of, responses_of_fit
+from lsq_core.dispatch.reweighting import Settled, add_settled, settle_errors
+from lsq_core.dispatch.undefined_rows import naming_undefined_rows
+from lsq_core.problem.batch import BatchProblem
 from lsq_core.problem.building.derived import read_derived
-from lsq_core.problem.building.fit import prepare_fit
+from lsq_core.problem.building.fit import PreparedFit, prepare_fit
 from lsq_core.problem.building.residuals import prepare_residuals
 from lsq_core.problem.linearity import goes_linear
 from lsq_core.problem.problem import Problem
 from lsq_core.runtime.control import Control
 from lsq_core.search.restarts import best_fit
+from lsq_core.spec.options import SolverSettings
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.results import Estimate, FitResult, ParameterEstimate
 from lsq_core.spec.solution import Solution
@@ -28,9 +34,39 @@ _LARGEST_COVARIANCE = 500  # parameters; beyond, the matrices would be most of t
 
 
 def solve_fit(request: SolveRequest, variables: Variables, control: Control) -> Solution:
-    problem, constants = prepare_fit(request, variables)
-    fit, result = _solved(problem, request, variables, control)
-    return Solution(result, _path(fit) | kept_arrays(fit, problem.blocks[0], constants))
+    prepared = prepare_fit(request, variables)
+    problem, settled = prepared.problem, None
+    with naming_undefined_rows(problem):
+        if prepared.reweighting:
+            problem, settled = _with_settled_errors(prepared, request.solver_settings, control)
+        fit, result = _solved(problem, request, variables, control)
+    block = problem.blocks[0]
+    arrays = _path(fit) | kept_arrays(fit, block, prepared.known) | prepared.places
+    if settled is not None:
+        arrays |= add_settled(result, settled, ~np.isnan(settled.problem.curves.observed))
+    result.responses = responses_of_fit(prepared.responses, result, fit, arrays)
+    if block.model.is_approximate:
+        result.warnings += inaccuracy_of([(block, fit.minimum.values)])
+    return Solution(result, arrays)
+
+
+def _with_settled_errors(
+    prepared: PreparedFit, settings: SolverSettings, control: Control
+) -> tuple[Problem, Settled]:
+    assert prepared.reweighting is not None
+    problem, (reweighting, batch) = prepared.problem, prepared.reweighting
+    is_used = ~np.isnan(batch.curves.observed)
+
+    def single(batch: BatchProblem) -> Problem:
+        assert batch.curves.sigma is not None
+        block = replace(problem.blocks[0], sigma=batch.curves.sigma[is_used])
+        return problem.with_data(block).with_parameters(start=batch.starts[0])
+
+    def solve(batch: BatchProblem, how: SolverSettings) -> Floats:
+        return best_fit(single(batch), how, control.quiet()).minimum.values[None]
+
+    settled = settle_errors(batch, reweighting, solve, settings, control)
+    return single(settled.problem), settled
 
 
 def solve_residuals(request: SolveRequest, variables: Variables, control: Control) -> Solution:
@@ -91,7 +127,7 @@ def _solved(
         params=params,
         derived=quantities,
         param_names=parameters.free_names,
-        errors=problem.errors,
+        errors=request.errors or problem.errors,
         intervals=request.intervals or "linear",
         n_points=problem.count,
         dof=fit.dof,

@@ -13,10 +13,11 @@ from lsq_core.problem.building.model import stored_model
 from lsq_core.problem.building.sources import gather_variables
 from lsq_core.problem.building.weights import loss_of
 from lsq_core.problem.derived import Derived
+from lsq_core.problem.known import Known
 from lsq_core.problem.parameters import Parameters
 from lsq_core.problem.stored import named_data, stored_curves
 from lsq_core.spec.request import SolveRequest
-from lsq_core.spec.solution import VARIABLE_PREFIX, with_prefix
+from lsq_core.spec.solution import with_prefix
 
 _FIELDS_WITHOUT_DATA = {"model", "method", "options", "loss", "derived", "intervals", "group_by"}
 _OF_PARAMETERS = ("start", "lower", "upper", "fixed", "shared")
@@ -61,9 +62,9 @@ def unpack_common(packet: Packet) -> Common:
 
 
 def pack_curves(problem: BatchProblem, data: NamedArrays, guide: Guide | None) -> Packet:
-    """`data` are those of the whole batch, which has the model's constants."""
-    variables, curves = with_prefix(data, VARIABLE_PREFIX), problem.curves
-    arrays = named_data(curves, {name: each for name, each in variables.items() if not each.ndim})
+    """`data` are those of the whole batch, which has what the model holds."""
+    curves = problem.curves
+    arrays = named_data(curves, Known.of(data))
     if curves.edges is not None:
         arrays["edges"] = curves.edges
     if guide is not None:

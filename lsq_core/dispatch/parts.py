@@ -54,7 +54,7 @@ def split(
     batch = prepare_batch(request, variables)
     problem = batch.problem
     derived = read_derived(request, problem.parameters, variables)
-    if most_parts > 1 and not problem.is_global:
+    if most_parts > 1 and not problem.is_global and not batch.reweighting:
         fits = IndependentFits(problem, derived, request.solver_settings, control)
         if len(parts := _ranges(fits.expected_seconds(), most_parts)) > 1:
             guide, sizes = fits.survey(), [part.stop - part.start for part in parts]

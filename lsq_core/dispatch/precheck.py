@@ -9,6 +9,7 @@ from lsq_core.formula.script import parse_model, parse_residuals
 from lsq_core.problem.building.definitions import check_declarations, parse_derived, scope_for
 from lsq_core.problem.building.derived import read_derived
 from lsq_core.problem.building.fit import prepare_batch, prepare_fit
+from lsq_core.problem.building.levels import listed_as_written
 from lsq_core.problem.building.linear import prepare_linear, prepare_quadratic
 from lsq_core.problem.building.names import check_listed
 from lsq_core.problem.building.residuals import prepare_residuals
@@ -58,11 +59,12 @@ def _parameters(request: SolveRequest, variables: Variables) -> Parameters:
 
 def _check_formulas(request: SolveRequest) -> None:
     """Any variable may turn out to be complex."""
-    scope = scope_for(request.params, ())
-    scope.complex = None
+    scope = scope_for(request.params, (), None)
     if request.model is not None:
         script = parse_model(request.model, scope)
-        check_listed([*script.left_names, *script.names], request, "model")
+        check_listed(
+            [*script.left_names, *script.names], listed_as_written(request, script), "model"
+        )
     elif request.residuals is not None:
         parse_residuals(request.residuals, scope)
     if request.where is not None:

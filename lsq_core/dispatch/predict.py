@@ -5,15 +5,17 @@ import numpy as np
 from lsq_core.arrays import Floats, NamedArrays
 from lsq_core.dispatch.new_dates import seconds_since
 from lsq_core.dispatch.stored_fit import StoredFit
+from lsq_core.formula.functions import COLUMN, ROW
 from lsq_core.labels import is_text
-from lsq_core.problem.building.quantities import quantity_value
+from lsq_core.problem.building.levels import known_places
+from lsq_core.problem.building.quantities import add_match, quantity_value
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.limits import require_room
 from lsq_core.spec.phrases import listing, quoted, shape_text, suggestion
 from lsq_core.spec.prediction import Prediction, PredictRequest
 from lsq_core.spec.results import BatchResult, FitResult, Result
-from lsq_core.variables import Variable, Variables
+from lsq_core.variables import Variable, Variables, as_vector
 
 _POINTS_AT_ONCE = 2048
 
@@ -24,18 +26,20 @@ def predict(result: Result, arrays: NamedArrays, request: PredictRequest) -> Pre
             ErrorCode.UNSUPPORTED_COMBINATION,
             f"Only a fit to a 'model' can predict, and this job is a {result.kind} problem.",
         )
-    fit = StoredFit(result, arrays, request.curve)
+    fit = StoredFit(result, arrays, request.curve).of_response(request.response)
     variables = Variables()
     for name, value in request.data.items():
         if name in result.origins and is_text(value):
             value = seconds_since(result.origins[name], value, name)
         variables.add(name, Variable(value))
-    given = {name: _column(name, fit, variables) for name in fit.model.variables}
+    given = _inputs(fit, variables)
     if request.sigma is not None:
         given["`sigma"] = _sigma(request, variables)
     _refuse_changed_model(fit, variables)
     columns = _of_one_length(given)
     size = next(iter(columns.values())).size
+    if ROW in fit.variables and ROW not in columns:
+        columns[ROW] = np.arange(size, dtype=float)
     require_room(8 * size * (len(fit.values) + 8), "The prediction", "data")
     # A long formula holds many intermediate vectors at once, so they are kept short.
     span = _POINTS_AT_ONCE if fit.model.row_by_row else size
@@ -49,15 +53,43 @@ def predict(result: Result, arrays: NamedArrays, request: PredictRequest) -> Pre
     )
 
 
-def _column(name: str, fit: StoredFit, variables: Variables) -> Floats:
-    if name not in variables:
-        raise LsqError(
-            ErrorCode.MISSING_VARIABLE,
-            f"'data' lacks '{name}'.{suggestion(name, variables)} The model needs "
-            f"{quoted(fit.model.variables)} at each new point.",
-            "data",
-        )
-    return quantity_value(name, variables, f"data.{name}")
+def _inputs(fit: StoredFit, variables: Variables) -> dict[str, Floats]:
+    """Without `row()`, if that is simply to count the new points."""
+    right = fit.script.responses[fit.at].right
+    sources = {level.input: level.variable for level in right.levels.values()}
+    sources |= {name: match.variable for name, match in right.matches.items()}
+    for index in (index for index in (ROW, COLUMN) if index not in variables):
+        sources[index] = index.removesuffix("()")
+    needed = {name: sources.get(name, name) for name in fit.variables}
+    if ROW in needed and COLUMN not in needed and needed[ROW] not in variables:
+        if ROW not in right.indices:  # a constant
+            return {
+                ROW: np.zeros(
+                    max([1, *(np.prod(variables.shape(each), dtype=int) for each in variables)])
+                )
+            }
+        if len(needed) > 1:
+            del needed[ROW]
+    inputs = {}
+    for name, source in needed.items():
+        if source not in variables:
+            raise LsqError(
+                ErrorCode.MISSING_VARIABLE,
+                f"'data' lacks '{source}'.{suggestion(source, variables)} The model needs "
+                f"{quoted(dict.fromkeys(needed.values()))} at each new point.",
+                "data",
+            )
+        field = f"data.{source}"
+        if name in right.matches:
+            add_match(right.matches[name], variables, field)
+            inputs[name] = quantity_value(name, variables, field)
+        elif name != source and source in fit.known.levels:
+            inputs[name] = as_vector(
+                known_places(fit.known.levels[source], source, variables, field)
+            )
+        else:
+            inputs[name] = quantity_value(source, variables, field)
+    return inputs
 
 
 def _sigma(request: PredictRequest, variables: Variables) -> Floats:
@@ -70,7 +102,7 @@ def _sigma(request: PredictRequest, variables: Variables) -> Floats:
 
 def _refuse_changed_model(fit: StoredFit, variables: Variables) -> None:
     model = fit.model
-    held = fit.constants | dict(zip(model.parameters, fit.values, strict=True))
+    held = fit.known.constants | dict(zip(model.parameters, fit.values, strict=True))
     for name in held.keys() & set(variables):
         if (
             name not in variables.used

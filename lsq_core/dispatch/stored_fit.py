@@ -1,27 +1,31 @@
 """One curve of an ended job, from its result and its stored arrays. Loads no solver."""
 
+from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from lsq_core.arrays import AnyArray, Floats, NamedArrays
-from lsq_core.formula.script import parse_model
+from lsq_core.arrays import AnyArray, Bools, Floats, Ints, NamedArrays
+from lsq_core.formula.script import Script
 from lsq_core.linalg.covariance import CovarianceFactor, propagated
-from lsq_core.models.model import Model
+from lsq_core.models.model import RESPONSE, Model
 from lsq_core.problem.batch import BatchProblem
 from lsq_core.problem.block import ResidualBlock
-from lsq_core.problem.building.definitions import scope_for
-from lsq_core.problem.building.model import stored_model
+from lsq_core.problem.building import model as building
+from lsq_core.problem.building.model import stored_model, stored_script, variables_of
 from lsq_core.problem.building.residuals import prepare_residuals
+from lsq_core.problem.building.responses import same_side
 from lsq_core.problem.building.sources import gather_variables
+from lsq_core.problem.known import Known
 from lsq_core.problem.losses import LOSSES, SQUARES, Loss
 from lsq_core.problem.parameters import Parameters
 from lsq_core.problem.problem import Problem
 from lsq_core.problem.stored import grouped, stored_curves
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
-from lsq_core.spec.phrases import listing
+from lsq_core.spec.phrases import listing, quoted
 from lsq_core.spec.prediction import Prediction
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.results import BatchResult, FitResult
@@ -32,50 +36,90 @@ from lsq_core.statistics.quantiles import interval, quantile_95
 class StoredFit:
     """In a batch, `curve` is an entry of `curves.group`, as itself or as text.
 
-    Of a `residuals` problem there are only `values`, `free` and `objective`.
+    With several responses, the data and the bands are those of `response`, a place among them. Of
+    a `residuals` problem there are only `values`, `free` and `objective`.
     """
 
     def __init__(
         self, result: FitResult | BatchResult, arrays: NamedArrays, curve: float | str | None = None
     ) -> None:
-        self.result, self.arrays = result, arrays
+        self.result, self.arrays, self.at = result, arrays, 0
         self.curve = _index_of(curve, result)
         self.values: Floats = np.hstack([self._own(each.value) for each in result.params.values()])
 
+    def of_response(self, name: str | int | None) -> "StoredFit":
+        """By its name, or by its place."""
+        names = [each.name for each in self.script.responses]
+        if not isinstance(name, int):
+            found = [at for at, each in enumerate(names) if name and same_side(each, name)]
+            if not found and (name is not None or len(names) > 1):
+                problem = (
+                    "This model has several responses"
+                    if name is None
+                    else f"There is no response {name[:60]!r}"
+                )
+                detail = f"{problem}. Give 'response' as {quoted(names, 'or')}."
+                raise LsqError(ErrorCode.INVALID_REQUEST, detail, "response")
+            name = found[0] if found else 0
+        other = copy(self)
+        other.at = name
+        for stale in ("block", "fitted", "variables", "points"):
+            vars(other).pop(stale, None)
+        return other
+
+    @cached_property
+    def script(self) -> Script:
+        assert self.result.model is not None
+        return stored_script(self.result.model, self.result.params, self.arrays)
+
+    @cached_property
+    def known(self) -> Known:
+        return Known.of(self.arrays)
+
     @cached_property
     def model(self) -> Model:
-        return _model_of(self.result, self.arrays)
-
-    @cached_property
-    def constants(self) -> dict[str, float]:
-        variables = with_prefix(self.arrays, VARIABLE_PREFIX)
-        return {name: float(value) for name, value in variables.items() if value.ndim == 0}
-
-    @cached_property
-    def block(self) -> ResidualBlock:
-        """The curve's data; `covariance` is kept only as its `sigma`."""
-        arrays, curves = self.arrays, stored_curves(self.model, self.arrays)
-        if self.curve is None:
-            outputs = None if self.model.row_by_row else arrays["row"]
-            return ResidualBlock(
-                self.model, curves.inputs, curves.observed, arrays["row"], self._loss,
-                curves.sigma, sigma_x=curves.sigma_x, outputs=outputs,
-            )  # fmt: skip
-        if "curve" not in arrays:
-            return curves.block(self.model, self._loss, self.curve)
-        block = curves.block(self.model, self._loss, np.flatnonzero(arrays["curve"] == self.curve))
-        return replace(block, row=arrays["row"][block.row])
+        return building.build_model(self.script, list(self.result.params), self.known)
 
     @property
     def response(self) -> str:
-        """The left side as it was written."""
-        assert self.result.model is not None
-        scope = scope_for(self.result.params, ())
-        return parse_model(self.result.model, scope).responses[0].name
+        return self.script.responses[self.at].name
+
+    @cached_property
+    def variables(self) -> list[str]:
+        """Those that the response reads."""
+        return variables_of(self.script.responses[self.at], self.script, self.model)
+
+    @cached_property
+    def block(self) -> ResidualBlock:
+        """`covariance` is kept only as its `sigma`."""
+        block = self._whole[0]
+        return block if isinstance(self.points, slice) else block.take(self.points)
+
+    @cached_property
+    def points(self) -> Bools | slice:
+        """The response's, among the curve's."""
+        columns = self._whole[0].columns
+        return columns[RESPONSE] == self.at if RESPONSE in columns else slice(None)
 
     @cached_property
     def fitted(self) -> Floats:
-        return self.arrays["fitted"] if self.curve is None else self.block.fitted(self.values)
+        if self.curve is None:
+            return np.asarray(self.arrays["fitted"])[self.points]
+        return self.block.fitted(self.values)
+
+    @cached_property
+    def _whole(self) -> tuple[ResidualBlock, Ints | slice]:
+        """The curve's data, and where its points are along the stored arrays."""
+        arrays, curves = self.arrays, stored_curves(self.model, self.arrays)
+        if self.curve is None:
+            return ResidualBlock(
+                self.model, curves.inputs, curves.observed, arrays["row"], self._loss,
+                curves.sigma, sigma_x=curves.sigma_x, outputs=arrays.get("output"),
+            ), slice(None)  # fmt: skip
+        own = np.flatnonzero(arrays["curve"] == self.curve) if "curve" in arrays else self.curve
+        block = curves.block(self.model, self._loss, own)
+        row = np.asarray(arrays["row"])[block.row] if "row" in arrays else block.row
+        return replace(block, row=row), block.row
 
     @cached_property
     def free(self) -> list[int]:
@@ -93,7 +137,12 @@ class StoredFit:
 
     def band(self, columns: dict[str, Floats], sigma: Floats | None = None) -> Prediction:
         """The right side at `columns`. `sigma` is the error of a new measurement there."""
-        inputs = [columns[name] for name in self.model.variables]
+        size = len(next(iter(columns.values()))) if columns else 1
+        others = {name: self.at if name == RESPONSE else 1.0 for name in self.model.variables}
+        inputs = [
+            columns[name] if name in columns else np.full(size, float(others[name]))
+            for name in others
+        ]
         with np.errstate(all="ignore"):
             rows = self.model.jacobian(self.result.param_names, self.values, inputs)
             value, stderr = rows[-1], self._propagate(rows[:-1].T)
@@ -116,6 +165,10 @@ class StoredFit:
     def _noise(self, value: Floats, sigma: Floats | None) -> Floats | None:
         if self.model.implicit or (sigma is None and self.result.errors == "robust"):
             return None
+        if sigma is not None and "noise" in self.arrays:
+            levels = self.arrays["noise"]
+            own = levels[self.curve] if levels.ndim == 2 else levels
+            sigma = sigma * np.asarray(own)[self._whole[1]][self.points][:1].mean()
         if sigma is None and self.result.loss == "poisson":
             sigma = np.sqrt(value)
         if sigma is None:
@@ -161,11 +214,13 @@ class StoredFit:
     def _problem(self) -> Problem:
         result = self.result
         if result.model is not None:
-            return Problem((self.block,), Parameters.unbounded(self.model.parameters, self.values))
+            return Problem(
+                (self._whole[0],), Parameters.unbounded(self.model.parameters, self.values)
+            )
         request = SolveRequest.model_validate(
             {
                 "residuals": self.arrays["residuals"].tolist(),
-                "data": with_prefix(self.arrays, VARIABLE_PREFIX),
+                "data": _with_complex(with_prefix(self.arrays, VARIABLE_PREFIX), self.known),
                 "params": {name: each.value for name, each in result.params.items()},
             }
         )
@@ -174,21 +229,47 @@ class StoredFit:
 
 def fitted_curves(result: BatchResult, arrays: NamedArrays) -> Floats:
     """The model at every point of every curve, in the shape of `observed`."""
-    model, count = _model_of(result, arrays), len(result.curves.group)
-    values = np.array([np.broadcast_to(each.value, count) for each in result.params.values()]).T
-    curves = stored_curves(model, arrays)
-    parameters = Parameters.unbounded(model.parameters, values)
+    problem = _batch_of(result, arrays, model_of(result, arrays))
     if "curve" not in arrays:
-        return BatchProblem(model, curves, parameters).fitted(values)
-    fitted = np.empty(len(curves.observed))
-    problem = BatchProblem(model, grouped(curves, arrays["curve"], count), parameters)
-    fitted[np.argsort(arrays["curve"], kind="stable")] = problem.fitted(values)
+        return problem.fitted(problem.starts)
+    fitted = np.empty(len(arrays["observed"]))
+    fitted[np.argsort(arrays["curve"], kind="stable")] = problem.fitted(problem.starts)
     return fitted
 
 
-def _model_of(result: FitResult | BatchResult, arrays: NamedArrays) -> Model:
+def approximate_curves(
+    result: BatchResult, arrays: NamedArrays
+) -> Iterator[tuple[ResidualBlock, Floats]]:
+    """Each fitted curve with its values, if the model is only approximate."""
+    if (model := model_of(result, arrays)).is_approximate:
+        problem = _batch_of(result, arrays, model)
+        for curve in np.flatnonzero(np.isfinite(problem.starts).all(axis=1)).tolist():
+            yield problem.problem(curve).blocks[0], problem.starts[curve]
+
+
+def model_of(result: FitResult | BatchResult, arrays: NamedArrays) -> Model:
     assert result.model is not None
     return stored_model(result.model, list(result.params), arrays)
+
+
+def _batch_of(result: BatchResult, arrays: NamedArrays, model: Model) -> BatchProblem:
+    """It starts at the answers."""
+    count, curves = len(result.curves.group), stored_curves(model, arrays)
+    values = np.array([np.broadcast_to(each.value, count) for each in result.params.values()]).T
+    if "curve" in arrays:
+        curves = grouped(curves, arrays["curve"], count)
+    return BatchProblem(model, curves, Parameters.unbounded(model.parameters, values))
+
+
+def _with_complex(data: NamedArrays, known: Known) -> NamedArrays:
+    """The complex variables, from their parts."""
+    parts = {
+        name: [data.get(f"{part}({name})") for part in ("real", "imag")] for name in known.complex
+    }
+    whole = {
+        name: np.asarray(a) + 1j * np.asarray(b) for name, (a, b) in parts.items() if a is not None
+    }
+    return data | whole
 
 
 def _labels(name: str, value: Floats) -> list[str]:

@@ -5,7 +5,7 @@ recursive walk would overflow on a long flat sum.
 """
 
 import math
-from collections.abc import Callable, Container, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +65,17 @@ class Graph:
             args = tuple(sorted(args))  # zero and one, the first nodes, come first
         simpler = self._simplified(op, args)
         return self._intern(Node(op, args)) if simpler is None else simpler
+
+    def choose(self, number: int, nodes: Sequence[int], first: int = 0) -> int:
+        """The one of the `nodes` whose place is the value of the node `number`."""
+        if len(nodes) == 1:
+            return nodes[0]
+        half = len(nodes) // 2
+        is_early = self.apply(Op.LESS, number, self.constant(first + half))
+        early = self.choose(number, nodes[:half], first)
+        return self.apply(
+            Op.WHERE, is_early, early, self.choose(number, nodes[half:], first + half)
+        )
 
     def needed_for(self, roots: Iterable[int]) -> list[int]:
         """The roots and all that they depend on, in order."""

@@ -26,6 +26,8 @@ from lsq_core.formula.operations import Op
 from lsq_core.formula.remedies import MAKE_REAL
 from lsq_core.formula.scope import Element, Formula, Level, Line, Match, Scope
 from lsq_core.formula.tokens import Token, syntax_error, tokenise
+from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.errors import LsqError
 
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _ARITHMETIC = {"+": Op.ADD, "-": Op.SUB, "*": Op.MUL, "/": Op.DIV}
@@ -43,7 +45,14 @@ def parse(text: str, field: str, scope: Scope | None = None, *, elements: bool =
     formula = Parser(line, scope or Scope(), elements=elements).whole()
     if formula.imag is not None:
         raise syntax_error(text, 0, f"The value is complex. {MAKE_REAL}", field)
+    require_own_row(formula, field)
     return formula
+
+
+def require_own_row(formula: Formula, field: str) -> None:
+    if formula.graph.has_operators and formula.graph.with_op((Op.CONV, Op.INTERP), formula.root):
+        detail = "conv and interp serve only on the right side of a 'model'. Write them there."
+        raise LsqError(ErrorCode.UNSUPPORTED_COMBINATION, detail, field)
 
 
 class Parser(Calls):

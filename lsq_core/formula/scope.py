@@ -23,6 +23,11 @@ class Level(NamedTuple):
     parameter: str
     variable: str
 
+    @property
+    def input(self) -> str:
+        """The name in the graph of the place of each row's value among the variable's values."""
+        return f"`[{self.variable}]"
+
 
 class Match(NamedTuple):
     """`variable == 'text'`, which is also its name in the graph."""
@@ -65,7 +70,9 @@ class Formula:
 
     @property
     def inputs(self) -> list[str]:
-        return [*self.names, *self.matches, *self.indices]
+        """All the names that it reads."""
+        levels = (level.input for level in self.levels.values())
+        return [*self.names, *self.matches, *self.indices, *levels]
 
     def include(self, other: "Formula", without: Container[str] = ()) -> None:
         self.names |= {name: None for name in other.names if name not in without}

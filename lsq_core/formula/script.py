@@ -5,8 +5,9 @@ from dataclasses import replace
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
-from lsq_core.formula.parse import Parser
-from lsq_core.formula.scope import Formula, Line, Scope
+from lsq_core.formula.operations import OPERATORS
+from lsq_core.formula.parse import Parser, require_own_row
+from lsq_core.formula.scope import Formula, Level, Line, Scope
 from lsq_core.formula.statements import declare, part_of, sign_in, statements
 from lsq_core.formula.tokens import commas_in, nesting, syntax_error, tokenise
 from lsq_core.spec.codes import ErrorCode
@@ -28,6 +29,10 @@ class Response(NamedTuple):
 class Script(NamedTuple):
     scope: Scope
     responses: list[Response]
+
+    @property
+    def levels(self) -> dict[str, Level]:
+        return {name: at for each in self.responses for name, at in each.right.levels.items()}
 
     @property
     def bases(self) -> set[str]:
@@ -82,6 +87,9 @@ def parse_residuals(texts: Sequence[str], scope: Scope) -> list[tuple[str, Formu
     found = []
     for place, line in _after_declarations(lines, scope, elements=True):
         formula = Parser(line, scope, place, elements=True).whole()
+        if scope.graph.has_operators and scope.graph.with_op(OPERATORS, *formula.parts):
+            detail = "conv, interp and integral do not serve in 'residuals'. Write a 'model'."
+            raise LsqError(ErrorCode.UNSUPPORTED_COMBINATION, detail, line.field)
         found += [(line.field, replace(formula, root=part, imag=None)) for part in formula.parts]
     if not found:
         detail = "'residuals' has only definitions. Add the expressions whose squares are summed."
@@ -115,6 +123,8 @@ def _responses(line: Line, place: int, scope: Scope) -> list[Response]:
         )
         sides, is_replicated = replicates or [part_of(line, 0, sign)], bool(replicates)
         lefts = [Parser(side, scope, place, is_left=True).whole() for side in sides]
+    for left in lefts:
+        require_own_row(left, line.field)
     right = Parser(line if sign is None else part_of(line, sign + 1), scope, place).whole()
     if scope.complex is None:  # either side may hold a complex variable
         if any(each.imag is not None for each in (*lefts, right)):

@@ -8,11 +8,16 @@ import numpy as np
 from lsq_core.arrays import Floats
 from lsq_core.formula.derivatives import gradient
 from lsq_core.formula.evaluate import evaluate
+from lsq_core.formula.graph import Graph
 from lsq_core.formula.linearity import is_affine
 from lsq_core.formula.operations import Op
 from lsq_core.models.model import Evaluator, Expression, Hessian, Model
 
-_BRANCHES = {Op.ABS, Op.SIGN, Op.MIN, Op.MAX, Op.LESS, Op.LESS_EQUAL, Op.FLOOR, Op.MOD}
+_BRANCHES = {Op.ABS, Op.SIGN, Op.MIN, Op.MAX, Op.LESS, Op.LESS_EQUAL, Op.FLOOR, Op.MOD, Op.INTERP}
+
+
+def has_branches(graph: Graph, roots: Sequence[int], names: Sequence[str]) -> bool:
+    return not set(graph.names_in(*graph.with_op(_BRANCHES, *roots))).isdisjoint(names)
 
 
 @dataclass(eq=False)
@@ -38,8 +43,7 @@ class FormulaModel(Model):
 
     def may_have_kinks(self, names: Sequence[str]) -> bool:
         graph, root = self.expression
-        branches = (at for at in graph.needed_for([root]) if graph.nodes[at].op in _BRANCHES)
-        return not set(graph.names_in(*branches)).isdisjoint(names)
+        return has_branches(graph, [root], names)
 
     def compiled_jacobian(self, by: tuple[str, ...]) -> Evaluator:
         from lsq_core.kernels import derivatives

@@ -11,6 +11,10 @@ from lsq_core.formula.graph import Graph
 # From the parameters and the variables, both in the model's order, to a matrix with a column a row.
 Evaluator: TypeAlias = Callable[[Floats, Sequence[Floats]], Floats]
 
+# The rows of several responses, and of their replicates, follow one another. These last variables
+# of such a model tell them apart, by number. No formula can spell a name that holds a backtick.
+RESPONSE, SERIES = "`response number", "`series number"
+
 
 class Expression(NamedTuple):
     graph: Graph
@@ -32,6 +36,7 @@ class Model(ABC):
     row_by_row = False
     # One expression for every row. Kernels then run without Python, and errors in x are allowed.
     expression: Expression | None = None
+    is_approximate = False  # it has an `inaccuracy`
 
     @abstractmethod
     def jacobian(self, by: Sequence[str], values: Floats, inputs: Sequence[Floats]) -> Floats:
@@ -61,6 +66,14 @@ class Model(ABC):
     def guess(self, columns: Mapping[str, Floats], observed: Floats) -> dict[str, float]:
         """Starts for any of the parameters, which the search tries among its own."""
         return {}
+
+    def roles(self) -> Expression | None:
+        """An expression in which each parameter has the role that it has here, for the search."""
+        return self.expression
+
+    def inaccuracy(self, values: Floats, inputs: Sequence[Floats]) -> str | None:
+        """A warning, if its values there have fewer digits than it promises."""
+        return None
 
     def compiled_jacobian(self, by: tuple[str, ...]) -> Evaluator:
         """`jacobian`, for a solver that will call it many times."""

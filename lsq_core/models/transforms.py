@@ -21,9 +21,13 @@ def held(
     """With the other parameters at `values`. It ignores the `variables` that follow its own."""
     if model.expression is None:
         return _Held(model, free, variables, values)
-    graph, root = model.expression
-    root = graph.substitute(root, {name: graph.constant(value) for name, value in values.items()})
-    return FormulaModel(Expression(graph, root), free, variables)
+    return FormulaModel(_with_values(model.expression, values), free, variables)
+
+
+def _with_values(expression: Expression, values: Mapping[str, float]) -> Expression:
+    graph, root = expression
+    numbers = {name: graph.constant(value) for name, value in values.items()}
+    return Expression(graph, graph.substitute(root, numbers))
 
 
 @dataclass(eq=False)
@@ -35,6 +39,8 @@ class _Held(Model):
 
     def __post_init__(self) -> None:
         self.row_by_row = self.whole.row_by_row
+        roles = self.whole.roles()
+        self._roles = roles and _with_values(roles, self.values)
 
     def jacobian(self, by: Sequence[str], values: Floats, inputs: Sequence[Floats]) -> Floats:
         known = {**self.values, **dict(zip(self.parameters, values, strict=True))}
@@ -45,6 +51,9 @@ class _Held(Model):
 
     def guess(self, columns: Mapping[str, Floats], observed: Floats) -> dict[str, float]:
         return self.whole.guess(columns, observed)
+
+    def roles(self) -> Expression | None:
+        return self._roles
 
 
 def distance_to_curve(
@@ -91,9 +100,9 @@ def stacked(
 
 
 def roles_of(model: Model) -> Expression:
-    """Its expression; without one, the sum of its parameters, in which each is a term."""
-    if model.expression is not None:
-        return model.expression
+    """Without any, the sum of its parameters, in which each is a term."""
+    if (roles := model.roles()) is not None:
+        return roles
     graph = Graph()
     terms = [Symbol(graph, graph.name(name)) for name in model.parameters]
     return Expression(graph, reduce(Symbol.__add__, terms).node)

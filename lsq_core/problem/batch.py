@@ -54,6 +54,11 @@ class Curves:
             return np.asarray(np.count_nonzero(marked, axis=1))
         return np.diff(np.append(0, np.cumsum(marked))[self.edges])
 
+    def owner(self) -> Ints:
+        """Each point's curve, in a shape that broadcasts to `observed`."""
+        curves = np.arange(len(self))
+        return curves[:, None] if self.edges is None else np.repeat(curves, self.lengths)
+
     def select(self, which: Selection) -> "Curves":
         if self.edges is None:
             return self.map(lambda each: each[which] if each.shape[:-1] == (len(self),) else each)
@@ -67,8 +72,8 @@ class Curves:
         return self.map(lambda each: each[rows] if each.ndim else each)
 
     def sorted(self) -> "Curves":
-        owner = None if self.edges is None else np.repeat(np.arange(len(self)), self.lengths)
-        order = order_along(list(self.inputs.values()), self.along, owner)
+        owner = None if self.edges is None else self.owner()
+        order = order_along(self.inputs, self.along, owner)
         if order is None or owner is not None:
             return self if order is None else self.at_rows(order)
 
@@ -132,6 +137,9 @@ class BatchProblem:
     def select(self, which: Selection) -> "BatchProblem":
         parameters = self.parameters.of_curves(which)
         return replace(self, curves=self.curves.select(which), parameters=parameters)
+
+    def with_inputs(self, inputs: dict[str, Floats]) -> "BatchProblem":
+        return replace(self, curves=replace(self.curves, inputs=self.curves.inputs | inputs))
 
     def sample(self, size: int, seed: int) -> "BatchProblem":
         """At random, since an even spacing could fall in step with an image's or a plate's rows."""

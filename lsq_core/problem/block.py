@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from lsq_core.arrays import Bools, Floats, Ints
-from lsq_core.models.model import Evaluator, Model
+from lsq_core.models.model import RESPONSE, Evaluator, Model
 from lsq_core.problem.losses import SQUARES, Loss
 from lsq_core.problem.whitening import Covariance
 
@@ -155,9 +155,18 @@ class ResidualBlock:
 
     @cached_property
     def variation(self) -> float:
-        """The rss of the best constant."""
+        """The rss of the best constant for each response."""
         observed = self.whitened_observed
-        if self.deviations is None:
+        if RESPONSE in self.inputs:
+            which, weight = self.columns[RESPONSE].astype(np.int64), np.ones(len(self))
+            if self.deviations is not None:
+                weight = np.square(self.deviations.min() / self.deviations)
+            means = (
+                np.bincount(which, weight * self.observed)[which]
+                / np.bincount(which, weight)[which]
+            )
+            centred = self.whiten(self.observed - means)
+        elif self.deviations is None:
             centred = observed - observed.mean()
         else:
             ones = self.weight / abs(self.weight).max()

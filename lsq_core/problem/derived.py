@@ -8,8 +8,7 @@ from lsq_core.arrays import Bools, Floats, Ints
 from lsq_core.formula.derivatives import forward_gradients
 from lsq_core.formula.evaluate import evaluate
 from lsq_core.formula.graph import Graph
-from lsq_core.models.formula import FormulaModel
-from lsq_core.models.model import Expression
+from lsq_core.models.operators import model_of
 from lsq_core.problem.block import ResidualBlock
 
 
@@ -75,7 +74,7 @@ class Derived:
     def prior(self, index: int, mean: float, sigma: float) -> ResidualBlock:
         """One more residual, (quantity − mean)/sigma."""
         names = tuple(self._gradients[index])
-        model = FormulaModel(Expression(self._graph, self._roots[index]), names, ())
+        model = model_of(self._graph, [self._roots[index]], names, ())
         slots = np.array([self._slots[name] for name in names], np.int64)
         row, sigmas = np.zeros(1, np.int64), np.array([sigma])
         return ResidualBlock(model, {}, np.array([mean]), row, sigma=sigmas, slots=slots)

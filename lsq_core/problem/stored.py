@@ -1,21 +1,21 @@
 """The data of a fit as named arrays, and back. `spec/solution.py` lists the names."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from lsq_core.arrays import AnyArray, Ints, NamedArrays
+from lsq_core.arrays import Ints, NamedArrays
 from lsq_core.models.model import Model
 from lsq_core.problem.batch import Curves
+from lsq_core.problem.known import Known
 from lsq_core.spec.solution import SIGMA_PREFIX, VARIABLE_PREFIX, with_prefix
 
 
-def named_data(curves: Curves, constants: Mapping[str, float | AnyArray]) -> NamedArrays:
+def named_data(curves: Curves, known: Known) -> NamedArrays:
     arrays = {} if curves.sigma is None else {"sigma": curves.sigma}
     arrays["observed"] = curves.observed
-    for name, values in {**curves.inputs, **constants}.items():
-        arrays[VARIABLE_PREFIX + name] = np.asarray(values)
+    arrays |= {VARIABLE_PREFIX + name: np.asarray(each) for name, each in curves.inputs.items()}
+    arrays |= known.arrays()
     return arrays | {SIGMA_PREFIX + name: errors for name, errors in curves.sigma_x.items()}
 
 

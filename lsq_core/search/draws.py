@@ -39,7 +39,7 @@ def draw(searched: SearchProblem, scales: Scales, held: dict[str, float]) -> Flo
     scales.values = {name: np.full(scales.count, value) for name, value in held.items()}
     walk = _Walk(searched, scales)
     response = np.abs(scales.sample.observed[scales.rows()])
-    if searched.data.block.model.expression is None:
+    if searched.data.block.model.roles() is None:
         for name in searched.names:
             if name not in held:
                 walk.assign(name, _Aim(scales.of_any_role()))

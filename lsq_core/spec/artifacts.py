@@ -56,6 +56,13 @@ class PlotOptions(_Query):
     curve: str | None = Field(
         None, description="fit, history: an entry of `curves.group`; by default the first curves."
     )
+    response: str | None = Field(
+        None, description="fit: one of a model's `responses`; by default each has a panel."
+    )
+    terms: bool | None = Field(
+        None,
+        description="fit: draw the terms of a sum singly; by default, where several are shapes.",
+    )
     against: str | None = Field(
         None, description="fit: the variable on the horizontal axis, when the model has several."
     )
@@ -73,6 +80,9 @@ class PlotOptions(_Query):
         None, alias="from", description="history, path: the first iteration."
     )
     to: _Iteration | None = Field(None, description="history, path: the last iteration.")
+    title: str | None = Field(None, max_length=200, description="In place of the model.")
+    xlabel: str | None = Field(None, max_length=200, description="Of the horizontal axis.")
+    ylabel: str | None = Field(None, max_length=200, description="Of the vertical axis.")
 
 
 class ExportOptions(_Query):

@@ -9,7 +9,7 @@ from lsq_core.spec.request_fields import Number, RequestPart
 
 Kind: TypeAlias = Literal["linear", "quadratic", "fit", "residuals"]
 LossName: TypeAlias = Literal["huber", "soft_l1", "cauchy", "tukey", "poisson"]
-ErrorConvention: TypeAlias = Literal["absolute", "scaled", "robust"]
+ErrorConvention: TypeAlias = Literal["absolute", "scaled", "robust", "per_response"]
 DateOrder: TypeAlias = Literal["dmy", "mdy"]
 RecordColumn: TypeAlias = Literal["x", "error", "excess", "projection", "residual_norm"]
 

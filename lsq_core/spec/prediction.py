@@ -12,6 +12,9 @@ class PredictRequest(RequestPart):
     curve: Number | str | None = Field(
         default=None, description="In a batch, an entry of `curves.group`."
     )
+    response: str | None = Field(
+        default=None, description="Of a model with several, a name in `responses`."
+    )
 
 
 class Prediction(Record):

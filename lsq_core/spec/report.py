@@ -46,6 +46,7 @@ _CONVENTIONS = {
     "absolute": "absolute: the data's errors are taken as given",
     "scaled": "scaled by the reduced chi-square",
     "robust": "robust: from each point's own residual (HC3)",
+    "per_response": "per response: each has its own noise level",
 }
 
 
@@ -56,6 +57,7 @@ def report(result: BaseResult) -> str:
     ]
     sections = [
         *_estimates(result),
+        ("Responses", _responses(result)),
         ("Statistics", _statistics(result)),
         *_correlations(result),
         ("Variables", table([*_bindings(result)])),
@@ -110,6 +112,15 @@ def _estimates(result: BaseResult) -> Iterator[_Section]:
         yield "Curves", tables.curve_table(result, own)
         yield "95% intervals", tables.interval_table(result, own)
         yield "Over the converged curves", tables.spread_table(result, own)
+
+
+def _responses(result: BaseResult) -> list[str]:
+    if not isinstance(result, FormulaResult) or len(result.responses) < 2:
+        return []
+    rows = [
+        [e.name, f"{e.n_points:,}", number(e.rss, 6), number(e.sigma, 6)] for e in result.responses
+    ]
+    return table([["", "points", "rss", "sigma"], *rows])
 
 
 def _statistics(result: BaseResult) -> list[str]:

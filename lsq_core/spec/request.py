@@ -15,7 +15,15 @@ from lsq_core.spec.options import (
     SolverSettings,
     as_list,
 )
-from lsq_core.spec.request_fields import DataValue, Flags, Number, Operand, RequestPart, Switch
+from lsq_core.spec.request_fields import (
+    DataValue,
+    Flags,
+    Number,
+    Operand,
+    OperandByResponse,
+    RequestPart,
+    Switch,
+)
 
 
 class Bounds(RequestPart):
@@ -115,8 +123,13 @@ class SolveRequest(RequestPart):
         default=None, description="One curve for each value of this variable."
     )
 
-    sigma: Operand = Field(default=None, description="Standard deviations of the response.")
-    weights: Operand = Field(default=None, description="Inverse variances of the response.")
+    sigma: OperandByResponse = Field(
+        default=None,
+        description="Standard deviations of the response, or of each by its left side.",
+    )
+    weights: OperandByResponse = Field(
+        default=None, description="Inverse variances of the response, or of each by its left side."
+    )
     covariance: Operand = Field(default=None, description="Covariance matrix of the response.")
     sigma_x: dict[str, Operand] = Field(default={}, description="Standard deviations, by variable.")
     covariance_x: dict[str, Operand] = Field(
@@ -143,8 +156,9 @@ class SolveRequest(RequestPart):
 
     @property
     def error_convention(self) -> ErrorConvention:
+        """As solvers see it: with `per_response`, the noise levels are in the weights."""
         if self.errors is not None:
-            return self.errors
+            return "scaled" if self.errors == "per_response" else self.errors
         counts = self.loss is not None and self.loss.name == "poisson"
         stated = self.sigma is not None or self.covariance is not None
         return "absolute" if stated or counts else "scaled"
@@ -153,6 +167,14 @@ class SolveRequest(RequestPart):
     def has_stated_errors(self) -> bool:
         """Whether the rss is a chi-square."""
         return self.error_convention == "absolute" and self.loss is None
+
+    @property
+    def stated_errors(self) -> list[Any]:
+        """All that `sigma` and `weights` hold."""
+        fields = (self.sigma, self.weights)
+        return [
+            one for each in fields for one in (each.values() if isinstance(each, dict) else [each])
+        ]
 
     def given(self, name: str) -> bool:
         """Whether the field asks for anything: `false` and `{}` do not."""

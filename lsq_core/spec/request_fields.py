@@ -37,6 +37,12 @@ def _operand(value: object) -> object:
     return value if isinstance(value, str) else to_array(value)
 
 
+def _by_response(value: object) -> object:
+    if isinstance(value, Mapping) and set(value) != set(_SPARSE["required"]):
+        return {str(side): _operand(each) for side, each in value.items()}
+    return _operand(value)
+
+
 def _flags(value: Any) -> object:
     if isinstance(value, bool | str):
         return value
@@ -53,7 +59,7 @@ _VECTOR = {"type": "array", "items": {"type": ["number", "null"]}}
 _MATRIX = {"type": "array", "items": _VECTOR}
 _IMAGES = {"type": "array", "items": _MATRIX}
 _INDICES = {"type": "array", "items": {"type": "integer", "minimum": 0}}
-_SPARSE = {
+_SPARSE: dict[str, Any] = {
     "type": "object",
     "description": "A sparse matrix, indexed from 0. Repeated entries add up.",
     "properties": {"shape": _INDICES, "row": _INDICES, "col": _INDICES, "value": _VECTOR},
@@ -68,6 +74,13 @@ Operand: TypeAlias = Annotated[
     Any,  # a float64 array (0-d for a number), a CSR array, or a string that names one
     PlainValidator(_operand),
     WithJsonSchema({"anyOf": [_NUMBER, _VECTOR, _MATRIX, _SPARSE, _NAME]}),
+]
+_OPERAND = [_NUMBER, _VECTOR, _MATRIX, _SPARSE, _NAME]
+_BY_LEFT_SIDE = {"type": "object", "additionalProperties": {"anyOf": _OPERAND}}
+OperandByResponse: TypeAlias = Annotated[
+    Any,  # an `Operand`, or a dict of them by left side
+    PlainValidator(_by_response),
+    WithJsonSchema({"anyOf": [*_OPERAND, _BY_LEFT_SIDE]}),
 ]
 DataValue: TypeAlias = Annotated[
     Any,  # a float64 or complex128 array, dense or CSR, or an array of labels

@@ -99,7 +99,18 @@ class ParameterEstimate(Estimate):
     shared: bool = False
 
 
+class ResponseSummary(Record):
+    """Over all curves. Its weights are the stated ones, whatever `per_response` has estimated."""
+
+    name: str
+    n_points: int
+    rss: Real
+    sigma: Real = Field(description="The noise level, √(rss/n_points).")
+
+
 class FormulaResult(BaseResult):
+    model_config = added_later("responses")
+
     params: dict[str, ParameterEstimate]
     derived: dict[str, Estimate] = {}
     param_names: list[str] = Field(description="The free parameters, in covariance order.")
@@ -109,6 +120,7 @@ class FormulaResult(BaseResult):
     dof: int
     reduced_chi_square: Real | None = None
     model: str | None = None
+    responses: list[ResponseSummary] = []
     loss: str | None = None
     choice: str | None = Field(default=None, description="Why `auto` chose the method.")
     search: SearchReport | None = None

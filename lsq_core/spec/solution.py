@@ -10,6 +10,14 @@ residual        observed − fitted, unweighted; the residuals themselves in a `
 sigma           the response's standard deviation (1/√weight), broadcastable to `observed`
 variable:NAME   a variable of the model at the points used, broadcastable to `observed`; a
                 constant has no dimensions. A model that is not row by row keeps every row.
+                Several responses and replicates follow one another along the points, and the
+                variable `RESPONSE` of `models/model.py` has each point's response.
+output          for one fit of a model that is not row by row, each point's place in its variables
+replicate       each point's replicate, from 1
+shape           of an image or a surface, whose cells `row` counts line by line
+noise           with `per_response`, the estimated factor that is in `sigma`
+table:NAME, kernel:NAME, levels:NAME, complex
+                what `Known` of `problem/known.py` holds
 sigma:NAME      that variable's standard deviation
 curve           with `group_by`, each point's curve, as an index into `curves`
 covariance      for many curves, that of the free parameters: curves × parameters × parameters

@@ -179,6 +179,25 @@ def _check_pairs(request: SolveRequest) -> None:
             )
     if request.errors == "robust":
         _check_robust_errors(request)
+    _check_responses(request)
+
+
+def _check_responses(request: SolveRequest) -> None:
+    for field in ("sigma", "weights"):
+        if request.model is None and isinstance(getattr(request, field), dict):
+            raise _unsupported(f"Only a 'model' has left sides to key '{field}' by.", field)
+    if request.errors != "per_response":
+        return
+    if request.model is None:
+        raise _unsupported("\"per_response\" needs a 'model'. Leave 'errors' out.", "errors")
+    others = [
+        f"'{each}'" for each in ("covariance", "sigma_x", "covariance_x") if request.given(each)
+    ]
+    others += ["the poisson loss"] if request.loss and request.loss.name == "poisson" else []
+    others += ["a loss's 'scale'"] if request.loss and request.loss.scale else []
+    if others:
+        detail = f'"per_response" estimates the noise, so it cannot go with {others[0]}.'
+        raise _unsupported(f"{detail} Leave one of them out.", "errors")
 
 
 def _check_robust_errors(request: SolveRequest) -> None:
@@ -280,7 +299,7 @@ def _features_asked(request: SolveRequest) -> Iterator[tuple[Feature, str]]:
 
 
 def _check_length_of_formulas(request: SolveRequest) -> None:
-    fields = [request.model, request.where, request.sigma, request.weights]
+    fields = [request.model, request.where, *request.stated_errors]
     fields += [*(request.residuals or ()), *request.derived.values(), *request.sigma_x.values()]
     for each in request.params.values():
         fields += [each.start, each.min, each.max, each.fixed]

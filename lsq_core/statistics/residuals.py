@@ -8,7 +8,7 @@ import numpy as np
 from lsq_core.arrays import Floats
 from lsq_core.problem.block import ResidualBlock
 from lsq_core.problem.losses import Poisson
-from lsq_core.problem.ordering import MOST_ORDERS, is_ordered, order_along
+from lsq_core.problem.ordering import is_ordered, order_along, orders_of
 from lsq_core.problem.problem import Problem
 from lsq_core.solvers.minimum import Minimum
 from lsq_core.statistics.summary import ResidualSummary, serial_correlations, standard_score
@@ -63,16 +63,16 @@ def _tests(
         scores = np.copysign(np.hypot(scores, np.where(errors > 0, shift / errors, 0.0)), scores)
     names = list(block.inputs if block.regressors is None else block.regressors)
     feet = block.columns | {name: block.columns[name] + shift for name, shift in delta.items()}
-    columns = [feet[name] for name in names]
+    columns = {name: feet[name] for name in names}
     # Rows that share a parameter of their own, as a network's do, may correlate by up to this much.
     allowance = len(np.unique([*block.gathered.values()])) / dof
-    for along, name in enumerate(names[:MOST_ORDERS] or [""]):
+    for along, name in enumerate(orders_of(names) or [""]):
         some, keys = scores, columns
         if len(block) > LONGEST_SORTED and not is_ordered(columns, along):
             points = block.sample(_SAMPLED, np.random.default_rng(0))
-            some, keys = scores[points], [column[points] for column in columns]
+            some, keys = scores[points], {key: each[points] for key, each in columns.items()}
         elif len(block) > LONGEST_SORTED:
-            keys = []
+            keys = {}
         order = order_along(keys, along)
         correlation, alternation = serial_correlations(some if order is None else some[order])
         yield _Test(name, max(correlation - allowance, 0.0), len(some), alternation)

@@ -6,13 +6,21 @@ from functools import partial
 from itertools import count
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel
 
+from lsq_core.arrays import AnyArray
+from lsq_core.formula.functions import COLUMN, ROW
+from lsq_core.formula.scope import Level
 from lsq_core.labels import label_array
-from lsq_core.spec.results import BatchResult
+from lsq_core.models.model import RESPONSE, SERIES
+from lsq_core.problem.known import Known
+from lsq_core.spec.results import BatchResult, FormulaResult
 from lsq_core.spec.solution import VARIABLE_PREFIX, Solution, with_prefix
 from service.exports.curve_points import points_of_curves
 from worker.lazy_array import Array, mapped
+
+PLACES = ("response", "replicate", "row", "column", "group")
 
 
 def contents_of(solution: Solution) -> dict[str, Any]:
@@ -23,7 +31,7 @@ def contents_of(solution: Solution) -> dict[str, Any]:
         contents["covariance"] = solution.arrays["covariance"]
     if isinstance(solution.result, BatchResult) and solution.result.curves.warnings is not None:
         contents["curves"]["warnings"] = codes_as_text(solution.result.curves.warnings)
-    if data := with_prefix(solution.arrays, VARIABLE_PREFIX):
+    if data := variables_of(solution):
         contents["data"] = data
     return contents | points_of(solution)
 
@@ -35,8 +43,43 @@ def points_of(solution: Solution) -> dict[str, Array]:
         arrays |= points_of_curves(solution.result, solution.arrays)
     if "row" in arrays:
         arrays["row"] = mapped(arrays["row"], lambda rows: rows + 1)
-    names = ("row", "group", "observed", "sigma", "fitted", "residual")
+    if "shape" in arrays:
+        width, cells = int(np.prod(arrays["shape"][1:])), solution.arrays.get("row")
+        cells = np.arange(arrays["observed"].shape[-1]) if cells is None else cells
+        arrays["row"] = mapped(cells, lambda some: some // width + 1)
+        arrays["column"] = mapped(cells, lambda some: some % width + 1)
+    if (which := _at_points(solution, VARIABLE_PREFIX + RESPONSE)) is not None:
+        assert isinstance(solution.result, FormulaResult)
+        arrays["response"] = _labelled(which, [each.name for each in solution.result.responses])
+    names = (*PLACES, "observed", "sigma", "fitted", "residual")
     return {name: arrays[name] for name in names if name in arrays}
+
+
+def variables_of(solution: Solution) -> dict[str, Array]:
+    """At the points. The variable of a b[site] has its labels."""
+    found = {}
+    for name in with_prefix(solution.arrays, VARIABLE_PREFIX):
+        if name not in (RESPONSE, SERIES, ROW, COLUMN):
+            found[name] = _at_points(solution, VARIABLE_PREFIX + name)
+    for variable, labels in Known.of(solution.arrays).levels.items():
+        found[variable] = _labelled(found.pop(Level("", variable).input), labels.tolist())
+    return found
+
+
+def _at_points(solution: Solution, name: str) -> Any:
+    values, outputs = solution.arrays.get(name), solution.arrays.get("output")
+    if values is None or outputs is None or not values.ndim:
+        return values
+    return np.asarray(values)[np.asarray(outputs)]
+
+
+def _labelled(places: Array, names: list[str]) -> Array:
+    labels = label_array([*names, ""])  # the last is for a point that was left out
+
+    def named(some: AnyArray) -> AnyArray:
+        return np.asarray(labels[np.nan_to_num(some, nan=-1).astype(np.int64)], object)
+
+    return mapped(places, named, object) if places.ndim else named(np.asarray(places))
 
 
 def codes_as_text(warnings: Array) -> Array:

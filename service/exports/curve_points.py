@@ -1,9 +1,12 @@
 """What is not stored of the points of many curves. It is computed some rows at a time."""
 
+from functools import cache
+
 import numpy as np
 
 from lsq_core.arrays import AnyArray, Floats, NamedArrays
-from lsq_core.dispatch.stored_fit import fitted_curves
+from lsq_core.dispatch.stored_fit import fitted_curves, model_of
+from lsq_core.problem.known import Known
 from lsq_core.spec.results import BatchResult
 from lsq_core.spec.solution import VARIABLE_PREFIX
 from worker.lazy_array import Array, LazyArray, mapped
@@ -12,8 +15,16 @@ from worker.lazy_array import Array, LazyArray, mapped
 def points_of_curves(result: BatchResult, arrays: NamedArrays) -> dict[str, Array]:
     observed = arrays["observed"]
 
+    @cache
+    def of_all_groups() -> Floats | None:
+        """Only one expression for every row lets a group's rows be evaluated apart."""
+        if "curve" not in arrays or model_of(result, arrays).expression is not None:
+            return None
+        return fitted_curves(result, {name: np.asarray(each) for name, each in arrays.items()})
+
     def fitted(rows: slice) -> Floats:
-        return fitted_curves(*_of_rows(result, arrays, rows))
+        whole = of_all_groups()
+        return fitted_curves(*_of_rows(result, arrays, rows)) if whole is None else whole[rows]
 
     points: dict[str, Array] = {
         "fitted": LazyArray(observed.shape, float, fitted),
@@ -37,6 +48,7 @@ def _of_rows(
     """As much as the model needs of a batch in which each of those rows is a curve."""
     names = [name for name in arrays if name.startswith(VARIABLE_PREFIX)] + ["observed"]
     some = {name: rows_of(arrays[name], arrays["observed"], rows) for name in names}
+    some |= Known.of(arrays).arrays()
     numbers = np.arange(len(some["observed"]))
     if "curve" in arrays:
         curves, some["curve"] = arrays["curve"][rows], numbers

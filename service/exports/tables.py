@@ -7,8 +7,8 @@ import numpy as np
 from lsq_core.labels import label_array
 from lsq_core.spec.artifacts import Table
 from lsq_core.spec.results import BatchResult, Estimate, FitResult, LinearResult, QuadraticResult
-from lsq_core.spec.solution import VARIABLE_PREFIX, Solution, with_prefix
-from service.exports.contents import codes_as_text, distinct_names, points_of
+from lsq_core.spec.solution import Solution
+from service.exports.contents import PLACES, codes_as_text, distinct_names, points_of, variables_of
 from service.exports.csv_file import Column
 from service.exports.curve_points import rows_of
 from worker.lazy_array import Array, LazyArray, row_blocks, row_bytes
@@ -43,8 +43,8 @@ def _points(solution: Solution) -> Iterator[list[Column]]:
         groups = result.curves.group
         upright = LazyArray((len(groups), 1), groups.dtype, lambda rows: groups[rows][:, None])
         points = {"group": upright, "row": np.arange(observed.shape[1]) + 1, **points}
-    leading = [(name, points.pop(name)) for name in ("group", "row") if name in points]
-    variables = with_prefix(solution.arrays, VARIABLE_PREFIX)
+    leading = [(name, points.pop(name)) for name in ("group", *PLACES) if name in points]
+    variables = variables_of(solution)
     # A variable gives way to a column of ours that has its name.
     names = distinct_names([*dict(leading), *points, *variables])[len(leading) + len(points) :]
     columns = [*leading, *zip(names, variables.values(), strict=True), *points.items()]

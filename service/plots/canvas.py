@@ -24,6 +24,8 @@ INK, MUTED, ALARM, CAUTION = "#1c2430", "#5b6675", "#b42318", "#9a5b00"
 # After Okabe and Ito's palette, which stays distinct to colour-blind eyes.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6f4bb2", "#555555")
 
+TITLE = "title"  # begins the ids of its lines
+
 _WIDTH, _HEIGHT, _LINE, _MARGIN = 8.0, 5.0, 0.21, 0.14  # inches
 _STYLE: dict[str, Any] = {
     "axes.axisbelow": True,
@@ -79,13 +81,18 @@ def literal(text: str, longest: int = 60) -> str:
 
 
 def new_figure(
-    title: str, result: Result | None = None, facts: Sequence[str] = (), curves: Sequence[int] = ()
+    title: str,
+    result: Result | None = None,
+    facts: Sequence[str] = (),
+    curves: Sequence[int] = (),
+    body: float | None = None,
 ) -> Figure:
     """A plot travels without its report, so its heading says whether to trust what it shows.
 
-    `curves` are those of a batch that are drawn.
+    `curves` are those of a batch that are drawn. `body` is the height below the heading, in inches.
     """
     lines = [(line, 11.5, INK) for line in textwrap.wrap(title, 82, max_lines=2, placeholder=" …")]
+    titles, body = len(lines), body or _HEIGHT
     lines += [(line, 9.5, INK) for line in _packed(facts)]
     if result is not None:
         converged, codes = result.converged, {str(each.code): None for each in result.warnings}
@@ -101,14 +108,15 @@ def new_figure(
         if codes:
             lines.append((f"Warnings: {', '.join(codes)}", 9, CAUTION))
     heading = _MARGIN + _LINE * len(lines)
-    height = _HEIGHT + heading
+    height = body + heading
     figure = Figure(figsize=(_WIDTH, height))
-    area = (0.008, 0.008, 0.98, (_HEIGHT - 0.08) / height)
+    area = (0.008, 0.008, 0.98, (body - 0.08) / height)
     figure.set_layout_engine("constrained", rect=area, hspace=0.01)
     for index, (text, size, colour) in enumerate(lines):
         baseline = 1 - (_MARGIN + _LINE * (index + 0.65) + 0.03 * bool(index)) / height
         spaced = literal(text, 115).replace("  ", "\N{NO-BREAK SPACE}" * 2)  # SVG merges blanks
-        figure.text(_MARGIN / _WIDTH, baseline, spaced, size=size, color=colour)
+        role = f"{TITLE} {index}" if index < titles else None
+        figure.text(_MARGIN / _WIDTH, baseline, spaced, size=size, color=colour, gid=role)
     return figure
 
 

@@ -1,22 +1,22 @@
-"""The data with the fitted curve and its confidence band, over the residuals."""
+"""Chooses how a fit is drawn: as panels of curves, in the complex plane, or as maps."""
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lsq_core.arrays import Floats
 from lsq_core.dispatch.stored_fit import StoredFit
 from lsq_core.spec.artifacts import PlotOptions
 from lsq_core.spec.results import BatchResult, FitResult
 from lsq_core.spec.rounding import number, with_error
 from lsq_core.spec.solution import Solution
-from service.plots.canvas import COLOURS, MUTED, add_legend, literal, new_figure
+from service.plots.canvas import cannot_plot, new_figure
+from service.plots.complex_fit import draw_complex
+from service.plots.image_fit import draw_images
 from service.plots.other_fits import draw_implicit, matrix_figure
-from service.plots.points import draw_points
-from service.plots.scales import across, drawable, is_geometric, make_logarithmic
-from service.plots.series import Series, curves_note, fits_of, horizontal_variable, series_of
+from service.plots.panel import draw_panel
+from service.plots.series import curves_note, fits_of, horizontal_variable
 
-_CURVE_POINTS = 1200
+_MOST_PANELS = 8
+_INCHES_A_PANEL, _INCHES_OF_MAPS = 3.2, 3.6
 
 
 def fit_figure(solution: Solution, options: PlotOptions) -> Figure:
@@ -24,36 +24,54 @@ def fit_figure(solution: Solution, options: PlotOptions) -> Figure:
     if not isinstance(result, FitResult | BatchResult) or result.model is None:
         return matrix_figure(solution, options)
     fits = fits_of(solution, options)
-    first = next(iter(fits.values()))
-    curves = [fit.curve for fit in fits.values() if fit.curve is not None]
-    figure = new_figure(result.model, result, _facts(result, fits), curves)
+    label, first = next(iter(fits.items()))
+    responses = first.script.responses
+    chosen = [first.of_response(options.response).at] if options.response else range(len(responses))
+    notes = [f"The first {_MOST_PANELS} responses, of {len(chosen)}."] * (
+        len(chosen) > _MOST_PANELS
+    )
+    chosen = chosen[:_MOST_PANELS]
+    is_image = len(solution.arrays.get("shape", ())) == 2 and options.against is None
+    if is_image and not first.model.implicit:
+        fits = {label: first}
+
+    def figure_of(height: float | None = None) -> Figure:
+        curves = [fit.curve for fit in fits.values() if fit.curve is not None]
+        title = "; ".join(
+            filter(None, (line.strip() for line in (result.model or "").splitlines()))
+        )
+        return new_figure(title, result, notes + _facts(result, fits), curves, height)
+
+    is_complex = [responses[at].part for at in chosen] == [0, 1]
+    variable = horizontal_variable(first, options.against) if is_complex else None
+    if options.terms and (
+        is_image or variable or not first.model.expression or first.model.implicit
+    ):
+        raise cannot_plot("Terms are drawn only for a curve that is one real expression.", "terms")
     if first.model.implicit:
-        draw_implicit(figure, fits, options)
-        return figure
-    variable = horizontal_variable(first, options.against)
-    series = series_of(fits, variable)
-    upper, lower = figure.subplots(2, sharex=True, height_ratios=[3, 1])
-    _set_scales(upper, series, variable, options)
-    # One series has its curve in a colour of its own; several need a colour each.
-    colours = list(zip(COLOURS, COLOURS if len(series) > 1 else COLOURS[1:], strict=False))
-    for each, (colour, _) in zip(series, colours, strict=False):
-        _draw_data(upper, lower, each, variable, colour)
-    limits = upper.get_ylim()
-    for each, (_, colour) in zip(series, colours, strict=False):
-        _draw_model(upper, each, variable, colour, alone=len(series) == 1)
-    _keep_near(upper, limits)
-    lower.axhline(0, color=MUTED, lw=0.8)
-    response = literal(first.response.replace("`", ""), 40)
-    upper.set_ylabel(response)
-    origin = result.origins.get(variable or "")
-    unit = f" (seconds since {origin})" if origin else ""
-    lower.set_xlabel(f"fitted {response}" if variable is None else literal(variable) + unit)
-    lower.set_ylabel("residual" if _deviations(first) is None else "residual / σ")
-    if len(series) > 1:
-        add_legend(upper)
-    elif upper.get_legend_handles_labels()[0]:
-        upper.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
-    figure.align_ylabels()
+        draw_implicit(figure := figure_of(), fits, options)
+    elif is_image:
+        draw_images(
+            figure := figure_of(_INCHES_OF_MAPS * len(chosen)),
+            [first.of_response(at) for at in chosen],
+            options,
+        )
+    elif variable is not None:
+        draw_complex(figure := figure_of(5.6), fits, variable, options)
+    else:
+        columns = 1 + (len(chosen) > 2)
+        rows = -(-len(chosen) // columns)
+        figure = figure_of(_INCHES_A_PANEL * rows if rows > 1 else None)
+        grid = figure.add_gridspec(2 * rows, columns, height_ratios=[3, 1] * rows)
+        for place, at in enumerate(chosen):
+            row, column = divmod(place, columns)
+            upper = figure.add_subplot(grid[2 * row, column])
+            lower = figure.add_subplot(grid[2 * row + 1, column], sharex=upper)
+            upper.tick_params(which="both", labelbottom=False)
+            draw_panel(
+                upper, lower, {name: fit.of_response(at) for name, fit in fits.items()}, options
+            )
+        figure.align_ylabels()
     return figure
 
 
@@ -71,79 +89,3 @@ def _facts(result: FitResult | BatchResult, fits: dict[str, StoredFit]) -> list[
         text = f"{number(value)} (fixed)" if fixed else " ± ".join(with_error(value, error))
         facts.append(f"{name[:24]} = {text}")
     return facts
-
-
-def _abscissa(series: Series, variable: str | None) -> Floats:
-    fit = series.fit
-    return drawable((fit.fitted if variable is None else fit.block.columns[variable])[series.rows])
-
-
-def _set_scales(
-    axes: Axes, series: list[Series], variable: str | None, options: PlotOptions
-) -> None:
-    x = np.concatenate([_abscissa(each, variable) for each in series])
-    if "x" in options.log if options.log else variable is not None and is_geometric(x):
-        make_logarithmic(axes, "x", x)
-    if "y" in (options.log or ""):
-        y = np.concatenate([each.fit.block.observed[each.rows] for each in series])
-        make_logarithmic(axes, "y", drawable(y))
-
-
-def _deviations(fit: StoredFit) -> Floats | None:
-    return np.sqrt(fit.fitted) if fit.result.loss == "poisson" else fit.block.sigma
-
-
-def _draw_data(upper: Axes, lower: Axes, series: Series, variable: str | None, colour: str) -> None:
-    fit, rows, points = series.fit, series.rows, series.fit.block
-    x = _abscissa(series, variable)
-    x_error = points.sigma_x.get(variable or "")
-    draw_points(
-        upper,
-        x,
-        drawable(points.observed[rows]),
-        colour,
-        x_error=None if x_error is None else drawable(x_error[rows]),
-        y_error=None if points.sigma is None else drawable(points.sigma[rows]),
-    )
-    residuals, deviations = points.observed - fit.fitted, _deviations(fit)
-    scaled = residuals if deviations is None else residuals / deviations
-    draw_points(lower, x, drawable(scaled[rows]), colour)
-
-
-def _draw_model(
-    axes: Axes, series: Series, variable: str | None, colour: str, *, alone: bool
-) -> None:
-    x = _abscissa(series, variable)
-    finite = x[np.isfinite(x)]
-    label = "fit" if alone else literal(series.label, 30)
-    if not finite.size:
-        axes.plot([], [], color=colour, label=label)
-    elif variable is None:
-        ends = across(axes, "x", finite.min(), finite.max(), 100)
-        axes.plot(ends, ends, color=colour, label="observed = fitted" if alone else label)
-    elif series.held is None:
-        fitted = drawable(series.fit.fitted[series.rows])
-        stride = max(1, len(x) // _CURVE_POINTS)
-        axes.plot(x[::stride], fitted[::stride], "_", color=colour, mew=1.5, ms=8, label=label)
-    else:
-        # The data's own places too: where they crowd, the curve may have a narrow feature.
-        grid = across(axes, "x", finite.min(), finite.max(), _CURVE_POINTS)
-        grid = np.union1d(grid, finite[:: max(1, len(finite) // _CURVE_POINTS)])
-        held = {name: np.full(len(grid), value) for name, value in series.held.items()}
-        band = series.fit.band({variable: grid, **held})
-        axes.plot(grid, drawable(band.value), color=colour, label=label, zorder=2.5)
-        if np.isfinite(band.ci95).any():
-            low, high = drawable(band.ci95).T
-            band_label = "95% confidence band" if alone else None
-            axes.fill_between(grid, low, high, color=colour, alpha=0.2, lw=0, label=band_label)
-
-
-def _keep_near(axes: Axes, data_limits: tuple[float, float]) -> None:
-    """A pole, or a band without bounds, must not squeeze the data into a line."""
-    transform = axes.yaxis.get_transform()
-    low, high = transform.transform(np.array(data_limits))
-    room = (high - low) / 3
-    widest = transform.inverted().transform(np.array([low - room, high + room]))
-    bottom, top = np.clip(axes.get_ylim(), *widest)
-    if bottom < top:
-        axes.set_ylim(bottom, top)

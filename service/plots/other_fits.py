@@ -17,7 +17,7 @@ _GRID = 300
 def matrix_figure(solution: Solution, options: PlotOptions) -> Figure:
     """The residuals in their order, under b and Ax where the problem has those."""
     arrays = solution.arrays
-    _refuse_options(options, "curve", "against", "log")
+    _refuse_options(options, "curve", "response", "against", "log", "terms")
     residual = drawable(arrays["residual"])
     has_fit = "fitted" in arrays
     figure = new_figure("Ax ≈ b" if has_fit else "Residuals", solution.result)

@@ -35,10 +35,19 @@ def make_logarithmic(axes: Axes, which: Literal["x", "y"], values: Floats) -> No
 
 
 def is_geometric(values: Floats) -> bool:
-    """Whether the values are spread over decades, as the doses of a dilution series are."""
+    """Whether the values are spread over decades, or are a dilution series. Zero may be one."""
     levels = np.unique(values[:: max(1, len(values) // 10_000)])
     levels = levels[np.isfinite(levels) & (levels != 0)]
-    if len(levels) < 5 or levels[0] < 0 or levels[-1] < 200 * levels[0]:
+    if len(levels) < 4 or levels[0] < 0:
+        return False
+    ratios = levels[1:] / levels[:-1]
+    if (
+        ratios.min() > 1.7
+        and np.median(ratios) < 1.2 * ratios.min()
+        and levels[-1] > 15 * levels[0]
+    ):
+        return True
+    if len(levels) < 5 or levels[-1] < 200 * levels[0]:
         return False
     return bool(np.median(levels) < levels[-1] / 12)
 

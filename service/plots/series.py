@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from lsq_core.arrays import Bools, Floats
+from lsq_core.arrays import Bools
 from lsq_core.dispatch.stored_fit import StoredFit
 from lsq_core.spec.artifacts import PlotOptions
 from lsq_core.spec.phrases import quoted, suggestion
@@ -62,12 +62,12 @@ def fits_of(solution: Solution, options: PlotOptions) -> dict[str, StoredFit]:
 
 def horizontal_variable(fit: StoredFit, against: str | None) -> str | None:
     """The variable over which the model is one curve or a few, if there is such a variable."""
-    names = fit.model.variables
+    names = fit.variables
     if against is not None and against not in names:
         hint = suggestion(against, names) or f" It has {quoted(names)}."
         raise cannot_plot(f"The model has no variable '{against[:60]}'.{hint}", "against")
-    if against is not None or len(names) == 1:
-        return against or names[0]
+    if against is not None or len(names) <= 1:
+        return against or next(iter(names), None)
     stride = max(1, len(fit.block) // _SAMPLE)
     richest = max(names, key=lambda name: len(np.unique(fit.block.columns[name][::stride])))
     return richest if _levels(fit, richest) is not None else None
@@ -82,15 +82,13 @@ def series_of(fits: dict[str, StoredFit], variable: str | None) -> list[Series]:
         elif len(levels) == 1:
             series.append(Series(label, fit, held=levels[0][0]))
         else:
-            series += [Series(_label_of(held), fit, rows, held) for held, rows in levels]
+            series += [Series(_label_of(held, fit), fit, rows, held) for held, rows in levels]
     return series
 
 
 def _levels(fit: StoredFit, variable: str) -> list[_Level] | None:
     """Each setting of the other variables with its rows, or None if there are many settings."""
-    others: dict[str, Floats] = {
-        name: column for name, column in fit.block.columns.items() if name != variable
-    }
+    others = {name: fit.block.columns[name] for name in fit.variables if name != variable}
     levels: list[_Level] = []
     left = np.ones(len(fit.block), bool)
     while left.any():
@@ -106,5 +104,15 @@ def _levels(fit: StoredFit, variable: str) -> list[_Level] | None:
     return sorted(levels, key=lambda level: list(level[0].values())) or None
 
 
-def _label_of(held: dict[str, float]) -> str:
-    return ", ".join(f"{name} = {number(value, 4)}" for name, value in held.items())
+def _label_of(held: dict[str, float], fit: StoredFit) -> str:
+    right = fit.script.responses[fit.at].right
+    variable_of = {level.input: level.variable for level in right.levels.values()}
+
+    def described(name: str, value: float) -> str:
+        if name in variable_of:
+            return f"{variable_of[name]} = {fit.known.levels[variable_of[name]][int(value)]}"
+        if name in right.matches:
+            return name if value else name.replace("==", "!=", 1)
+        return f"{name} = {number(value, 4)}"
+
+    return ", ".join(map(described, held, held.values()))

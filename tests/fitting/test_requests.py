@@ -109,7 +109,7 @@ def test_listed_name_is_a_parameter_even_if_a_variable_has_it():
         ({"sigma": [1, 0, 0, 1, 1]}, "invalid_weights", "sigma", "2 rows"),
         ({"sigma": 1, "weights": 1}, "unsupported_combination", "weights", "only one"),
         (with_data(y=np.array(Y) * 1e-200), "invalid_data", "model", "units"),
-        ({"sigma": 1e-200}, "invalid_data", "model", "units"),
+        ({"sigma": 1e-200}, "invalid_data", "sigma", "units"),
         ({"where": "x > 9"}, "no_data", "where", "No row"),
         ({"derived": {"r": "a/c"}}, "unknown_parameter", "derived.r", "'c'"),
         ({"model": "y = x^k", "method": "qr"}, "unsupported_combination", "method", "linear"),

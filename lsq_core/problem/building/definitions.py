@@ -21,9 +21,11 @@ class _Taken(Container[str]):
         return name in self._parameters or name in self._variables
 
 
-def scope_for(parameters: Iterable[str], variables: Container[str]) -> Scope:
+def scope_for(
+    parameters: Iterable[str], variables: Container[str], complex_names: Container[str] | None = ()
+) -> Scope:
     """A new one, in which what is built in yields to these names."""
-    return Scope(taken=_Taken(parameters, variables))
+    return Scope(taken=_Taken(parameters, variables), complex=complex_names)
 
 
 def parse_formulas(request: SolveRequest, scope: Scope) -> None:

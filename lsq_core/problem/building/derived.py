@@ -35,7 +35,7 @@ def read_derived(request: SolveRequest, parameters: Parameters, variables: Varia
             leaf: parameter(_slot_of(element, graph, parameters, field))
             for leaf, element in formula.elements.items()
         }
-        for name in formula.inputs:
+        for name in (*formula.names, *formula.matches, *formula.indices):
             if isinstance(place := places.get(name), int):
                 meanings[name] = parameter(place)
             elif name in roots:

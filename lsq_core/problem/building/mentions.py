@@ -12,7 +12,7 @@ _LEFT_SIDE = re.compile(r"(?:`[^`]*`|[^`=~<>!])*+(?=[=~](?!=))")
 
 def mentioned_names(request: SolveRequest) -> tuple[frozenset[str], frozenset[str]]:
     """All that may be variables, and those of them that cannot be parameters."""
-    fields = [request.where, request.group_by, request.sigma, request.weights, request.covariance]
+    fields = [request.where, request.group_by, *request.stated_errors, request.covariance]
     fields += [*request.sigma_x, *request.sigma_x.values(), *request.covariance_x.values()]
     if request.problem_kind in ("linear", "quadratic"):
         sides = (("A", request.A), ("b", request.b))

@@ -80,7 +80,7 @@ def is_single(name: str, variables: Variables) -> bool:
 
 def _named_elsewhere(request: SolveRequest) -> set[str]:
     """So that a parameter `e` may stand beside `"sigma": "E"`."""
-    fields = [request.sigma, request.weights, request.covariance, request.group_by]
+    fields = [*request.stated_errors, request.covariance, request.group_by]
     fields += [*request.sigma_x.values(), *request.covariance_x.values()]
     fields += [parameter.start for parameter in request.params.values()]
     return {value for value in fields if isinstance(value, str)}

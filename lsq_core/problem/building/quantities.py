@@ -1,15 +1,17 @@
 """A field that holds an array, names a variable, or is an expression of variables."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from lsq_core.arrays import Bools, Floats
+from lsq_core.arrays import AnyArray, Bools, Floats
 from lsq_core.formula.evaluate import evaluate
 from lsq_core.formula.graph import Graph
 from lsq_core.formula.parse import parse
+from lsq_core.formula.scope import Formula, Match, Scope
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.phrases import listing, shape_text
@@ -26,7 +28,9 @@ class Quantity:
     inline: Floats | None = None
 
     @classmethod
-    def of(cls, operand: Any, variables: Variables, field: str) -> "Quantity":
+    def of(
+        cls, operand: Any, variables: Variables, field: str, also_complex: Collection[str] = ()
+    ) -> "Quantity":
         if not isinstance(operand, str):
             graph = Graph()
             return cls(field, graph, graph.name(f"`{field}"), dense(operand, field))
@@ -34,22 +38,49 @@ class Quantity:
             graph = Graph()
             return cls(field, graph, graph.name(operand))
         try:
-            formula = parse(operand, field)
+            complex_names = {*variables.complex_names, *also_complex}
+            formula = parse(operand, field, Scope(taken=variables, complex=complex_names))
         except LsqError:
             if not any(sign in operand for sign in "+-*/^("):
                 raise variables.missing(operand, field) from None
             raise
+        add_matches(formula, variables, field)
         return cls(field, formula.graph, formula.root)
+
+    @property
+    def names(self) -> list[str]:
+        return self.graph.names_in(self.root)
 
     def inputs(self, variables: Variables, rows: Bools | None = None) -> dict[str, Floats]:
         """By name; an inline array under the field's name after a backtick."""
-        names = self.graph.names_in(self.root)
+        names = self.names
         if self.inline is not None:
             return {names[0]: self.inline}
         return {name: read_dense(variables, name, self.field, rows) for name in names}
 
     def value(self, inputs: Mapping[str, Floats]) -> Floats:
         return evaluate(self.graph, [self.root], inputs)[0]
+
+
+def add_matches(formula: Formula, variables: Variables, field: str) -> None:
+    """Each `site == 'north'` becomes a variable of that name: 1, 0, or NaN for a blank."""
+    for match in formula.matches.values():
+        if str(match) not in variables:
+            add_match(match, variables, field)
+
+
+def add_match(match: Match, variables: Variables, field: str) -> None:
+    labels = variables.labels(match.variable, field)
+    equal = labels == match.text
+    if labels.dtype.kind == "f":
+        with suppress(ValueError):
+            equal = labels == float(match.text)
+    variables.add_computed(str(match), np.where(is_blank(labels), np.nan, equal), match.variable)
+
+
+def is_blank(labels: AnyArray) -> Bools:
+    blank: Bools = np.isnan(labels) if labels.dtype.kind == "f" else labels == ""
+    return blank
 
 
 def read_dense(variables: Variables, name: str, field: str, rows: Bools | None = None) -> Floats:

@@ -17,7 +17,7 @@ from lsq_core.problem.block import ResidualBlock
 from lsq_core.problem.building.definitions import check_declarations, scope_for
 from lsq_core.problem.building.names import find_parameters, is_single, read_constants
 from lsq_core.problem.building.parameters import read_vector_parameters
-from lsq_core.problem.building.quantities import read_dense
+from lsq_core.problem.building.quantities import add_matches, read_dense
 from lsq_core.problem.building.rows import Rows
 from lsq_core.problem.building.slips.request import warn_of_slips
 from lsq_core.problem.building.weights import loss_of
@@ -32,10 +32,12 @@ from lsq_core.variables import Variables, as_vector
 
 def prepare_residuals(request: SolveRequest, variables: Variables) -> Problem:
     assert request.residuals is not None
-    scope = scope_for(request.params, variables)
+    scope = scope_for(request.params, variables, variables.complex_names)
     entries = parse_residuals(request.residuals, scope)
     check_declarations(scope, request, variables)
     graph, formulas = scope.graph, [formula for _, formula in entries]
+    for field, formula in entries:
+        add_matches(formula, variables, field)
     indexed = {each.vector: None for f in formulas for each in f.elements.values()}
     plain = {name: None for formula in formulas for name in formula.names}
     bases = {name for formula in formulas for name in formula.bases}
@@ -97,6 +99,9 @@ class _BlockReader:
         variables = self.variables
         of_data = (name for name in self.formula.names if name not in self.places)
         names = [name for name in of_data if not is_single(name, variables)]
+        names += self.formula.matches
+        if self.formula.indices and not names:
+            raise _invalid("row() needs a variable beside it, whose rows it counts.", self.field)
         if not names:
             return {}, np.zeros(1, np.int64)
         first = as_vector(read_dense(variables, names[0], self.field))
@@ -104,7 +109,7 @@ class _BlockReader:
             detail = f"'{names[0]}' has {shape_text(first.shape)}. Send a vector of values."
             raise LsqError(ErrorCode.SHAPE_MISMATCH, detail, self.field)
         rows = Rows(variables, first.shape, names[0])
-        columns = {name: rows.column(name, self.field) for name in names}
+        columns = {name: rows.column(name, self.field) for name in (*names, *self.formula.indices)}
         rows.drop_missing(missing)
         rows.refuse_infinite()
         return {name: each[rows.mask] for name, each in columns.items()}, np.flatnonzero(rows.mask)

@@ -15,10 +15,13 @@ from lsq_core.spec.validation import require_feature
 from lsq_core.variables import Variables
 
 
-def check_x_errors(request: SolveRequest, model: Model) -> None:
+def check_x_errors(request: SolveRequest, model: Model, series: int) -> None:
     fields = [
         f"{key}.{name}" for key in ("sigma_x", "covariance_x") for name in getattr(request, key)
     ]
+    if series > 1 and (fields or request.method == "odr"):
+        detail = "Errors in x need one real response, with one point a row. Leave them out."
+        raise _unsupported(detail, fields[0] if fields else "method")
     for field in fields:
         name = field.partition(".")[2]
         if name not in model.variables:
@@ -30,9 +33,12 @@ def check_x_errors(request: SolveRequest, model: Model) -> None:
             )
         if name in request.sigma_x and name in request.covariance_x:
             raise _unsupported(f"Give '{name}' either 'sigma_x' or 'covariance_x'.", field)
-    if model.expression is None and (fields or request.method == "odr"):
-        detail = "Errors in x need a model that is one expression for every row. Leave them out."
-        raise _unsupported(detail, fields[0] if fields else "method")
+    if model.expression is None and (fields or request.method == "odr" or model.implicit):
+        raise _unsupported(
+            "Errors in x, and implicit models, need one expression for every row, with no conv, "
+            "interp or integral. Leave them out.",
+            fields[0] if fields else "model" if model.implicit else "method",
+        )
     of_response = [key for key in ("sigma", "weights", "covariance", "loss") if request.given(key)]
     if model.implicit:
         require_feature(request, "errors_in_x", "model", "implicit models (0 = …)")

@@ -25,7 +25,7 @@ def block_jacobians(model: Model, by: tuple[str, ...], curves: Curves) -> Jacobi
     @lru_cache(4 * LANES)
     def block_of(curve: int) -> ResidualBlock:
         block = curves.block(model, SQUARES, curve)
-        order = order_along(list(block.columns.values()), curves.along)
+        order = order_along(block.columns, curves.along)
         return block if order is None else block.take(order)
 
     def jacobians(which: Ints, values: Floats) -> Iterator[tuple[Floats, Floats]]:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from lsq_core.problem.building.quantities import is_blank
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.phrases import count_of, listing
 from lsq_core.variables import Value, Variables
@@ -49,19 +50,33 @@ def ignored_replicates(
         header, column = _place(name, variables)
         if not header or header[column - 1] != name:
             continue
-        values, ignored = variables.columns_beside(name), []
-        for number, heading in enumerate(header[column:], start=column + 1):
-            if not _NO_HEADING.fullmatch(heading) or not _holds_numbers(values.get(number)):
-                break
-            ignored.append(number)
+        ignored = _repeats(name, variables)
         if ignored and not any(_place(each, variables)[1] in ignored for each in used):
             yield (
                 f"'{name}' is only column {column} of {variables.file_of(name)}. The "
                 f"{count_of(len(ignored), 'unnamed column')} after it "
                 f"({listing(f'col{number}' for number in ignored)}) took no part. If they are "
-                "replicates, put each point in a row of its own; to fit this column alone, write "
-                f"col{column}."
+                f"replicates, write replicates({_written(name, column)}); to fit this column "
+                f"alone, write col{column}."
             )
+
+
+def replicate_columns(name: str, variables: Variables) -> list[str]:
+    """The names of this column, and of the unnamed or same-named ones after it."""
+    part, column = name.rpartition(".")[0], _place(name, variables)[1]
+    prefix = f"{part}." if f"{part}.col{column}" in variables else ""
+    return [f"{prefix}col{number}" for number in (column, *_repeats(name, variables))]
+
+
+def _repeats(name: str, variables: Variables) -> list[int]:
+    header, column = _place(name, variables)
+    values, numbers = variables.columns_beside(name) if header else {}, []
+    for number, heading in enumerate(header[column:], start=column + 1):
+        if heading != header[column - 1] and not _NO_HEADING.fullmatch(heading):
+            break
+        if _holds_numbers(values.get(number)):
+            numbers.append(number)
+    return numbers
 
 
 def confused_errors(sigma: object, weights: object) -> Iterator[str]:
@@ -94,11 +109,11 @@ def _written(heading: str, column: int) -> str:
 
 
 def _holds_numbers(value: Value | None) -> bool:
-    """Mostly, unlike a column of notes or an empty one."""
+    """More than words, unlike a column of notes or an empty one."""
     if value is None:
         return False
     try:
-        numbers = value.numbers("", np.zeros(value.shape, bool))
+        numbers = np.isfinite(value.numbers("", np.zeros(value.shape, bool))).sum()
+        return bool(numbers and 2 * numbers >= np.count_nonzero(~is_blank(value.labels(""))))
     except LsqError:
         return False
-    return bool(2 * np.isfinite(numbers).sum() >= value.shape[0])

@@ -55,8 +55,7 @@ def imaginary_units(
         ):
             yield (
                 f"'{unit}' was fitted as a real parameter, but is used like the imaginary unit. "
-                "If that is meant, write out the real part, the imaginary part or the modulus; "
-                f"or else list '{unit}' in 'params'."
+                f"If that is meant, write 1j; or else list '{unit}' in 'params'."
             )
 
 

@@ -25,7 +25,7 @@ def warn_of_slips(
     fitted = dict.fromkeys(parameters)
     unlisted = {name: None for name in fitted if name not in request.params}
     inputs = [name for name in names if name not in fitted]
-    elsewhere = _names_in([request.sigma, request.weights, request.group_by])
+    elsewhere = _names_in([*request.stated_errors, request.group_by])
     elsewhere |= _names_in(request.sigma_x.values())
     # A parameter is often named after the response, its errors or its groups.
     alike = {name: None for name in variables if name not in fitted}
