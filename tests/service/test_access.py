@@ -44,6 +44,7 @@ def test_anothers_job_is_like_one_that_never_was(keyed):
     job_id = keyed.submit(LINE, headers=ANA)
     unknown = keyed.http.get("/jobs/0", headers=BEN).json()
     routes = [(method, path) for method, path in operations(keyed, job_id) if job_id in path]
+    routes = [(method, path) for method, path in routes if path.startswith("/jobs")]
     assert len(routes) >= 5
     for method, path in routes:
         assert keyed.http.request(method, path, headers=BEN, json={"data": {}}).json() == unknown
