@@ -98,6 +98,8 @@ class _Encoder:
         return {name: value for name, value in encoded.items() if name not in sent}
 
     def _list(self, values: Any, path: _Path) -> Any:
+        if path == ("constraints",):
+            return [self.encode(each, (*path, str(at))) for at, each in enumerate(values)]
         try:
             array = to_array(values)
         except PydanticCustomError:

@@ -19,6 +19,8 @@ def warm_up() -> None:
     x, y = np.arange(4.0), np.array([4.0, 2.1, 1.0, 0.4])
     for matrix in (np.vander(x, 2), sparse.csr_array(np.vander(x, 2))):
         lsq_core.solve({"A": matrix, "b": y, "method": "lsmr"})
+    limits = {"A": np.vander(x, 2), "constraints": {"A": [1, 1], "min": 9}, "bounds": {"min": 0}}
+    lsq_core.solve(limits | {"b": np.outer(y, np.arange(40))})
     decay = {"model": "y = a*exp(-k*x)", "data": {"x": x, "y": y}, "params": {"a": 4, "k": 1}}
     lsq_core.solve(decay | {"params": {}})
     lsq_core.solve(decay | {"method": "odr"})

@@ -34,7 +34,7 @@ def described(request: SolveRequest, files: Sequence[ReceivedFile]) -> str:
             holder = holder[key]
         shown = _as_sent(array) if left >= 0 else None
         if shown is None or len(to_json(shown)) > _MOST_BYTES_OF_A_VALUE * (array.size + 10):
-            shown = {"array": ".".join(path), "shape": array.shape}
+            shown = {"array": ".".join(map(str, path)), "shape": array.shape}
         holder[path[-1]] = shown
     if files:
         fields["files"] = [

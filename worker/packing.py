@@ -57,7 +57,7 @@ class ReceivedFile:
 
 
 def pack_request(request: SolveRequest, files: Sequence[ReceivedFile] = ()) -> Blobs:
-    found: dict[tuple[str, ...], Any] = {}
+    found: dict[tuple[Any, ...], Any] = {}
     fields = without_arrays(request, (), found)
     arrays: NamedArrays = {}
     places = []
@@ -154,11 +154,13 @@ def unpack_packet(blobs: Stored) -> tuple[dict[str, Any], NamedArrays]:
     return orjson.loads(blobs["meta"]), _unpack_arrays(blobs)
 
 
-def without_arrays(value: Any, path: tuple[str, ...], found: dict[tuple[str, ...], Any]) -> Any:
+def without_arrays(value: Any, path: tuple[Any, ...], found: dict[tuple[Any, ...], Any]) -> Any:
     if isinstance(value, BaseModel):
         value = {name: each for name, each in value if name in value.model_fields_set}
     if isinstance(value, dict):
         return {key: without_arrays(each, (*path, key), found) for key, each in value.items()}
+    if isinstance(value, list):
+        return [without_arrays(each, (*path, at), found) for at, each in enumerate(value)]
     if isinstance(value, np.ndarray) or sparse.issparse(value):
         found[path] = value
         return None

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from lsq_core.arrays import Floats, NamedArrays
 from lsq_core.dispatch.robust_linear import robust_errors
+from lsq_core.linalg.entries import sum_of_squares
 from lsq_core.problem.building.linear import prepare_linear, prepare_quadratic
-from lsq_core.problem.linear import Box, LinearProblem, QuadraticProblem
+from lsq_core.problem.linear import LinearProblem, QuadraticProblem
 from lsq_core.runtime.control import Control
 from lsq_core.solvers.linear.algebra.norms import by_row, column_norms, norm
 from lsq_core.solvers.linear.diagnostics import (
@@ -18,19 +20,25 @@ from lsq_core.solvers.linear.diagnostics import (
     singular_in_single_precision,
     unknowns_text,
 )
+from lsq_core.solvers.linear.gcv import ChosenWeight
 from lsq_core.solvers.linear.least_squares import LeastSquares
 from lsq_core.solvers.linear.methods.catalogue import run_method
+from lsq_core.solvers.linear.objective import Objective
 from lsq_core.solvers.linear.quadratic import Quadratic
-from lsq_core.solvers.linear.running.task import Outcome, Task
+from lsq_core.solvers.linear.ridge import with_ridge
+from lsq_core.solvers.linear.running.task import Evidence, Outcome, Task
 from lsq_core.solvers.linear.single_precision import is_singular_in_single_precision
 from lsq_core.solvers.linear.whitening import whitened
 from lsq_core.spec.codes import WarningCode
+from lsq_core.spec.phrases import listing
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.results import LinearResult, QuadraticResult, ResultWarning
 from lsq_core.spec.solution import Solution
 from lsq_core.statistics.diagnose import against_stated_errors
-from lsq_core.statistics.findings import warnings_of
+from lsq_core.statistics.findings import Cause, Finding, warnings_of
 from lsq_core.variables import Variables, dense
+
+_Problem: TypeAlias = LinearProblem | QuadraticProblem
 
 _LEAST_FREEDOM = 1e-6  # a ridge leaves a fraction of a degree
 _NO_FREEDOM = ResultWarning(
@@ -42,25 +50,53 @@ _NO_FREEDOM = ResultWarning(
 
 def solve_linear(request: SolveRequest, variables: Variables, control: Control) -> Solution:
     problem = prepare_linear(request, variables)
-    system = whitened(problem, request.ridge or 0.0)
-    task = Task(system, problem.x0, request.options, control, problem.box)
-    return _linear_solution(request, problem, system, run_method(request.method, task))
+    system, ridge = with_ridge(whitened(problem), problem.ridge, control)
+    outcome = run_method(request.method, _task(system, problem, request, control))
+    if system.penalised:
+        residual = outcome.residual[: system.points]
+        outcome = replace(outcome, residual=residual)
+        outcome.run.final.rss = outcome.run.history["rss"][-1] = sum_of_squares(residual)
+    if problem.is_complex:
+        outcome = replace(outcome, evidence=_of_complex_unknowns(outcome.evidence, system.unknowns))
+    return _linear_solution(request, problem, system, outcome, ridge)
 
 
 def solve_quadratic(request: SolveRequest, variables: Variables, control: Control) -> Solution:
     problem = prepare_quadratic(request, variables)
-    task = Task(Quadratic(problem.A, problem.b, problem.c), problem.x0, request.options, control)
+    task = _task(Quadratic(problem.A, problem.b, problem.c), problem, request, control)
     return _quadratic_solution(request, problem, run_method(request.method, task))
 
 
+def _task(
+    objective: Objective, problem: _Problem, request: SolveRequest, control: Control
+) -> Task[Objective]:
+    limits = problem.constraints
+    return Task(objective, problem.x0, request.options, control, problem.box, constraints=limits)
+
+
+def _of_complex_unknowns(evidence: Evidence, parts: int) -> Evidence:
+    """As a real matrix, a complex one has each of its singular values twice."""
+    values = evidence.singular_values
+    return replace(
+        evidence,
+        rank=evidence.rank and evidence.rank // 2,
+        singular_values=None if values is None else values[::2],
+        undetermined=np.unique(evidence.undetermined % (parts // 2)),
+    )
+
+
 def _linear_solution(
-    request: SolveRequest, problem: LinearProblem, system: LeastSquares, outcome: Outcome
+    request: SolveRequest,
+    problem: LinearProblem,
+    system: LeastSquares,
+    outcome: Outcome,
+    ridge: ChosenWeight | None,
 ) -> Solution:
     evidence, count = outcome.evidence, len(problem.b)
     freedom = None if evidence.parameters is None else count - np.asarray(evidence.parameters)
     scaled = request.error_convention != "absolute"
     result = LinearResult(
-        **_common_fields(request, outcome),
+        **_common_fields(request, outcome, problem.is_complex),
         stderr=_standard_errors(outcome, freedom, scaled),
         errors=request.error_convention,
         rank=evidence.rank,
@@ -75,11 +111,19 @@ def _linear_solution(
         # That warning counts digits that A never had.
         kept = [each for each in result.warnings if each.code != WarningCode.ILL_CONDITIONED]
         result.warnings = [*kept, singular_in_single_precision(outcome)]
-    if problem.box is not None:
-        result.warnings += _at_bounds(outcome.x, problem.box)
+    result.warnings += _at_bounds(outcome.x, problem)
+    if problem.is_complex:
+        result.x, result.x_imag = np.split(outcome.x, 2)
+        result.stderr = None if result.stderr is None else np.split(result.stderr, 2)[0]
+    if ridge is not None:
+        result.ridge_weight = ridge.weight
+        if evidence.parameters is not None:
+            result.effective_dof = float(np.mean(evidence.parameters))
+        if not ridge.is_interior:
+            result.warnings += warnings_of([Finding(Cause.RIDGE_AT_END, {"weight": ridge.weight})])
     if scaled and freedom is not None and freedom.min() < _LEAST_FREEDOM:
         result.warnings.append(_NO_FREEDOM)
-    if not scaled and not system.ridge:
+    if not scaled and system.penalty_rows is None:
         result.warnings += _poor_fit(outcome, result.dof)
     return Solution(result, _linear_arrays(problem, system, outcome))
 
@@ -90,14 +134,19 @@ def _quadratic_solution(
     arrays = _arrays(outcome, problem.b, -outcome.residual)
     if len(problem.b) == 2:
         arrays["quadratic_form"] = _form(dense(problem.A, "A") / 2, problem.b / 2, problem.c)
-    return Solution(QuadraticResult(**_common_fields(request, outcome)), arrays)
+    result = QuadraticResult(**_common_fields(request, outcome))
+    result.warnings += _at_bounds(outcome.x, problem)
+    return Solution(result, arrays)
 
 
-def _common_fields(request: SolveRequest, outcome: Outcome) -> dict[str, Any]:
+def _common_fields(
+    request: SolveRequest, outcome: Outcome, is_complex: bool = False
+) -> dict[str, Any]:
     run = outcome.run
     warnings = [] if run.stop.converged else [not_converged(outcome)]
     quadratic = request.problem_kind == "quadratic"
-    warnings += accuracy_warnings(outcome, request.options, quadratic=quadratic)
+    count = len(outcome.x) // 2 if is_complex else len(outcome.x)
+    warnings += accuracy_warnings(outcome, request.options, count, quadratic=quadratic)
     residual_norm = norm(outcome.residual)
     if not math.isfinite(run.final.rss + run.final.cost) or run.final.rss == 0 < residual_norm:
         detail = "The sum of squares is beyond the range of float64. Rescale 'b' to see it."
@@ -140,18 +189,23 @@ def _poor_fit(outcome: Outcome, dof: int | None) -> Iterator[ResultWarning]:
             yield from warnings_of(against_stated_errors(np.array([chi_square]), np.array([total])))
 
 
-def _at_bounds(x: Floats, box: Box) -> Iterator[ResultWarning]:
-    held = np.flatnonzero(box.touches(x).reshape(len(x), -1).any(axis=1))
-    if held.size:
-        yield ResultWarning(
-            code=WarningCode.AT_BOUND,
-            detail=f"A bound holds {unknowns_text(held)}. There is no standard error on a bound, "
-            "and the others assume that it holds. If it should not, widen 'bounds'.",
+def _at_bounds(x: Floats, problem: _Problem) -> Iterator[ResultWarning]:
+    box, constraints, sentences = problem.box, problem.constraints, []
+    if box and (held := np.flatnonzero(box.touches(x).reshape(len(x), -1).any(axis=1))).size:
+        sentences.append(
+            f"A bound holds {unknowns_text(held)}. There is no standard error on a bound, and the "
+            "others assume that it holds. If it should not, widen 'bounds'."
         )
+    if constraints and (active := constraints.active(x)).size:
+        names = listing(map(constraints.name, active))
+        sentences.append(Finding(Cause.ACTIVE_CONSTRAINT, {"constraints": names}).detail)
+    if sentences:
+        yield ResultWarning(code=WarningCode.AT_BOUND, detail=" ".join(sentences))
 
 
 def _linear_arrays(problem: LinearProblem, system: LeastSquares, outcome: Outcome) -> NamedArrays:
-    weighting, residual = problem.weighting, -outcome.residual
+    """Takes over the outcome's residual, which for many sides is as large as b."""
+    weighting, residual = problem.weighting, np.negative(outcome.residual, out=outcome.residual)
     sigma = weighting.sigma
     if weighting.covariance is not None:
         sigma, residual = weighting.covariance.sigma, problem.b - problem.A @ outcome.x

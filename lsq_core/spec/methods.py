@@ -10,6 +10,7 @@ Feature: TypeAlias = Literal[
     "multiple_rhs",
     "ridge",
     "bounds",
+    "constraints",
     "weights",
     "covariance",
     "loss",
@@ -40,12 +41,18 @@ def _linear(
     features: tuple[Feature, ...] = ("sparse", "multiple_rhs", "ridge", "weights", "covariance"),
 ) -> Method:
     # A formula that is linear in its parameters is a linear problem too.
-    kinds: tuple[Kind, ...] = ("linear",) if name in ("auto", "newton") else ("linear", "fit")
+    kinds: tuple[Kind, ...] = (
+        ("linear",) if name in ("auto", "newton", "active_set") else ("linear", "fit")
+    )
     return Method(name, kinds, features, COMMON_OPTIONS + options, cost, choose_when)
 
 
-def _quadratic(name: str, cost: str, choose_when: str, *options: str) -> Method:
-    return Method(name, ("quadratic",), ("sparse",), COMMON_OPTIONS + options, cost, choose_when)
+def _quadratic(
+    name: str, cost: str, choose_when: str, *options: str, more: tuple[Feature, ...] = ()
+) -> Method:
+    return Method(
+        name, ("quadratic",), ("sparse", *more), COMMON_OPTIONS + options, cost, choose_when
+    )
 
 
 def _nonlinear(
@@ -66,15 +73,20 @@ def _nonlinear(
 _BOUNDED: tuple[Feature, ...] = (
     "sparse", "multiple_rhs", "ridge", "bounds", "weights", "covariance",
 )  # fmt: skip
+_LIMITS: tuple[Feature, ...] = ("bounds", "constraints")
+_SPARSE_FACTOR = "the squares of the factor's column counts"
+_ACTIVE_SET = "a factorisation, then n² a change of the active set"
 _PRODUCTS = "two products with A a step"
 
 METHODS: tuple[Method, ...] = (
     _linear(
-        "auto", "mn² dense; products with A when large and sparse",
-        "Always, unless you are studying a method.", "rcond", features=_BOUNDED,
+        "auto", "mn² dense; a sparse factor or products with A when large and sparse",
+        "Always, unless you are studying a method.", "rcond", "linear_solver",
+        features=(*_BOUNDED, "constraints"),
     ),
     _linear("normal", "mn²", "To see what squaring the condition number costs."),
     _linear("cholesky", "mn²", "A is tall and well conditioned, and speed matters most."),
+    _linear("sparse_cholesky", _SPARSE_FACTOR, "A is large and sparse, as a band or a mesh is."),
     _linear("qr", "2mn²", "A may be ill conditioned; a basic solution serves.", "rcond"),
     _linear("svd", "2mn² + 11n³", "You want singular values or the minimum norm.", "rcond"),
     _linear("newton", "mn²", "To see Newton's method arrive in one step."),
@@ -85,10 +97,15 @@ METHODS: tuple[Method, ...] = (
     _linear("lsmr", _PRODUCTS, "As lsqr, and safer to stop early: ‖Aᵀr‖ falls too."),
     _linear("bvls", "2mn², then n² or more a change of the active set", "x has bounds.",
             features=_BOUNDED),
+    _linear("active_set", _ACTIVE_SET, "x has constraints.",
+            features=(*_BOUNDED, "constraints")),
     _linear("tls", "2mn² + 11n³", "A is as noisy as b, in the same units.", features=("sparse",)),
 
-    _quadratic("auto", "n³/3 dense; products with A when large and sparse", "By default."),
+    _quadratic("auto", "n³/3 dense; a sparse factor or products with A when large and sparse",
+               "By default.", "linear_solver", more=_LIMITS),
     _quadratic("cholesky", "n³/3", "A is dense or small."),
+    _quadratic("sparse_cholesky", _SPARSE_FACTOR, "A is large and sparse, as a mesh is."),
+    _quadratic("active_set", _ACTIVE_SET, "x has bounds or constraints.", more=_LIMITS),
     _quadratic("newton", "n³/3", "To see Newton's method arrive in one step."),
     _quadratic("gradient_descent", "a product with A a step", "To study a fixed learning rate.",
                "step"),

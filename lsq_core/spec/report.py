@@ -28,6 +28,8 @@ _STATISTICS = (
     ("n_points", "points"),
     ("dof", "degrees of freedom"),
     ("rank", "rank"),
+    ("ridge_weight", "weight of the ridge"),
+    ("effective_dof", "effective parameters"),
     ("rss", "sum of squares (rss)"),
     ("residual_norm", "residual norm"),
     ("objective", "objective"),

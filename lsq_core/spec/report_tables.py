@@ -74,12 +74,16 @@ def solution_table(result: LinearResult | QuadraticResult) -> list[str]:
     x = np.reshape(result.x, (len(np.atleast_1d(result.x)), -1))
     stderr = result.stderr if isinstance(result, LinearResult) else None
     errors = None if stderr is None else np.reshape(stderr, x.shape)
+    imaginary = getattr(result, "x_imag", None)
     shown_columns = range(min(x.shape[1], 4))
     rows = []
     for row in range(min(len(x), MOST_ROWS)):
         cells = [f"x[{row}]"]
         for column in shown_columns:
             cells.append(number(x[row, column], 10))
+            if imaginary is not None:
+                part = np.reshape(imaginary, x.shape)[row, column]
+                cells[-1] += f" {'-' if part < 0 else '+'} {number(abs(part), 10)}j"
             cells.append("" if errors is None else f"± {number(errors[row, column], 2)}")
         rows.append(cells)
     lines = table(rows, "<" + "><" * len(shown_columns)) + _rest(len(x), MOST_ROWS, "rows")

@@ -1,10 +1,18 @@
 """The request: the body of `POST /solve` and the argument of `lsq_core.solve`."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import BeforeValidator, Field
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    model_validator,
+)
 
+from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.inline_arrays import refusal
 from lsq_core.spec.options import (
     Count,
     DateOrder,
@@ -16,6 +24,7 @@ from lsq_core.spec.options import (
     as_list,
 )
 from lsq_core.spec.request_fields import (
+    ComplexOperand,
     DataValue,
     Flags,
     Number,
@@ -46,6 +55,57 @@ class Loss(RequestPart):
     )
 
 
+class LinearConstraint(RequestPart):
+    """`A`·x `equals` something, or lies between `min` and `max`."""
+
+    A: Operand = Field(description="A column for each unknown; a vector is one row.")
+    equals: Operand = Field(default=None, description="A number, or one for each row.")
+    min: Operand = Field(default=None, description="The same; null is unbounded.")
+    max: Operand = Field(default=None, description="The same; null is unbounded.")
+
+    @model_validator(mode="after")
+    def _has_ends(self) -> Self:
+        if (self.equals is None) == (self.min is None and self.max is None):
+            raise refusal(ErrorCode.INVALID_REQUEST, "needs either 'equals', or 'min' or 'max'.")
+        return self
+
+
+_Weight: TypeAlias = Annotated[Number, Field(ge=0)]
+_WEIGHT = TypeAdapter[float](_Weight)
+
+
+def _weight_or_gcv(value: object) -> object:
+    if isinstance(value, str) and value != "gcv":
+        raise refusal(ErrorCode.INVALID_REQUEST, 'must be a number without quotes, or "gcv".')
+    return value if isinstance(value, str) else _WEIGHT.validate_python(value)
+
+
+class Ridge(RequestPart):
+    """Adds weight·‖operator·x‖²."""
+
+    weight: Annotated[
+        Any, PlainValidator(_weight_or_gcv, json_schema_input_type=_Weight | Literal["gcv"])
+    ] = Field(default="gcv", description="`gcv` chooses it by generalised cross-validation.")
+    operator: Operand = Field(
+        default="identity", description="`identity`, `diff1`, `diff2` or a matrix."
+    )
+
+
+def _ridge(value: object) -> object:
+    if isinstance(value, Mapping | Ridge):
+        return Ridge.model_validate(value)
+    weight = _weight_or_gcv(value)
+    return Ridge() if weight == "gcv" else weight
+
+
+def _constraint(value: object) -> object:
+    return value if isinstance(value, str) else LinearConstraint.model_validate(value)
+
+
+def _one_or_more(value: object) -> object:
+    return [value] if isinstance(value, str | Mapping) else value
+
+
 def _start_alone(value: object) -> object:
     return value if isinstance(value, Mapping | Parameter) else {"start": value}
 
@@ -70,6 +130,12 @@ ParameterOrStart: TypeAlias = Annotated[
     BeforeValidator(
         _start_alone, json_schema_input_type=Parameter | float | list[float] | str | None
     ),
+]
+RidgeOrWeight: TypeAlias = Annotated[
+    Any, PlainValidator(_ridge, json_schema_input_type=_Weight | Ridge | None)
+]
+Constraint: TypeAlias = Annotated[
+    Any, PlainValidator(_constraint, json_schema_input_type=str | LinearConstraint)
 ]
 LossOrName: TypeAlias = Annotated[
     Loss, BeforeValidator(_name_alone, json_schema_input_type=Loss | LossName)
@@ -97,12 +163,17 @@ class SolveRequest(RequestPart):
         default=None, description="For dates such as 01/02/2024, where their column leaves it open."
     )
 
-    A: Operand = Field(default=None, description="The matrix; by default the variable A.")
-    b: Operand = Field(default=None, description="The right-hand sides; by default the variable b.")
+    A: ComplexOperand = Field(default=None, description="The matrix; by default the variable A.")
+    b: ComplexOperand = Field(
+        default=None, description="The right-hand sides; by default the variable b."
+    )
     c: Operand = Field(default=None, description="The constant of a quadratic.")
     x0: Operand = Field(default=None, description="The start; zeros by default.")
-    ridge: Number | None = Field(default=None, ge=0, description="Adds ridge·‖x‖².")
+    ridge: RidgeOrWeight = Field(default=None, description="A number adds ridge·‖x‖².")
     bounds: Bounds | None = None
+    constraints: Annotated[list[Constraint], BeforeValidator(_one_or_more)] = Field(
+        default=[], description="Rows of a matrix; in a fit, comparisons such as `ka > ke`."
+    )
 
     model: Lines | None = Field(
         default=None,
@@ -179,4 +250,6 @@ class SolveRequest(RequestPart):
     def given(self, name: str) -> bool:
         """Whether the field asks for anything: `false` and `{}` do not."""
         value: Any = getattr(self, name)
-        return not (value is None or value is False or (isinstance(value, dict) and not value))
+        return not (
+            value is None or value is False or (isinstance(value, dict | list) and not value)
+        )

@@ -37,6 +37,11 @@ def _operand(value: object) -> object:
     return value if isinstance(value, str) else to_array(value)
 
 
+def _maybe_complex(value: object) -> object:
+    is_complex = getattr(getattr(value, "dtype", None), "kind", "") == "c"
+    return to_variable(value) if is_complex else _operand(value)
+
+
 def _by_response(value: object) -> object:
     if isinstance(value, Mapping) and set(value) != set(_SPARSE["required"]):
         return {str(side): _operand(each) for side, each in value.items()}
@@ -76,6 +81,11 @@ Operand: TypeAlias = Annotated[
     WithJsonSchema({"anyOf": [_NUMBER, _VECTOR, _MATRIX, _SPARSE, _NAME]}),
 ]
 _OPERAND = [_NUMBER, _VECTOR, _MATRIX, _SPARSE, _NAME]
+ComplexOperand: TypeAlias = Annotated[
+    Any,  # an `Operand`, which may also be complex128
+    PlainValidator(_maybe_complex),
+    WithJsonSchema({"anyOf": _OPERAND}),
+]
 _BY_LEFT_SIDE = {"type": "object", "additionalProperties": {"anyOf": _OPERAND}}
 OperandByResponse: TypeAlias = Annotated[
     Any,  # an `Operand`, or a dict of them by left side

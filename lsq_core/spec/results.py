@@ -68,8 +68,15 @@ class QuadraticResult(BaseResult):
 
 
 class LinearResult(BaseResult):
+    model_config = added_later("x_imag", "ridge_weight", "effective_dof")
+
     kind: Literal["linear"] = "linear"
     x: Reals
+    x_imag: Reals | None = Field(default=None, description="Where A or b is complex.")
+    ridge_weight: Real | None = None
+    effective_dof: Real | None = Field(
+        default=None, description="With a ridge, the trace of the hat matrix."
+    )
     choice: str | None = Field(default=None, description="Why `auto` chose the method.")
     stderr: Reals | None = None
     errors: ErrorConvention

@@ -27,8 +27,8 @@ _FIELDS_OF_ALL_KINDS = {
     "label",
 }
 _FIELDS_BY_KIND: dict[Kind, set[str]] = {
-    "linear": {"A", "b", "x0", "ridge", "bounds", "errors", *_ERRORS_OF_RESPONSE},
-    "quadratic": {"A", "b", "c", "x0"},
+    "linear": {"A", "b", "x0", "ridge", "bounds", "constraints", "errors", *_ERRORS_OF_RESPONSE},
+    "quadratic": {"A", "b", "c", "x0", "bounds", "constraints"},
     "fit": {
         "model", "params", "where", "missing", "derived", "intervals", "batch", "group_by",
         "sigma_x", "covariance_x", "errors", "loss", *_ERRORS_OF_RESPONSE,
@@ -38,6 +38,7 @@ _FIELDS_BY_KIND: dict[Kind, set[str]] = {
 _FEATURE_OF_FIELD: dict[str, Feature] = {
     "ridge": "ridge",
     "bounds": "bounds",
+    "constraints": "constraints",
     "sigma": "weights",
     "weights": "weights",
     "covariance": "covariance",
@@ -180,6 +181,31 @@ def _check_pairs(request: SolveRequest) -> None:
     if request.errors == "robust":
         _check_robust_errors(request)
     _check_responses(request)
+    _check_constraints(request)
+
+
+def _check_constraints(request: SolveRequest) -> None:
+    is_linear = request.problem_kind in ("linear", "quadratic")
+    for index, each in enumerate(request.constraints):
+        if isinstance(each, str) == is_linear:
+            form = '{"A": [1, 1, 1], "equals": 1}' if is_linear else '"ka > ke"'
+            detail = f"A constraint of a {request.problem_kind} problem is written as {form}."
+            raise LsqError(ErrorCode.INVALID_REQUEST, detail, f"constraints.{index}")
+    if is_linear and request.constraints:
+        for field, asked in (
+            ("errors", request.errors == "robust"),
+            ("options.rcond", request.options.rcond),
+        ):
+            if asked:
+                what = "robust errors" if field == "errors" else "'rcond'"
+                raise _unsupported(f"'constraints' cannot go with {what}. Leave one out.", field)
+    if request.options.rcond is not None and request.options.linear_solver not in (
+        None,
+        "auto",
+        "dense",
+    ):
+        detail = "'rcond' needs the linear solver 'dense'. Leave one of them out."
+        raise _unsupported(detail, "options.rcond")
 
 
 def _check_responses(request: SolveRequest) -> None:
@@ -300,6 +326,7 @@ def _features_asked(request: SolveRequest) -> Iterator[tuple[Feature, str]]:
 
 def _check_length_of_formulas(request: SolveRequest) -> None:
     fields = [request.model, request.where, *request.stated_errors]
+    fields += request.constraints
     fields += [*(request.residuals or ()), *request.derived.values(), *request.sigma_x.values()]
     for each in request.params.values():
         fields += [each.start, each.min, each.max, each.fixed]

@@ -47,6 +47,12 @@ class Cause(Enum):
         variables, as in (x - 1000), or use fewer terms."""
     AT_BOUND = Code.AT_BOUND, """{bounds}. The standard errors are those of a fit without bounds.
         Widen the bound, fix the parameter there, or ask for "intervals": "profile"."""
+    ACTIVE_CONSTRAINT = Code.AT_BOUND, """The answer lies on the edge of {constraints}. Errors and
+        degrees of freedom take that as an equality, so they do not show how far inside the truth
+        may be. If it should not bind, loosen it."""
+    RIDGE_AT_END = Code.AT_BOUND, """Cross-validation found no best weight for the ridge: it favours
+        the end of its range, {weight:.3g}. The data may need no smoothing, have correlated noise,
+        or show nothing that the operator penalises. Check the fit, or give a 'weight'."""
     NO_COUNTS_EXPECTED = Code.AT_BOUND, """The best fit expects no counts in {rows}, and cannot go
         lower. That holds the parameters as a bound would, so their standard errors are too small.
         Give bounds that keep the model positive, or leave out a background that the data do not

@@ -63,8 +63,8 @@ def _used_points(columns: list[Column], observed: Array, rows: slice) -> list[Co
 
 
 def _unknowns(result: LinearResult | QuadraticResult) -> list[Column]:
-    stderr = result.stderr if isinstance(result, LinearResult) else None
-    return [("x", result.x), *([] if stderr is None else [("stderr", stderr)])]
+    columns = ((name, getattr(result, name, None)) for name in ("x", "x_imag", "stderr"))
+    return [(name, values) for name, values in columns if values is not None]
 
 
 def _parameters(result: FitResult) -> list[Column]:

@@ -13,6 +13,8 @@ const STATISTICS = {
   r_squared: "R²",
   aic: "AIC",
   rank: "rank",
+  ridge_weight: "weight of the ridge",
+  effective_dof: "effective parameters",
   condition: "condition number",
   errors: "errors",
 };
@@ -93,7 +95,7 @@ function curveTable(curves, estimates) {
   });
 }
 
-function solutionTable({ x, stderr }) {
+function solutionTable({ x, x_imag, stderr }) {
   const joined = (values, digits) =>
     [values]
       .flat()
@@ -103,11 +105,13 @@ function solutionTable({ x, stderr }) {
   const header = [
     "unknown",
     x[0]?.length > 4 ? "first four right-hand sides" : "value",
+    ...(x_imag ? ["imaginary part"] : []),
     stderr ? "standard error" : "",
   ];
   return table(header, x, "unknown", (value, index) => [
     `x[${index}]`,
     joined(value, 10),
+    ...(x_imag ? [joined(x_imag[index], 10)] : []),
     stderr ? `± ${joined(stderr[index], 2)}` : "",
   ]);
 }

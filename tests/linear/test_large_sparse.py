@@ -1,5 +1,8 @@
 """Matrices that are used only in products. The limit on arrays shows that none is made dense."""
 
+from functools import reduce
+from operator import matmul
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -85,16 +88,17 @@ def test_the_error_is_estimated_where_it_cannot_be_measured(method):
 
 def test_auto_turns_to_a_factorisation_when_the_iteration_is_slow(monkeypatch):
     monkeypatch.delenv("LSQ_MAX_ARRAY_MB")
-    A = sparse.vstack([differences(301) @ differences(300)] * 80)
-    x = np.arange(300.0) % 7
-    result = solve(A, A @ x + 1e3 * np.repeat([1, -1] * 40, 302))
+    bending = reduce(matmul, map(differences, range(304, 299, -1)))
+    A, x = sparse.vstack([bending] * 80), np.arange(300.0) % 7  # beyond the normal equations
+    result = solve(A, A @ x + 1e3 * np.repeat([1, -1] * 40, 305))
     assert "lsmr fell short" in result.choice
     assert distance(result.x, x) < 1e-15
 
 
-def test_a_large_quadratic_goes_to_preconditioned_cg():
+def test_a_quadratic_whose_factor_does_not_fit_goes_to_preconditioned_cg():
     units = sparse.diags_array(np.geomspace(1e-4, 1e4, 5000))
-    A = differences(5000).T @ differences(5000) + sparse.eye_array(5000)
+    links = sparse.random_array((5000, 5000), density=1e-3, rng=0)
+    A = links.T @ links + sparse.eye_array(5000)
     result = minimise(units @ A @ units, units @ (A @ np.ones(5000)))
     assert (result.method, result.converged, result.warnings) == ("cg", True, [])
     np.testing.assert_allclose(units @ result.x, 1, rtol=1e-12)

@@ -19,6 +19,8 @@ from lsq_core.spec.limits import ARRAY_MB, MEBIBYTE
 from lsq_core.spec.phrases import count_of
 
 _BYTES_AN_ENTRY = 10  # with the zeros that pad the panels
+# For each non-zero, the work of a factorisation that takes as long as 300 steps of CG.
+_WORK_OF_AN_ITERATION, _SLIGHT_WORK = 2e4, 1e9
 _WORTH_ELIMINATING = 2 / 3  # of the unknowns
 _NEAR_ENOUGH = 1.5  # in work; the Schur order has the more regular panels
 
@@ -26,6 +28,15 @@ _NEAR_ENOUGH = 1.5  # in work; the Schur order has the more regular panels
 def most_entries() -> float:
     """Of a factor that the limit on arrays allows."""
     return ARRAY_MB.value * MEBIBYTE / _BYTES_AN_ENTRY
+
+
+def no_room() -> str:
+    return f"A Cholesky factor would not fit in {ARRAY_MB.setting} = {ARRAY_MB.value}"
+
+
+def worth_factoring(analysis: "Analysis", entries: int) -> bool:
+    """Against iterating on a matrix with so many non-zeros."""
+    return analysis.fill.work <= _WORK_OF_AN_ITERATION * entries + _SLIGHT_WORK
 
 
 @dataclass(frozen=True)

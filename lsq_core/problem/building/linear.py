@@ -5,6 +5,8 @@ from scipy import sparse
 
 from lsq_core.arrays import Floats, Sparse
 from lsq_core.linalg.entries import require_finite
+from lsq_core.problem.building.linear_complex import as_real, refuse_with_complex
+from lsq_core.problem.building.linear_constraints import read_linear_constraints, read_ridge
 from lsq_core.problem.building.operands import find_operands, mismatch
 from lsq_core.problem.building.slips.request import warn_of_confused_errors
 from lsq_core.problem.building.weights import read_weighting
@@ -28,12 +30,19 @@ def prepare_linear(request: SolveRequest, variables: Variables) -> LinearProblem
         require_room(8 * A.shape[1] * b.shape[1], "The solution", "b")
     weighting = read_weighting(request, variables, len(b))
     warn_of_confused_errors(request, variables)
-    require_finite(A, "A", weighting.rows)
-    require_finite(b, "b", weighting.rows)
+    all_rows, count, is_complex = len(b), A.shape[1], np.iscomplexobj(A) or np.iscomplexobj(b)
+    if is_complex:
+        refuse_with_complex(request)
+    require_finite(abs(A) if is_complex else A, "A", weighting.rows)
+    require_finite(abs(b) if is_complex else b, "b", weighting.rows)
     if weighting.rows is not None:
         A, b = A[weighting.rows], b[weighting.rows]
-    x0 = _start(request, variables, (A.shape[1], *b.shape[1:]))
-    return LinearProblem(A, b, x0, _box(request, variables, A.shape[1]), weighting)
+    problem = LinearProblem(
+        A, b, _start(request, variables, (count, *b.shape[1:])), _box(request, variables, count),
+        weighting, read_linear_constraints(request, variables, count),
+        read_ridge(request, variables, count),
+    )  # fmt: skip
+    return as_real(problem, all_rows) if is_complex else problem
 
 
 def prepare_quadratic(request: SolveRequest, variables: Variables) -> QuadraticProblem:
@@ -45,6 +54,8 @@ def prepare_quadratic(request: SolveRequest, variables: Variables) -> QuadraticP
             "options.record",
         )
     A, b = find_operands(request, variables)
+    if np.iscomplexobj(A) or np.iscomplexobj(b):
+        refuse_with_complex(request)
     if A.shape[0] != A.shape[1]:
         raise mismatch(
             f"'A' is {shape_text(A.shape)}, but a quadratic needs a square matrix. "
@@ -58,8 +69,9 @@ def prepare_quadratic(request: SolveRequest, variables: Variables) -> QuadraticP
     A = _symmetric(A)
     _require_positive_diagonal(A)
     return QuadraticProblem(
-        A, b, _constant(request, variables), _start(request, variables, b.shape)
-    )
+        A, b, _constant(request, variables), _start(request, variables, b.shape),
+        _box(request, variables, len(b)), read_linear_constraints(request, variables, len(b)),
+    )  # fmt: skip
 
 
 def _per_unknown(operand: object, field: str, variables: Variables, count: int) -> Floats:

@@ -1,5 +1,7 @@
 """Finds A and b among the variables."""
 
+from typing import Any
+
 from scipy import sparse
 
 from lsq_core.arrays import Floats, Sparse
@@ -11,7 +13,7 @@ from lsq_core.variables import Variables, dense
 
 
 def find_operands(request: SolveRequest, variables: Variables) -> tuple[Floats | Sparse, Floats]:
-    """A as a matrix, and b as a vector or as a matrix of several right-hand sides."""
+    """A as a matrix, and b as a vector or a matrix of right-hand sides. Either may be complex."""
     guessed: dict[str, str] = {}
     matrix = _by_default("A", variables) if request.A is None else request.A
     side = _by_default("b", variables) if request.b is None else request.b
@@ -19,12 +21,12 @@ def find_operands(request: SolveRequest, variables: Variables) -> tuple[Floats |
     if matrix is None:
         names = [name for name, shape in free.items() if _is_matrix(shape)]
         matrix = guessed["A"] = _only("A", names, variables)
-    A = _as_matrix(variables.resolve(matrix, "A"))
+    A = _as_matrix(_resolved(matrix, variables, "A"))
     if side is None:
         rows = A.shape[0]
         names = [name for name, shape in free.items() if shape in ((rows,), (rows, 1), (1, rows))]
         side = guessed["b"] = _only("b", names, variables)
-    A, b = _matched(A, dense(variables.resolve(side, "b"), "b"))
+    A, b = _matched(A, dense(_resolved(side, variables, "b"), "b"))
     if guessed:
         taken = listing(f"'{name}' as {field}" for field, name in guessed.items())
         variables.warn(
@@ -33,6 +35,10 @@ def find_operands(request: SolveRequest, variables: Variables) -> tuple[Floats |
             "Name them in the fields 'A' and 'b' to be sure.",
         )
     return A, b
+
+
+def _resolved(operand: Any, variables: Variables, field: str) -> Floats | Sparse:
+    return variables.complex(operand, field) if isinstance(operand, str) else operand
 
 
 def mismatch(detail: str, field: str) -> LsqError:
@@ -53,13 +59,16 @@ def _free_shapes(
     operands = [*chosen, request.c, request.x0, request.sigma, request.weights, request.covariance]
     if request.bounds is not None:
         operands += [request.bounds.min, request.bounds.max]
+    for each in request.constraints:
+        operands += [each.A, each.equals, each.min, each.max]
+    operands.append(getattr(request.ridge, "operator", None))
     claimed = {operand for operand in operands if isinstance(operand, str)}
     if all(operand is not None for operand in chosen):
         return {}
     return {
         name: variables.shape(name)
         for name in variables
-        if name not in claimed and variables.is_numeric(name)
+        if name not in claimed and (variables.is_numeric(name) or variables.is_complex(name))
     }
 
 

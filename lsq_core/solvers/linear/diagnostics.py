@@ -25,15 +25,21 @@ _WHICH_SOLUTION = {
     "qr": "This is a basic solution, with zeros for those not needed; svd gives the shortest.",
     "svd": _SHORTEST,
     "tls": _SHORTEST,
+    "sparse_cholesky": _SHORTEST,
+    "active_set": "Unless the constraints prevent it, other solutions fit as well as this one.",
     "bvls": "Unless the bounds prevent it, other solutions fit as well as this one.",
 }
 
 
 def accuracy_warnings(
-    outcome: Outcome, options: Options, names: Sequence[str] | None = None, quadratic: bool = False
+    outcome: Outcome,
+    options: Options,
+    count: int,
+    names: Sequence[str] | None = None,
+    quadratic: bool = False,
 ) -> list[ResultWarning]:
-    """`names` are those of the unknowns, if they have any."""
-    found = list(_dependence(outcome, names))
+    """`count` is of the unknowns, and `names` are theirs, if they have any."""
+    found = list(_dependence(outcome, count, names))
     stop = outcome.run.stop
     by_tolerance = options.has_tolerance and stop.reason in _TOLERANCES
     if by_tolerance:
@@ -68,10 +74,11 @@ def unknowns_text(indices: Ints, names: Sequence[str] | None = None) -> str:
     return listing(f"x[{at}]" if names is None else f"'{names[at]}'" for at in indices)
 
 
-def _dependence(outcome: Outcome, names: Sequence[str] | None) -> Iterator[tuple[WarningCode, str]]:
+def _dependence(
+    outcome: Outcome, count: int, names: Sequence[str] | None
+) -> Iterator[tuple[WarningCode, str]]:
     evidence = outcome.evidence
     if evidence.undetermined.size:
-        count = len(outcome.x)
         finding = "The columns of A are dependent"
         remedy = "Remove dependent columns, or add rows or a 'ridge'."
         if names is not None:
@@ -121,7 +128,7 @@ def _conditioning(
             "It solves the numbers given, but their own rounding moves it that far. "
             "Centre the variables, use an orthogonal basis, or fit fewer unknowns."
         )
-    elif outcome.choice is None and outcome.method not in ("bvls", "tls", "newton"):
+    elif outcome.choice is None and outcome.method not in ("bvls", "active_set", "tls", "newton"):
         remedy = f"{'Forming AᵀA squares that number. ' * squares}auto is more accurate."
     else:
         remedy = "Bring the unknowns to like units, and remove those that nearly repeat others."

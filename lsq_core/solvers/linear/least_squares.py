@@ -7,14 +7,17 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 
 from lsq_core.arrays import EPSILON, Bools, Floats, Sparse
 from lsq_core.linalg.entries import sum_of_squares
 from lsq_core.runtime.control import Control
+from lsq_core.solvers.iteration.iterate import Iterate
 from lsq_core.solvers.linear.algebra import doubled
 from lsq_core.solvers.linear.algebra.norms import column_norms, norm, positive
 from lsq_core.solvers.linear.algebra.rows import doubled_pass
 from lsq_core.solvers.linear.objective import Objective, Point
+from lsq_core.variables import dense
 
 _ROUNDING_OF_AN_ITERATION = 100 * EPSILON
 
@@ -35,6 +38,44 @@ class LeastSquares(Objective):
     ridge: float = 0.0
     unweighted: Unweighted | None = None
     rounding: float = 0.0  # the error, in eps, of an A and a b that were computed from the caller's
+    penalised: int = 0  # the last rows, which are a ridge's operator and count in no rss
+
+    def with_penalty(self, rows: Sparse) -> "LeastSquares":
+        """Adds ‖rows·x‖²."""
+
+        def stacked(A: Floats | Sparse, b: Floats) -> tuple[Floats | Sparse, Floats]:
+            b = np.concatenate([b, np.zeros((rows.shape[0], *b.shape[1:]))])
+            if sparse.issparse(A):
+                return sparse.vstack([A, rows], "csr"), b
+            return np.vstack([A, dense(rows, "ridge")]), b
+
+        if (plain := self.unweighted) is not None:
+            factors = np.append(plain.factors, np.ones(rows.shape[0]))
+            plain = Unweighted(*stacked(plain.A, plain.b), factors)
+        return LeastSquares(*stacked(self.A, self.b), 0.0, plain, self.rounding, rows.shape[0])
+
+    @property
+    def points(self) -> int:
+        return len(self.b) - self.penalised
+
+    @cached_property
+    def penalty_rows(self) -> Sparse | None:
+        """Of either kind of ridge."""
+        if self.ridge:
+            return math.sqrt(self.ridge) * sparse.eye_array(self.unknowns, format="csr")
+        return sparse.csr_array(self.A[self.points :]) if self.penalised else None
+
+    def iterate(self, point: Point, step_norm: float = math.nan, **columns: float) -> Iterate:
+        return self.split(super().iterate(point, step_norm, **columns))
+
+    def split(self, iterate: Iterate) -> Iterate:
+        """One whose rss is of all the rows of A gets the true rss and objective."""
+        if self.ridge:
+            iterate.objective = iterate.rss + self.penalty(iterate.x)
+        elif (rows := self.penalty_rows) is not None:
+            iterate.objective = iterate.rss
+            iterate.rss = max(iterate.rss - sum_of_squares(rows @ iterate.x), 0.0)
+        return iterate
 
     def sides(self) -> Iterator[Self]:
         if self.b.ndim == 1:
@@ -99,9 +140,6 @@ class LeastSquares(Objective):
 
     def penalty(self, x: Floats) -> float:
         return self.ridge * sum_of_squares(x) if self.ridge else 0.0
-
-    def value(self, point: Point, rss: float) -> float | None:
-        return rss + self.penalty(point.x) if self.ridge else None
 
     def backward_error(self, point: Point, *, recurred: bool) -> float:
         slope = norm(point.gradient / self.scale) / math.sqrt(self.unknowns)

@@ -101,9 +101,9 @@ class Objective(ABC):
     def curvature(self, direction: Floats, image: Floats) -> float:
         """dᵀHd."""
 
-    @abstractmethod
     def value(self, point: Point, rss: float) -> float | None:
-        """What is minimised, where that is not rss."""
+        """What is minimised, where that is no sum of squares."""
+        return None
 
     @abstractmethod
     def backward_error(self, point: Point, *, recurred: bool) -> float:

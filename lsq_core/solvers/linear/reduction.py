@@ -11,11 +11,11 @@ from scipy import sparse
 
 from lsq_core.arrays import Bools, Floats, Sparse
 from lsq_core.runtime.control import Control
+from lsq_core.runtime.interrupted import Interrupted
 from lsq_core.solvers.linear.algebra.householder import Triangle
 from lsq_core.solvers.linear.algebra.rows import CACHED_ENTRIES, blocks, in_shares, share_count
 from lsq_core.solvers.linear.least_squares import LeastSquares
 from lsq_core.solvers.linear.objective import Objective
-from lsq_core.spec.codes import StopReason
 from lsq_core.spec.limits import ARRAY_MB, MEBIBYTE, require_room
 from lsq_core.variables import dense
 
@@ -23,13 +23,6 @@ _WORK_BETWEEN_CHECKS = 5e9
 _LEAST_ROWS_A_BLOCK = 512
 _ROWS_A_COLUMN = 8  # in a share of QR, so that joining the shares costs little
 _USE_PRODUCTS = "Use auto, lsmr or lsqr, which need only products with A."
-
-
-class Interrupted(Exception):
-    """The solve must stop in the middle of a factorisation, or of a pass over its sides."""
-
-    def __init__(self, reason: StopReason) -> None:
-        self.reason = reason
 
 
 @dataclass(frozen=True)

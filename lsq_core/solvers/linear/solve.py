@@ -44,7 +44,7 @@ def solve_system(
     start = np.zeros(count) if x0 is None else np.array(x0, dtype=np.float64)
     task = Task(LeastSquares(A, b), start, options, control, Box.between(lower, upper, count))
     outcome = run_method(method, task)
-    warnings = accuracy_warnings(outcome, options, names)
+    warnings = accuracy_warnings(outcome, options, count, names)
     return LinearOutcome(
         outcome.x, outcome.run, outcome.method, outcome.choice, warnings, outcome.evidence.rank
     )

@@ -12,7 +12,7 @@ from lsq_core.solvers.linear.least_squares import LeastSquares, Unweighted
 from lsq_core.variables import dense
 
 
-def whitened(problem: LinearProblem, ridge: float) -> LeastSquares:
+def whitened(problem: LinearProblem) -> LeastSquares:
     A, b, weighting = problem.A, problem.b, problem.weighting
     if (covariance := weighting.covariance) is not None:
         # The factor's own rounding is amplified by the condition of the correlation matrix.
@@ -20,13 +20,13 @@ def whitened(problem: LinearProblem, ridge: float) -> LeastSquares:
             by_row(1 / covariance.sigma, covariance.cholesky), uplo="L"
         )
         A, b = covariance.whiten(dense(A, "A")), covariance.whiten(b)
-        system = LeastSquares(A, b, ridge, rounding=1 / inverse_condition)
+        system = LeastSquares(A, b, rounding=1 / inverse_condition)
     elif weighting.sigma is not None:
         factors = 1 / weighting.sigma
         scaled = _sparse_by_row(factors, A) if sparse.issparse(A) else by_row(factors, A)
-        system = LeastSquares(scaled, by_row(factors, b), ridge, Unweighted(A, b, factors))
+        system = LeastSquares(scaled, by_row(factors, b), unweighted=Unweighted(A, b, factors))
     else:
-        return LeastSquares(A, b, ridge)
+        return LeastSquares(A, b)
     require_finite(system.A, "A", subject="'A' divided by the errors")
     require_finite(system.b, "b", subject="'b' divided by the errors")
     return system

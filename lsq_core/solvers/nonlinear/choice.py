@@ -2,21 +2,18 @@
 
 from typing import NamedTuple
 
-from lsq_core.linalg.sparse.analysis import analyse_gram, most_entries
+from lsq_core.linalg.sparse.analysis import analyse_gram, most_entries, no_room, worth_factoring
 from lsq_core.linalg.sparse_jacobian import SparseSolver
 from lsq_core.runtime.control import Control
 from lsq_core.solvers.nonlinear.block_system import BlockSystem
 from lsq_core.solvers.nonlinear.convergence import MOST_DENSE
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
-from lsq_core.spec.limits import ARRAY_MB
 from lsq_core.spec.options import Options
 
 _MOST_FACTORED = 2000  # unknowns, by dense QR
 _FEW_UNKNOWNS, _SLIGHT_WORK = 100, 1e9  # below either, dense QR costs too little to give it up
 _FULLEST = 0.2  # of a Jacobian's entries, for it to count as sparse
-# For each non-zero of J, the work of a factorisation that takes as long as 300 steps of CG.
-_WORTH_FACTORING = 2e4
 _INEXACT_FORM = {
     "auto": "inexact_levenberg_marquardt",
     "levenberg_marquardt": "inexact_levenberg_marquardt",
@@ -52,11 +49,9 @@ def choose(system: BlockSystem, method: str, options: Options, control: Control)
         return by_products
     analysed = analyse_gram(system.pattern.zeros(), most_entries(), asked)
     if analysed is None:
-        size = f"A Cholesky factor would not fit in {ARRAY_MB.setting} = {ARRAY_MB.value}"
-        return by_products._replace(reason=f"{size}, {_BY_PRODUCTS}")
-    fill = analysed[1].fill
-    if asked == method == "auto" and fill.work > _WORTH_FACTORING * system.entries + _SLIGHT_WORK:
-        size = f"A Cholesky factor would fill in to {fill.entries:,} entries"
+        return by_products._replace(reason=f"{no_room()}, {_BY_PRODUCTS}")
+    if asked == method == "auto" and not worth_factoring(analysed[1], system.entries):
+        size = f"A Cholesky factor would fill in to {analysed[1].fill.entries:,} entries"
         solver = SparseSolver(control, analysed, preconditions=False)
         return Choice(by_products.method, solver, f"{size}, {_BY_PRODUCTS}")
     return Choice(method, SparseSolver(control, analysed, preconditions=True), analysed[1].reason)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.linalg import lapack
 
-from lsq_core.arrays import Floats, Ints
-from lsq_core.solvers.linear.algebra.norms import spectral_norm
+from lsq_core.arrays import Floats, Ints, Sparse
+from lsq_core.solvers.linear.algebra.norms import column_norms, spectral_norm
 
 _ROUGHLY = 0.1
 
@@ -28,6 +28,18 @@ class Factor:
     @property
     def rank(self) -> int:
         return int(self.root.shape[1])
+
+    @property
+    def deviations(self) -> Floats:
+        """The roots of the diagonal of the Hessian's inverse."""
+        return column_norms(self.root.T)
+
+    def shrunken(self, penalty: Sparse) -> tuple[Floats, float]:
+        """With a ridge's rows: the same of H⁻¹AᵀAH⁻¹, and the trace of the hat matrix."""
+        damped = penalty @ self.root
+        kept = np.eye(self.rank) - damped.T @ damped
+        variances = np.einsum("ij,ij->i", self.root @ kept, self.root)
+        return np.sqrt(np.maximum(variances, 0.0)), float(np.trace(kept))
 
     def whitened(self, gradient: Floats) -> Floats:
         """Its squared norm is how far the objective lies above its minimum."""

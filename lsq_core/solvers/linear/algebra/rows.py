@@ -1,15 +1,13 @@
 """Passes over the rows of A, a block at a time and on several threads, without copying all of A."""
 
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
-from functools import cache
 from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
-from threadpoolctl import ThreadpoolController
 
 from lsq_core.arrays import AnyArray, Floats, Sparse
+from lsq_core.runtime.blas import blas_threads
 from lsq_core.runtime.control import Control
 from lsq_core.runtime.threads import map_ranges
 from lsq_core.solvers.linear.algebra import doubled
@@ -48,17 +46,6 @@ def in_shares(
     # BLAS divides a product by columns, which gains little when there are few.
     with blas_threads(max(control.threads() // count, 1)):
         return map_ranges(lambda *ends: work(range(*ends)), rows, -(-rows // count), control)
-
-
-def blas_threads(count: int) -> AbstractContextManager[object]:
-    """They spin after each small call, on the cores that our own passes over A then need."""
-    limiter: AbstractContextManager[object] = _blas().limit(limits=count, user_api="blas")
-    return limiter
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 def compressed(A: Sparse) -> tuple[AnyArray, AnyArray, Floats]:

@@ -70,6 +70,8 @@ class Bidiagonalisation:
         if system.ridge:
             iterate.objective = iterate.rss
             iterate.rss = max(iterate.rss - system.ridge * plain * plain, 0.0)
+        else:
+            system.split(iterate)
         if not misfit:
             return iterate, 0.0
         error = min(abs(slope) * scaled_gradient / misfit, misfit / (system.side_norm + scaled))

@@ -8,6 +8,7 @@ import numpy as np
 
 from lsq_core.arrays import Bools, Floats
 from lsq_core.problem.linear import Box
+from lsq_core.runtime.interrupted import Interrupted
 from lsq_core.solvers.iteration.iterate import Iterate, Iterates, Stop
 from lsq_core.solvers.linear.algebra import doubled
 from lsq_core.solvers.linear.algebra.factor import Factor
@@ -15,10 +16,11 @@ from lsq_core.solvers.linear.algebra.norms import norm
 from lsq_core.solvers.linear.least_squares import LeastSquares
 from lsq_core.solvers.linear.methods.bvls import ActiveSet
 from lsq_core.solvers.linear.methods.choice import is_large_and_sparse, orthogonal_factor
+from lsq_core.solvers.linear.methods.constrained.many_sides import has_many_sides, many_sides
 from lsq_core.solvers.linear.methods.iterative import iterated
 from lsq_core.solvers.linear.methods.sparse_bvls import sparse_bvls
 from lsq_core.solvers.linear.objective import Point
-from lsq_core.solvers.linear.reduction import Interrupted, Reduced, reduce
+from lsq_core.solvers.linear.reduction import Reduced, reduce
 from lsq_core.solvers.linear.refinement import measured_error, refinements
 from lsq_core.solvers.linear.running.evidence import evidence_from
 from lsq_core.solvers.linear.running.sides import in_lockstep, one_by_one, unchecked
@@ -34,6 +36,8 @@ _OPTIMAL = Stop(
 def bounded(task: Task[LeastSquares]) -> Outcome:
     system = task.objective
     box = task.box or Box.open(system.unknowns)
+    if task.box is not None and has_many_sides(task):
+        return many_sides(task, "bvls")
     large = is_large_and_sparse(system) and system.unknowns > _MOST_UNKNOWNS_TO_FACTOR
     if large and task.options.rcond is None:
         method = partial(sparse_bvls, box=box, control=task.control)

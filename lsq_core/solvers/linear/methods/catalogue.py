@@ -9,15 +9,17 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from lsq_core.arrays import Floats
+from lsq_core.runtime.interrupted import Interrupted
 from lsq_core.solvers.iteration.stopping import interrupted
 from lsq_core.solvers.linear.algebra.factor import Factor
 from lsq_core.solvers.linear.least_squares import LeastSquares
 from lsq_core.solvers.linear.methods import descent
-from lsq_core.solvers.linear.methods.auto import auto, quadratic_auto
+from lsq_core.solvers.linear.methods.auto import auto, sparse_cholesky
 from lsq_core.solvers.linear.methods.bounded import bounded
 from lsq_core.solvers.linear.methods.cg import cg
 from lsq_core.solvers.linear.methods.choice import best_factor
 from lsq_core.solvers.linear.methods.cholesky import cholesky, quadratic_cholesky
+from lsq_core.solvers.linear.methods.constrained.solve import constrained
 from lsq_core.solvers.linear.methods.gradient_descent import gradient_descent
 from lsq_core.solvers.linear.methods.iterative import iterated, krylov_steps
 from lsq_core.solvers.linear.methods.lsmr import lsmr
@@ -30,7 +32,6 @@ from lsq_core.solvers.linear.methods.svd import svd
 from lsq_core.solvers.linear.methods.tls import tls
 from lsq_core.solvers.linear.objective import Objective
 from lsq_core.solvers.linear.quadratic import Quadratic
-from lsq_core.solvers.linear.reduction import Interrupted
 from lsq_core.solvers.linear.refinement import refinements
 from lsq_core.solvers.linear.running.columns import observer
 from lsq_core.solvers.linear.running.direct import as_it_stands, stopped_at_start
@@ -70,6 +71,10 @@ def _gradient_descent(task: Task[Objective]) -> Outcome:
     return replace(outcome, step=rate, lipschitz=lipschitz)
 
 
+def _quadratic_newton(task: Task[Quadratic]) -> Outcome:
+    return newton(task, quadratic_cholesky(task.objective))
+
+
 _ITERATIONS: dict[str, Method] = {
     "gradient_descent": _gradient_descent,
     "steepest_descent": _steepest_descent,
@@ -86,12 +91,16 @@ LINEAR: dict[str, Method] = {
     **_ITERATIONS,
     **_KRYLOV,
     "bvls": bounded,
+    "active_set": constrained,
+    "sparse_cholesky": sparse_cholesky,
     "tls": tls,
 }
 QUADRATIC: dict[str, Method] = {
-    "auto": quadratic_auto,
+    "auto": auto,
+    "active_set": constrained,
+    "sparse_cholesky": sparse_cholesky,
     "cholesky": _direct(lambda task: quadratic_cholesky(task.objective), "cholesky"),
-    "newton": lambda task: newton(task, quadratic_cholesky(task.objective)),
+    "newton": _quadratic_newton,
     **_ITERATIONS,
 }
 
@@ -114,7 +123,9 @@ def _observed(name: str, task: Task[Objective]) -> Outcome:
     task = replace(task, objective=objective)
     method = (QUADRATIC if isinstance(objective, Quadratic) else LINEAR)[name]
     penalised = isinstance(objective, LeastSquares) and objective.ridge
-    stationary = not (penalised or task.box or task.options.rcond or name == "tls")
+    stationary = not (
+        penalised or task.box or task.constraints or task.options.rcond or name == "tls"
+    )
     try:
         exact = partial(_exact_solution, name, method, task)
         observe = observer(task.options.record, objective, exact, stationary=stationary)
@@ -126,7 +137,7 @@ def _observed(name: str, task: Task[Objective]) -> Outcome:
 def _exact_solution(name: str, method: Method, task: Task[Objective]) -> Floats:
     """Of many solutions, the one that an iteration approaches: the nearest to its start."""
     objective, control, rcond = task.objective, task.control.quiet(), task.options.rcond
-    if task.box is not None or name == "tls":
+    if task.box or task.constraints or name == "tls":
         return method(
             replace(task, options=Options.model_validate({"rcond": rcond}), control=control)
         ).x

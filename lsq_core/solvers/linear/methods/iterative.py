@@ -11,13 +11,14 @@ from dataclasses import replace
 import numpy as np
 
 from lsq_core.arrays import EPSILON, Floats
+from lsq_core.runtime.interrupted import Interrupted
 from lsq_core.solvers.iteration.driver import Run
 from lsq_core.solvers.iteration.iterate import Iterates, Stop
 from lsq_core.solvers.linear.algebra.norms import norm
 from lsq_core.solvers.linear.methods.choice import SMALL_WORK, best_factor, factorisation_work
 from lsq_core.solvers.linear.methods.cholesky import NearlySingular
 from lsq_core.solvers.linear.objective import Objective, Point
-from lsq_core.solvers.linear.reduction import Interrupted, has_room_to_factor
+from lsq_core.solvers.linear.reduction import has_room_to_factor
 from lsq_core.solvers.linear.refinement import measured_error
 from lsq_core.solvers.linear.running.evidence import evidence_from
 from lsq_core.solvers.linear.running.sides import in_lockstep, one_by_one, unchecked

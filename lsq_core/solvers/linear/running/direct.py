@@ -34,26 +34,28 @@ def refined(task: Task[Objective], method: str, factor: Factor) -> Outcome:
     for last in islice(steps, task.options.max_iter or MOST_STEPS):
         points.append(task.objective.iterate(last.point))
     evidence = evidence_from(factor, task.objective, last.point, last.error(factor, task.objective))
-    run = _replayed(task, points, _REFINED if len(points) > 1 else SOLVED)
+    run = replayed(task, points, _REFINED if len(points) > 1 else SOLVED)
     return _outcome(task, method, run, last.point, evidence)
 
 
 def arriving_at(
     task: Task[Objective], method: str, point: Point, evidence: Evidence, stop: Stop = SOLVED
 ) -> Outcome:
-    run = _replayed(task, [task.objective.iterate(point)], stop)
+    run = replayed(task, [task.objective.iterate(point)], stop)
     return _outcome(task, method, run, point, evidence)
 
 
 def stopped_at_start(task: Task[Objective], method: str, stop: Stop) -> Outcome:
-    return _outcome(task, method, _replayed(task, [], stop), None, Evidence())
+    return _outcome(task, method, replayed(task, [], stop), None, Evidence())
 
 
-def _replayed(task: Task[Objective], iterates: list[Iterate], stop: Stop) -> Run:
+def replayed(
+    task: Task[Objective], iterates: list[Iterate], stop: Stop, first: Iterate | None = None
+) -> Run:
     """The work is done, so neither a tolerance nor the clock has anything left to cut short."""
 
     def steps() -> Iterates:
-        previous = task.objective.iterate(task.objective.at(task.x0))
+        previous = first or task.objective.iterate(task.objective.at(task.x0))
         yield previous
         for iterate in iterates:
             iterate.step_norm = norm(iterate.x - previous.x)

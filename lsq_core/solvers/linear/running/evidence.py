@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lsq_core.arrays import EPSILON, Floats
+from lsq_core.arrays import EPSILON
 from lsq_core.solvers.linear.algebra.factor import Factor
 from lsq_core.solvers.linear.algebra.norms import by_row, column_norms
 from lsq_core.solvers.linear.least_squares import LeastSquares
@@ -18,21 +18,11 @@ def evidence_from(factor: Factor, objective: Objective, point: Point, error: flo
         return Evidence.of(factor, error)
     if objective.rounding:
         error += _error_from_rounded_data(factor, objective, point)
-    deviations, parameters = _spread(factor, objective.ridge)
-    return replace(Evidence.of(factor, error), deviations=deviations, parameters=parameters)
-
-
-def _spread(factor: Factor, ridge: float) -> tuple[Floats, float]:
-    """The standard errors of x = H⁻¹Aᵀb, from H⁻¹AᵀAH⁻¹, and the trace of the hat matrix."""
-    root = factor.root
-    if ridge:
-        damped = np.sqrt(ridge) * root
-        kept = np.eye(factor.rank) - damped.T @ damped
-        variances = np.einsum("ij,ij->i", root @ kept, root)
-        return np.sqrt(np.maximum(variances, 0.0)), float(np.trace(kept))
-    deviations = column_norms(root.T)
+    penalty = objective.penalty_rows
+    plain = penalty is None
+    deviations, parameters = (factor.deviations, factor.rank) if plain else factor.shrunken(penalty)
     deviations[factor.undetermined] = np.nan
-    return deviations, factor.rank
+    return replace(Evidence.of(factor, error), deviations=deviations, parameters=parameters)
 
 
 def _error_from_rounded_data(factor: Factor, system: LeastSquares, point: Point) -> float:
@@ -40,5 +30,5 @@ def _error_from_rounded_data(factor: Factor, system: LeastSquares, point: Point)
     x = point.x.reshape(len(point.x), -1)
     misfit = column_norms(point.residual.reshape(len(point.residual), -1))
     push = column_norms(by_row(factor.scale, x)) + factor.scaled_condition * misfit
-    error = EPSILON * system.rounding * np.outer(column_norms(factor.root.T), push)
+    error = EPSILON * system.rounding * np.outer(factor.deviations, push)
     return relative_error(error, x, factor, system)

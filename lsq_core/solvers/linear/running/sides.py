@@ -8,11 +8,11 @@ from typing import TypeVar
 import numpy as np
 
 from lsq_core.runtime.control import Control
+from lsq_core.runtime.interrupted import Interrupted
 from lsq_core.solvers.iteration.driver import Run
 from lsq_core.solvers.iteration.iterate import Iterate, Iterates, Stop
 from lsq_core.solvers.iteration.stopping import interrupted
 from lsq_core.solvers.linear.objective import Objective
-from lsq_core.solvers.linear.reduction import Interrupted
 from lsq_core.solvers.linear.running.task import Evidence, Outcome, Task, ending_at
 
 _Side = TypeVar("_Side")

@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from lsq_core.arrays import Floats, Ints
-from lsq_core.problem.linear import Box
+from lsq_core.problem.linear import Box, LinearConstraints
 from lsq_core.runtime.control import Control
 from lsq_core.solvers.iteration.driver import Observer, Run, drive
 from lsq_core.solvers.iteration.iterate import Iterates
@@ -28,6 +28,7 @@ class Task(Generic[Function]):
     box: Box | None = None
     observe: Observer | None = None
     hessian_unit: float = 1.0  # the caller's Hessian over this one's
+    constraints: LinearConstraints | None = None
 
     def drive(self, method: Iterates, default_max_iter: int) -> Run:
         return drive(method, self.options, self.control, default_max_iter, self.observe)
@@ -79,9 +80,13 @@ class Outcome:
         return self.run.final.x
 
 
-def ending_at(run: Run, objective: Objective, point: Point) -> Run:
-    """The run with its final point evaluated afresh: recurrences drift from the truth."""
+def ending_at(run: Run, objective: Objective, point: Point, slope: float | None = None) -> Run:
+    """The run with its final point evaluated afresh: recurrences drift from the truth.
+
+    `slope` is the norm of the gradient within the constraints.
+    """
     fresh = objective.iterate(point)
+    fresh.gradient_norm = fresh.gradient_norm if slope is None else slope
     values = {"rss": fresh.rss, "gradient_norm": fresh.gradient_norm, "objective": fresh.objective}
     if run.history["rss"][-1] == run.final.rss:
         for name, value in {**values, "residual_norm": np.sqrt(fresh.rss)}.items():

@@ -92,7 +92,11 @@ def _rescaled(task: Task[Objective], by: _Exponents) -> Task[Objective]:
         objective = Quadratic(A, b, float(_times(objective.c, -by.of_columns()["objective"])))
     elif isinstance(objective, LeastSquares):
         rounding = objective.rounding or float(objective.unweighted is not None)
-        objective = LeastSquares(A, b, float(_times(objective.ridge, -by.hessian)), None, rounding)
+        ridge = float(_times(objective.ridge, -by.hessian))
+        objective = LeastSquares(A, b, ridge, None, rounding, objective.penalised)
+    if (constraints := task.constraints) is not None:
+        lower, upper = _times(constraints.lower, -by.x), _times(constraints.upper, -by.x)
+        constraints = replace(constraints, lower=lower, upper=upper)
     return Task(
         objective,
         _times(task.x0, -by.x),
@@ -100,6 +104,7 @@ def _rescaled(task: Task[Objective], by: _Exponents) -> Task[Objective]:
         task.control,
         box and Box(_times(box.lower, -by.x), _times(box.upper, -by.x)),
         hessian_unit=float(_times(1.0, by.hessian)),
+        constraints=constraints,
     )
 
 
