@@ -12,6 +12,17 @@ KNOTS = np.linspace(-3, 9, 400)
 SITES = np.array(["north", "south", "east"] * 12)
 U, V = np.meshgrid(np.arange(7.0), np.arange(6.0))
 NOISE = 0.01
+# Of the spectra among the reference data.
+CIRCUIT = [
+    "w := 2*pi*f",
+    "W := Aw*(1 - 1j)/sqrt(w)",
+    "Zr + 1j*Zi = R0 + 1/(1/R1 + 1j*w*C1) + 1/(1/(R2 + W) + 1j*w*C2)",
+]
+LIFETIME = [
+    "t := 0.02743484*row()",
+    "response := interp(Chan - shift, irf.Chan, irf.Data)",
+    "Data = conv(a1*exp(-t/tau1) + a2*exp(-t/tau2), response) + c",
+]
 
 
 @dataclass

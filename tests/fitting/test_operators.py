@@ -11,15 +11,9 @@ from lsq_core.formula.script import parse_model
 from lsq_core.problem.building.model import build_model
 from lsq_core.problem.known import Known
 from lsq_core.spec.prediction import PredictRequest
-from tests.fitting.kinds import KINDS, X
+from tests.fitting.kinds import KINDS, LIFETIME, X
 from tests.reference import reference_path
 from tests.solutions import solved
-
-LIFETIME = [
-    "t := 0.02743484*row()",
-    "response := interp(Chan - shift, irf.Chan, irf.Data)",
-    "Data = conv(a1*exp(-t/tau1) + a2*exp(-t/tau2), response) + c",
-]
 
 
 def model_of(text, parameters, **known):

@@ -8,15 +8,10 @@ from scipy import optimize, stats
 from lsq_core import LsqError, solve
 from lsq_core.dispatch.predict import predict
 from lsq_core.spec.prediction import PredictRequest
-from tests.fitting.kinds import KINDS, X
+from tests.fitting.kinds import CIRCUIT, KINDS, X
 from tests.reference import reference_path
 from tests.solutions import solved
 
-CIRCUIT = [
-    "w := 2*pi*f",
-    "W := Aw*(1 - 1j)/sqrt(w)",
-    "Zr + 1j*Zi = R0 + 1/(1/R1 + 1j*w*C1) + 1/(1/(R2 + W) + 1j*w*C2)",
-]
 TWO = "A = a*exp(-k*t); B = b*(1 - exp(-k*s))"
 T, S = np.linspace(0, 5, 25), np.linspace(0, 8, 40)
 
