@@ -118,14 +118,14 @@ class OperatorModel(Model):
         return found
 
     def _stand_in(self, node: Node) -> int | None:
-        """Something of the same size, for one point."""
+        """Something for one point, whose parameters have the same scales."""
         graph = self.graph
         args = [Symbol(graph, arg) for arg in node.args]
         if node.op is Op.TABLE:
             table = graph.tables[node.name]
             return graph.constant(float(table.min() + table.max()) / 2 or float(table.max()))
         if node.op is Op.CONV:
-            return (args[0] * args[1]).node
+            return (args[0] + args[1]).node  # each side has parameters of its own
         if node.op is Op.INTERP:
             return (args[2] * (args[0] - args[1]).then(Op.SIGN)).node
         if node.op is Op.INTEGRAL:
