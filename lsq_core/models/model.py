@@ -71,6 +71,10 @@ class Model(ABC):
         """An expression in which each parameter has the role that it has here, for the search."""
         return self.expression
 
+    def operations(self, inputs: Mapping[str, Floats]) -> int | None:
+        """What its Jacobian costs, as so many of a kernel's, if its `roles` do not show that."""
+        return None
+
     def inaccuracy(self, values: Floats, inputs: Sequence[Floats]) -> str | None:
         """A warning, if its values there have fewer digits than it promises."""
         return None

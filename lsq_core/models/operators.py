@@ -5,7 +5,7 @@ argument's derivative, and all of them share one set of transforms, places or no
 """
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -22,6 +22,7 @@ from lsq_core.formula.symbol import Symbol
 from lsq_core.models.formula import FormulaModel, has_branches
 from lsq_core.models.model import RESPONSE, SERIES, Evaluator, Expression, Model
 
+_OPERATIONS_A_ROW, _ROWS_A_CALL, _NODES_A_ROW = 200, 500, 32  # rough costs, for the search
 _PROMISED_ERROR = 1e-9  # of an integral
 _CHECKING_PANELS = 11  # more than the usual, and with other ends
 
@@ -73,7 +74,7 @@ class OperatorModel(Model):
     def may_have_kinks(self, names: Sequence[str]) -> bool:
         return has_branches(self.graph, self.roots, names)
 
-    def guess(self, columns: object, observed: Floats) -> dict[str, float]:
+    def guess(self, columns: Mapping[str, Floats], observed: Floats) -> dict[str, float]:
         """A table is usually read near its own places: with no shift, and no stretch."""
         graph, guess = self.graph, dict[str, float]()
         for node in graph.with_op((Op.INTERP,), *self.roots):
@@ -88,6 +89,10 @@ class OperatorModel(Model):
         with self._growing:
             roots = [graph.rewrite(root, self._stand_in) for root in self.roots]
             return Expression(graph, graph.choose(graph.name(RESPONSE), roots))
+
+    def operations(self, inputs: Mapping[str, Floats]) -> int:
+        rows = max(map(len, inputs.values()), default=1) * (_NODES_A_ROW if self.is_approximate else 1)
+        return (len(self.parameters) + 1) * _OPERATIONS_A_ROW * (rows + _ROWS_A_CALL)
 
     def inaccuracy(self, values: Floats, inputs: Sequence[Floats]) -> str | None:
         """An integral is taken again from other points, which may find what the first missed."""

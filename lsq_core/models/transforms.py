@@ -52,6 +52,9 @@ class _Held(Model):
     def guess(self, columns: Mapping[str, Floats], observed: Floats) -> dict[str, float]:
         return self.whole.guess(columns, observed)
 
+    def operations(self, inputs: Mapping[str, Floats]) -> int | None:
+        return self.whole.operations(inputs)
+
     def roles(self) -> Expression | None:
         return self._roles
 

@@ -55,7 +55,8 @@ class Landscape:
     @property
     def operations(self) -> int:
         """Roughly, the arithmetic in one step of one start."""
-        return self._operations * len(self.sample)
+        block = self.sample.block
+        return block.model.operations(block.inputs) or self._operations * len(block)
 
     def minimise(
         self, starts: Floats, steps: int = 0, bounds: tuple[Floats, Floats] | None = None
