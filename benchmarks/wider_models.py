@@ -1,4 +1,4 @@
-"""Impedance spectra, spots and a lifetime through `lsq_core.solve`, against SciPy from the same starts.
+"""Impedance spectra, spots and a lifetime, against SciPy from the same starts.
 
 SciPy's loops are timed on the first curves and scaled up. An argument sets the number of curves.
 """
@@ -15,6 +15,7 @@ from tests.fitting.kinds import CIRCUIT, LIFETIME
 from tests.reference import reference_path
 
 BY_SCIPY, CHECKED = 300, 50
+SCIPYS_TOLERANCE = 1.49012e-8
 TIGHT = {"ftol": 1e-14, "xtol": 1e-14}
 
 
@@ -84,7 +85,8 @@ def lifetime(report):
     used, t = (channel >= 951) & (channel <= 3800), 0.02743484 * np.arange(len(channel))
     start = {"a1": 0.03, "tau1": 1.0, "a2": 0.03, "tau2": 5.0, "shift": 0.5, "c": 1.0}
     request = {
-        "model": LIFETIME, "where": "951 <= Chan <= 3800", "sigma": "sqrt(Data + 1)", "params": start,
+        "model": LIFETIME, "where": "951 <= Chan <= 3800", "sigma": "sqrt(Data + 1)",
+        "params": start, "options": {"ftol": SCIPYS_TOLERANCE},
         "data": {"Chan": channel, "Data": counts, "irf.Chan": channel, "irf.Data": irf},
     }  # fmt: skip
     observed, sigma = counts[used], np.sqrt(counts[used] + 1)
@@ -111,8 +113,14 @@ def lifetime(report):
         "  times curve_fit with numpy.convolve", direct / ours, note=f"{1e3 * direct:.1f} ms"
     )
     report.figure(
-        "  rss over SciPy's, less one", result.rss / rss - 1, at_most=1e-9, note=f"{result.rss:.2f}"
+        "  rss over SciPy's, less one", result.rss / rss - 1, at_most=1e-7, note=f"{result.rss:.2f}"
     )
+    # Its residuals show a pattern, so with no tolerance given lsq looks for a better minimum.
+    for name, fields in (("with a second look", {}), ("with no starts", {"params": {}})):
+        ((seconds, result),) = fastest(
+            partial(lsq_core.solve, request | {"options": {}} | fields), repeats=1
+        )
+        report.figure(f"  seconds {name}", seconds, note=f"rss {result.rss:.2f}")
 
 
 def main():

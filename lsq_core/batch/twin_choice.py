@@ -21,9 +21,10 @@ def among_twins(
         return findings
     clearest = np.argsort(attempt.fits.inflation[usable], kind="stable")[:_SCREENED]
     some = usable[np.sort(clearest)]
-    for exchange in twins.exchanges(
-        attempt.fits.values[some], _probes(twins, problem.select(some))
-    ):
+    exchanges = [*twins.exchanges(attempt.fits.values[some], _probes(twins, problem.select(some)))]
+    if not exchanges and len(some) == _SCREENED:
+        twins.pairs = []  # which spares the rest of the batch this look
+    for exchange in exchanges:
         values, parameters = attempt.fits.values.copy(), problem.parameters
         astray = twins.is_astray(exchange, values, problem.starts) & solver.may_move(problem)
         wanted = astray.copy()

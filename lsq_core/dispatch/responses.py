@@ -5,14 +5,14 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from lsq_core.arrays import Floats, NamedArrays
-from lsq_core.dispatch.stored_fit import fitted_curves
+from lsq_core.dispatch.stored_fit import stored_batch
 from lsq_core.models.model import RESPONSE
 from lsq_core.problem.block import ResidualBlock
 from lsq_core.problem.building.model import stored_script
-from lsq_core.problem.losses import Loss
+from lsq_core.problem.losses import Loss, Poisson
+from lsq_core.solvers.many_fits.solve import ManyFits
 from lsq_core.spec.codes import WarningCode
 from lsq_core.spec.results import BatchResult, FitResult, ResponseSummary, ResultWarning
-from lsq_core.spec.solution import VARIABLE_PREFIX
 from lsq_core.statistics.fit import Fit
 
 
@@ -23,21 +23,29 @@ def responses_of_fit(
         return [_summary(names[0], result.n_points, result.rss)]
     block = fit.data
     squares = block.loss.square(block.whiten(fit.fitted[0]), block.whitened_observed)
-    return _summaries(names, squares * arrays.get("noise", 1.0) ** 2, block.columns.get(RESPONSE))
+    which = block.columns.get(RESPONSE, np.zeros(len(block))).astype(np.int64)
+    rss = np.bincount(which, squares * arrays.get("noise", 1.0) ** 2, len(names))
+    return list(map(_summary, names, np.bincount(which, minlength=len(names)), rss))
 
 
 def responses_of_batch(
     result: BatchResult, arrays: NamedArrays, loss: Loss
 ) -> list[ResponseSummary]:
+    """From one more pass of the kernel over each response's points."""
     assert result.model is not None
     names = [each.name for each in stored_script(result.model, result.params, arrays).responses]
     if len(names) == 1 and "noise" not in arrays:
         return [_summary(names[0], result.n_points, result.rss)]
-    fitted, observed = fitted_curves(result, arrays), arrays["observed"]
-    if "sigma" in arrays:
-        sigma = arrays["sigma"] / arrays.get("noise", 1.0)
-        fitted, observed = fitted / sigma, observed / sigma
-    return _summaries(names, loss.square(fitted, observed), arrays.get(VARIABLE_PREFIX + RESPONSE))
+    if "noise" in arrays:
+        arrays = arrays | {"sigma": arrays["sigma"] / arrays["noise"]}
+    problem, summaries = stored_batch(result, arrays), []
+    which = np.flatnonzero(np.isfinite(problem.starts).all(axis=1))
+    kernel = ManyFits(problem.model, (), Poisson if isinstance(loss, Poisson) else Loss)
+    for at, name in enumerate(names):
+        curves = problem.curves.of_response(at) if len(names) > 1 else problem.curves
+        fits = kernel.fit(curves, problem.starts[which], curve_of_fit=which, max_iter=0)
+        summaries.append(_summary(name, fits.points.sum(), fits.rss.sum(where=fits.points > 0)))
+    return summaries
 
 
 def inaccuracy_of(fits: Iterable[tuple[ResidualBlock, Floats]]) -> list[ResultWarning]:
@@ -46,19 +54,6 @@ def inaccuracy_of(fits: Iterable[tuple[ResidualBlock, Floats]]) -> list[ResultWa
         if detail := block.model.inaccuracy(values, list(block.inputs.values())):
             return [ResultWarning(code=WarningCode.ILL_CONDITIONED, detail=detail)]
     return []
-
-
-def _summaries(
-    names: Sequence[str], squares: Floats, responses: Floats | None
-) -> list[ResponseSummary]:
-    """`squares` is NaN at the points left out, and `responses` lies along its last axis."""
-    squares = np.atleast_2d(squares)
-    is_used = np.isfinite(squares)
-    totals = is_used.sum(axis=0), squares.sum(axis=0, where=is_used)
-    which = (
-        np.zeros(squares.shape[1], np.int64) if responses is None else responses.astype(np.int64)
-    )
-    return list(map(_summary, names, *(np.bincount(which, each, len(names)) for each in totals)))
 
 
 def _summary(name: str, count: float, rss: float) -> ResponseSummary:

@@ -229,7 +229,7 @@ class StoredFit:
 
 def fitted_curves(result: BatchResult, arrays: NamedArrays) -> Floats:
     """The model at every point of every curve, in the shape of `observed`."""
-    problem = _batch_of(result, arrays, model_of(result, arrays))
+    problem = stored_batch(result, arrays)
     if "curve" not in arrays:
         return problem.fitted(problem.starts)
     fitted = np.empty(len(arrays["observed"]))
@@ -241,8 +241,8 @@ def approximate_curves(
     result: BatchResult, arrays: NamedArrays
 ) -> Iterator[tuple[ResidualBlock, Floats]]:
     """Each fitted curve with its values, if the model is only approximate."""
-    if (model := model_of(result, arrays)).is_approximate:
-        problem = _batch_of(result, arrays, model)
+    if model_of(result, arrays).is_approximate:
+        problem = stored_batch(result, arrays)
         for curve in np.flatnonzero(np.isfinite(problem.starts).all(axis=1)).tolist():
             yield problem.problem(curve).blocks[0], problem.starts[curve]
 
@@ -252,8 +252,9 @@ def model_of(result: FitResult | BatchResult, arrays: NamedArrays) -> Model:
     return stored_model(result.model, list(result.params), arrays)
 
 
-def _batch_of(result: BatchResult, arrays: NamedArrays, model: Model) -> BatchProblem:
+def stored_batch(result: BatchResult, arrays: NamedArrays) -> BatchProblem:
     """It starts at the answers."""
+    model = model_of(result, arrays)
     count, curves = len(result.curves.group), stored_curves(model, arrays)
     values = np.array([np.broadcast_to(each.value, count) for each in result.params.values()]).T
     if "curve" in arrays:

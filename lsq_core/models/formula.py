@@ -30,9 +30,13 @@ class FormulaModel(Model):
     implicit: bool = False
     row_by_row = True
 
+    def __post_init__(self) -> None:
+        self._derivatives: dict[tuple[str, ...], list[int]] = {}
+
     def jacobian(self, by: Sequence[str], values: Floats, inputs: Sequence[Floats]) -> Floats:
-        graph, root = self.expression
-        roots = [*gradient(graph, root, by, self.parameters), root]
+        if (key := tuple(by)) not in self._derivatives:
+            self._derivatives[key] = gradient(*self.expression, by, self.parameters)
+        roots = [*self._derivatives[key], self.expression.root]
         return np.array(self._evaluate(roots, values, inputs))
 
     def evaluate(self, values: Floats, inputs: Sequence[Floats]) -> Floats:

@@ -91,7 +91,9 @@ class OperatorModel(Model):
             return Expression(graph, graph.choose(graph.name(RESPONSE), roots))
 
     def operations(self, inputs: Mapping[str, Floats]) -> int:
-        rows = max(map(len, inputs.values()), default=1) * (_NODES_A_ROW if self.is_approximate else 1)
+        rows = max(map(len, inputs.values()), default=1) * (
+            _NODES_A_ROW if self.is_approximate else 1
+        )
         return (len(self.parameters) + 1) * _OPERATIONS_A_ROW * (rows + _ROWS_A_CALL)
 
     def inaccuracy(self, values: Floats, inputs: Sequence[Floats]) -> str | None:

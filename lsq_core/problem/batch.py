@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from lsq_core.arrays import Bools, Floats, Ints
-from lsq_core.models.model import Model
+from lsq_core.models.model import RESPONSE, Model
 from lsq_core.problem.block import ResidualBlock
 from lsq_core.problem.losses import SQUARES, Loss
 from lsq_core.problem.ordering import order_along
@@ -64,6 +64,13 @@ class Curves:
             return self.map(lambda each: each[which] if each.shape[:-1] == (len(self),) else each)
         rows, edges = rows_of_curves(self.edges, numbers(which))
         return replace(self.at_rows(rows), edges=edges)
+
+    def of_response(self, number: int) -> "Curves":
+        own = self.inputs[RESPONSE] == number
+        if self.edges is not None:
+            return replace(self, observed=np.where(own, self.observed, np.nan), complete=False)
+        first, last = np.flatnonzero(own)[[0, -1]]
+        return self.map(lambda each: np.ascontiguousarray(each[..., first : last + 1]))
 
     def at_rows(self, rows: Ints) -> "Curves":
         """Of vectors, and not of matrices."""
