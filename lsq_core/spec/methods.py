@@ -86,7 +86,6 @@ METHODS: tuple[Method, ...] = (
     ),
     _linear("normal", "mn²", "To see what squaring the condition number costs."),
     _linear("cholesky", "mn²", "A is tall and well conditioned, and speed matters most."),
-    _linear("sparse_cholesky", _SPARSE_FACTOR, "A is large and sparse, as a band or a mesh is."),
     _linear("qr", "2mn²", "A may be ill conditioned; a basic solution serves.", "rcond"),
     _linear("svd", "2mn² + 11n³", "You want singular values or the minimum norm.", "rcond"),
     _linear("newton", "mn²", "To see Newton's method arrive in one step."),
@@ -97,15 +96,11 @@ METHODS: tuple[Method, ...] = (
     _linear("lsmr", _PRODUCTS, "As lsqr, and safer to stop early: ‖Aᵀr‖ falls too."),
     _linear("bvls", "2mn², then n² or more a change of the active set", "x has bounds.",
             features=_BOUNDED),
-    _linear("active_set", _ACTIVE_SET, "x has constraints.",
-            features=(*_BOUNDED, "constraints")),
     _linear("tls", "2mn² + 11n³", "A is as noisy as b, in the same units.", features=("sparse",)),
 
     _quadratic("auto", "n³/3 dense; a sparse factor or products with A when large and sparse",
                "By default.", "linear_solver", more=_LIMITS),
     _quadratic("cholesky", "n³/3", "A is dense or small."),
-    _quadratic("sparse_cholesky", _SPARSE_FACTOR, "A is large and sparse, as a mesh is."),
-    _quadratic("active_set", _ACTIVE_SET, "x has bounds or constraints.", more=_LIMITS),
     _quadratic("newton", "n³/3", "To see Newton's method arrive in one step."),
     _quadratic("gradient_descent", "a product with A a step", "To study a fixed learning rate.",
                "step"),
@@ -131,6 +126,13 @@ METHODS: tuple[Method, ...] = (
         "odr", ("fit",), ("bounds", "weights", "covariance", "errors_in_x", "batch", "intervals"),
         (*COMMON_OPTIONS, "rcond"), "mn² a step", "x has errors too, or the model is implicit.",
     ),
+
+    # Stored parts of a batch number the names in this order, so a new one goes last.
+    _linear("sparse_cholesky", _SPARSE_FACTOR, "A is large and sparse, as a band or a mesh is."),
+    _linear("active_set", _ACTIVE_SET, "x has constraints.",
+            features=(*_BOUNDED, "constraints")),
+    _quadratic("sparse_cholesky", _SPARSE_FACTOR, "A is large and sparse, as a mesh is."),
+    _quadratic("active_set", _ACTIVE_SET, "x has bounds or constraints.", more=_LIMITS),
 )  # fmt: skip
 
 _BY_KIND_AND_NAME = {(kind, method.name): method for method in METHODS for kind in method.kinds}
