@@ -101,11 +101,16 @@ class JobOperations:
         sigma: Any = None,
         curve: float | str | None = None,
         response: str | None = None,
+        solve_for: str | None = None,
     ) -> Steps[Prediction]:
-        """The fitted model at new points, with its confidence and prediction bands."""
+        """The fitted model at new points, with its confidence and prediction bands.
+
+        With `solve_for`, the value of that variable at which it reaches each response in `data`.
+        """
         body = json_body(
             {"data": with_plain_columns(data), "sigma": sigma, "curve": curve}
             | ({"response": response} if response else {})
+            | ({"solve_for": solve_for} if solve_for else {})
         )
         yield from self._end()
         path = f"{self._path}/predict"

@@ -3,6 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from copy import copy, deepcopy
 from dataclasses import dataclass
 from typing import Any
 from unicodedata import normalize
@@ -140,6 +141,15 @@ class Variables:
         self._used: dict[str, None] = {}
         self._computed: dict[str, _Match] = {}
         self.complex_names: set[str] = set()  # formulas read their parts, real(Z) and imag(Z)
+
+    def fork(self) -> "Variables":
+        """The same variables, for another solve, with a record of its own of how they are used."""
+        other = copy(self)
+        other.files, other.warnings = deepcopy(self.files), list(self.warnings)
+        other.origins, other._used = dict(self.origins), dict(self._used)
+        other._by_name, other._computed = dict(self._by_name), dict(self._computed)
+        other._by_other_name = {name: [*each] for name, each in self._by_other_name.items()}
+        return other
 
     def add(self, name: str, variable: Variable) -> None:
         if name in self._by_name:

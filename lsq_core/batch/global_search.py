@@ -39,6 +39,14 @@ class GlobalSearch:
 
     def minimum(self) -> GlobalMinimum | None:
         """None if no start makes every curve finite."""
+        if (found := self._lowest()) is None or self._control.interruption():
+            return found
+        values = self._problem.parameters.in_convention(found.at.own.values)
+        if (values == found.at.own.values).all() or not found.minimum.converged:
+            return found
+        return self._from_start(values) or found
+
+    def _lowest(self) -> GlobalMinimum | None:
         problem, may_search = self._problem, bool(self._solver.may_move(self._problem).any())
         may_move, best = may_search and self._solver.auto, None
         for start in self._starts(may_search):

@@ -182,6 +182,11 @@ class IndependentFits:
         self, which: Selection, problem: BatchProblem, attempt: Attempt, outcomes: Outcomes
     ) -> None:
         fits, twins = attempt.fits, among_twins(self._twins, self.solver, problem, attempt)
+        if problem.parameters.conventions is not None:
+            values = problem.parameters.in_convention(fits.values)
+            if len(moved := np.flatnonzero((values != fits.values).any(axis=1) & fits.converged)):
+                refits = self.solver.attempt(problem.select(moved), values[moved])
+                fits.take_point(moved[refits.sound], refits.fits.table[refits.sound])
         outcomes.record_points(which, fits, attempt.start)
         summary = self.solver.summary(problem, attempt)
         robust = robust_covariances(problem, attempt) if problem.errors == "robust" else None

@@ -9,7 +9,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from lsq_core.problem.building.completion import completed, uncounted_peaks
 from lsq_core.problem.building.slips.loss_scale import warn_of_small_scale
+from lsq_core.problem.building.slips.polynomial import point_to_poly
 from lsq_core.problem.building.sources import gather_variables
 from lsq_core.readers.frames import split_frames
 from lsq_core.runtime.control import Control, Monitor
@@ -30,6 +32,8 @@ _SOLVERS = {
     "fit": ("lsq_core.dispatch.fit", "solve_fit"),
     "residuals": ("lsq_core.dispatch.fit", "solve_residuals"),
     "batch": ("lsq_core.dispatch.batch", "solve_batch"),
+    "candidates": ("lsq_core.dispatch.candidates", "solve_candidates"),
+    "peak_count": ("lsq_core.dispatch.peak_count", "solve_peak_count"),
 }
 
 
@@ -52,14 +56,27 @@ def refuse_dataset(request: SolveRequest) -> None:
 
 
 def run(request: SolveRequest, variables: Variables, control: Control) -> Solution:
-    module, name = _SOLVERS["batch" if request.has_many_curves else request.problem_kind]
+    choice = choice_in(request)
+    kind = choice or ("batch" if request.has_many_curves else request.problem_kind)
+    module, name = _SOLVERS[kind]
     solver: _Solver = getattr(import_module(module), name)
     started = time.perf_counter()
     # Solvers meet overflow and NaN at trial points, and test for them.
     with np.errstate(all="ignore"):
+        request = request if choice else completed(request, variables)
         solution = solver(request, variables, control)
-    stamp(solution.result, request, variables, time.perf_counter() - started)
+    if choice:  # the chosen fit has been through here itself
+        solution.result.seconds = time.perf_counter() - started
+    else:
+        stamp(solution.result, request, variables, time.perf_counter() - started)
     return solution
+
+
+def choice_in(request: SolveRequest) -> str | None:
+    """What is to be chosen by several fits, if anything."""
+    if request.candidates is not None:
+        return "candidates"
+    return "peak_count" if uncounted_peaks(request) else None
 
 
 def stamp(result: Result, request: SolveRequest, variables: Variables, seconds: float) -> None:
@@ -67,6 +84,7 @@ def stamp(result: Result, request: SolveRequest, variables: Variables, seconds: 
     warn_of_small_scale(result, request, variables)
     result.warnings = variables.warnings + result.warnings
     result.variables = variables.used
+    point_to_poly(result)
     result.origins = variables.origins
     result.files = variables.files
     result.seconds = seconds

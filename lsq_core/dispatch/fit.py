@@ -7,6 +7,7 @@ import numpy as np
 
 from lsq_core.arrays import Floats, NamedArrays
 from lsq_core.dispatch.kept_arrays import kept_arrays, kept_expressions
+from lsq_core.dispatch.peak_table import peaks_of
 from lsq_core.dispatch.responses import inaccuracy_of, responses_of_fit
 from lsq_core.dispatch.reweighting import Settled, add_settled, settle_errors
 from lsq_core.dispatch.undefined_rows import naming_undefined_rows
@@ -40,6 +41,7 @@ def solve_fit(request: SolveRequest, variables: Variables, control: Control) -> 
         if prepared.reweighting:
             problem, settled = _with_settled_errors(prepared, request.solver_settings, control)
         fit, result = _solved(problem, request, variables, control)
+    result.peaks = peaks_of(result, request)
     block = problem.blocks[0]
     arrays = _path(fit) | kept_arrays(fit, block, prepared.known) | prepared.places
     if settled is not None:

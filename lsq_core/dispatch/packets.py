@@ -9,6 +9,7 @@ from lsq_core.arrays import NamedArrays
 from lsq_core.batch.survey import Guide
 from lsq_core.problem.batch import BatchProblem
 from lsq_core.problem.building.derived import read_derived
+from lsq_core.problem.building.library import with_conventions
 from lsq_core.problem.building.model import stored_model
 from lsq_core.problem.building.sources import gather_variables
 from lsq_core.problem.building.weights import loss_of
@@ -56,8 +57,10 @@ def unpack_common(packet: Packet) -> Common:
     parameters = Parameters(
         names,
         **with_prefix(packet.arrays, _PARAMETER_PREFIX),
+        conventions=None,
         places={name: index for index, name in enumerate(names)},
     )
+    parameters = with_conventions(parameters, request)
     return Common(request, parameters, read_derived(request, parameters, gather_variables(request)))
 
 

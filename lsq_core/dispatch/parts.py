@@ -11,7 +11,7 @@ import numpy as np
 from lsq_core.arrays import Floats
 from lsq_core.batch.independent import IndependentFits
 from lsq_core.batch.outcomes import Outcomes
-from lsq_core.dispatch import stamp
+from lsq_core.dispatch import choice_in, run, stamp
 from lsq_core.dispatch.batch import batch_solution, solve_prepared
 from lsq_core.dispatch.packets import (
     Packet,
@@ -20,6 +20,7 @@ from lsq_core.dispatch.packets import (
     unpack_common,
     unpack_curves,
 )
+from lsq_core.problem.building.completion import completed
 from lsq_core.problem.building.derived import read_derived
 from lsq_core.problem.building.fit import prepare_batch
 from lsq_core.runtime.control import Control
@@ -50,7 +51,9 @@ def split(
     request: SolveRequest, variables: Variables, control: Control, most_parts: int
 ) -> Solution | Split:
     """The parts, or the solution itself where dividing the work is impossible or no gain."""
-    started = time.perf_counter()
+    if choice_in(request):
+        return run(request, variables, control)
+    started, request = time.perf_counter(), completed(request, variables)
     batch = prepare_batch(request, variables)
     problem = batch.problem
     derived = read_derived(request, problem.parameters, variables)

@@ -6,6 +6,8 @@ import numpy as np
 
 from lsq_core.formula.parse import parse
 from lsq_core.formula.script import parse_model, parse_residuals
+from lsq_core.problem.building.candidates import read_candidates
+from lsq_core.problem.building.completion import completed, uncounted_peaks
 from lsq_core.problem.building.definitions import check_declarations, parse_derived, scope_for
 from lsq_core.problem.building.derived import read_derived
 from lsq_core.problem.building.fit import prepare_batch, prepare_fit
@@ -33,7 +35,7 @@ def precheck(request: SolveRequest, *, has_files: bool) -> None:
         if not has_files:
             with suppress(OutOfRoomError), room_for(_MOST_BYTES):
                 return _prepare(request, gather_variables(request))
-        return _check_formulas(request)
+        return None if request.candidates else _check_formulas(request)
 
 
 def _prepare(request: SolveRequest, variables: Variables) -> None:
@@ -41,7 +43,11 @@ def _prepare(request: SolveRequest, variables: Variables) -> None:
         prepare_linear(request, variables)
     elif request.problem_kind == "quadratic":
         prepare_quadratic(request, variables)
-    else:
+    elif isinstance(request.candidates, list):
+        read_candidates(request, variables)
+    elif request.candidates is None:
+        uncounted_peaks(request)
+        request = completed(request, variables)
         read_derived(request, _parameters(request, variables), variables)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from lsq_core.arrays import Floats, NamedArrays
 from lsq_core.dispatch.new_dates import seconds_since
+from lsq_core.dispatch.solve_for import solved_for, targets_of
 from lsq_core.dispatch.stored_fit import StoredFit
 from lsq_core.formula.functions import COLUMN, ROW
 from lsq_core.labels import is_text
@@ -32,7 +33,11 @@ def predict(result: Result, arrays: NamedArrays, request: PredictRequest) -> Pre
         if name in result.origins and is_text(value):
             value = seconds_since(result.origins[name], value, name)
         variables.add(name, Variable(value))
-    given = _inputs(fit, variables)
+    given = {}
+    if request.solve_for is not None:
+        given["`response"] = targets_of(fit, request.solve_for, variables)
+        variables.add(request.solve_for, Variable(np.zeros(())))
+    given |= _inputs(fit, variables)
     if request.sigma is not None:
         given["`sigma"] = _sigma(request, variables)
     _refuse_changed_model(fit, variables)
@@ -41,15 +46,17 @@ def predict(result: Result, arrays: NamedArrays, request: PredictRequest) -> Pre
     if ROW in fit.variables and ROW not in columns:
         columns[ROW] = np.arange(size, dtype=float)
     require_room(8 * size * (len(fit.values) + 8), "The prediction", "data")
+    if request.solve_for is not None:
+        return solved_for(fit, request.solve_for, columns.pop("`response"), columns)
     # A long formula holds many intermediate vectors at once, so they are kept short.
     span = _POINTS_AT_ONCE if fit.model.row_by_row else size
     bands = []
     for first in range(0, size or 1, span or 1):
         some = {name: column[first : first + span] for name, column in columns.items()}
         bands.append(fit.band(some, some.pop("`sigma", None)))
-    whole = {name: [getattr(band, name) for band in bands] for name in Prediction.model_fields}
-    return Prediction(
-        **{name: None if each[0] is None else np.concatenate(each) for name, each in whole.items()}
+    whole = {name: [getattr(band, name) for band in bands] for name in ("value", "ci95", "pi95")}
+    return Prediction.model_validate(
+        {name: None if each[0] is None else np.concatenate(each) for name, each in whole.items()}
     )
 
 

@@ -12,7 +12,6 @@ atom        = number | "(" either ")" | name ["(" [either {"," either}] ")" | "[
 import math
 from functools import reduce
 
-from lsq_core.formula.calls import Calls
 from lsq_core.formula.complex_arithmetic import (
     OF_COMPLEX,
     Complex,
@@ -22,6 +21,7 @@ from lsq_core.formula.complex_arithmetic import (
     value_of,
 )
 from lsq_core.formula.functions import find_function
+from lsq_core.formula.library.expansion import LibraryCalls
 from lsq_core.formula.operations import Op
 from lsq_core.formula.remedies import MAKE_REAL
 from lsq_core.formula.scope import Element, Formula, Level, Line, Match, Scope
@@ -55,7 +55,7 @@ def require_own_row(formula: Formula, field: str) -> None:
         raise LsqError(ErrorCode.UNSUPPORTED_COMBINATION, detail, field)
 
 
-class Parser(Calls):
+class Parser(LibraryCalls):
     def whole(self) -> Formula:
         value, formula = self.to_the_end(), self.formula
         formula.root, formula.imag = value if isinstance(value, Parts) else (value, None)

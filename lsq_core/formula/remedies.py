@@ -3,6 +3,7 @@
 from difflib import get_close_matches
 
 from lsq_core.formula.functions import FUNCTIONS
+from lsq_core.spec.library import library
 
 MAKE_REAL = "Take its real(…), imag(…), abs(…) or angle(…)."
 _MEANT = {
@@ -22,6 +23,8 @@ def unknown_function(name: str, written: str, is_apart: bool, is_left: bool) -> 
     column = f"If that is a column's name, put it between backticks: `{written}`."
     if name in _MEANT:
         return f"{problem} Write {_MEANT[name]}."
+    if name in library():
+        return f"The library's {name}(…) belongs in 'model' or 'residuals'. {column}"
     if is_left and not is_apart and (near := _misspelt(name)):
         return f"{problem} Did you mean '{near}'? {column}"
     if is_left and not is_apart:
@@ -37,6 +40,7 @@ def unknown_function(name: str, written: str, is_apart: bool, is_left: bool) -> 
 
 def _misspelt(written: str) -> str | None:
     name = written.rpartition(".")[2].lower()[:30]
-    alike = [each for each in (*FUNCTIONS, "interp", "integral") if abs(len(each) - len(name)) < 2]
+    known = (*FUNCTIONS, "interp", "integral", *library())
+    alike = [each for each in known if abs(len(each) - len(name)) < 2]
     shuffled = [each for each in alike if sorted(each) == sorted(name)]
     return next(iter(shuffled + get_close_matches(name, alike, n=1, cutoff=0.75)), None)

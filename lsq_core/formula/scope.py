@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from lsq_core.formula.complex_arithmetic import Parts, Value
 from lsq_core.formula.graph import Graph
+from lsq_core.formula.terms import Call, Term
 from lsq_core.formula.tokens import Token
 
 
@@ -113,3 +114,9 @@ class Scope:
     definitions: dict[str, Formula] = field(default_factory=dict)
     used: set[tuple[str, bool]] = field(default_factory=set)
     expanded: int = 0  # the characters that calls of its functions have added
+    # The calls of the library's models, by their field and their place in its text.
+    library: dict[tuple[str, int], Call] = field(default_factory=dict)
+
+    @property
+    def terms(self) -> list[Term]:
+        return [term for call in self.library.values() for term in call.terms]

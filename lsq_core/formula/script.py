@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
+from lsq_core.formula.library.reading import read_calls
 from lsq_core.formula.operations import OPERATORS
 from lsq_core.formula.parse import Parser, require_own_row
 from lsq_core.formula.scope import Formula, Level, Line, Scope
@@ -102,6 +103,7 @@ def _after_declarations(
 ) -> Iterator[tuple[int, Line]]:
     """The statements that declare nothing, each once the definitions before it are parsed."""
     declarations = [declare(line, place, scope) for place, line in enumerate(lines)]
+    read_calls(lines, scope)
     for place, (line, each) in enumerate(zip(lines, declarations, strict=True)):
         if each is None:
             yield place, line

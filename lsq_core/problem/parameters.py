@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from lsq_core.arrays import Bools, Floats, Ints
+from lsq_core.problem.conventions import Conventions
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Parameters:
     fixed: Bools
     shared: Bools
     places: dict[str, int | slice]  # of each of the request's names
+    conventions: Conventions | None = None
 
     @classmethod
     def unbounded(cls, names: tuple[str, ...], start: Floats) -> "Parameters":
@@ -39,6 +41,18 @@ class Parameters:
 
     def clip(self, values: Floats) -> Floats:
         return np.minimum(np.maximum(values, self.lower), self.upper)
+
+    def in_convention(self, values: Floats) -> Floats:
+        """Those that give the same curves as the library promises them, with a row a fit."""
+
+        def is_allowed(other: Floats) -> Bools:
+            allowed = ((self.clip(other) == other) & ((other == values) | ~self.fixed)).all(axis=1)
+            shared = other[:, self.shared]
+            if (shared != values[:, self.shared]).any():
+                allowed &= allowed.all() & (shared == shared[:1]).all()
+            return np.asarray(allowed)
+
+        return values if self.conventions is None else self.conventions.applied(values, is_allowed)
 
     def of_curves(self, which: int | Ints | slice) -> "Parameters":
         start, lower, upper = (

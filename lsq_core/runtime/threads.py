@@ -1,8 +1,8 @@
 """Runs work that releases the GIL on the threads that a solve may use."""
 
 import threading
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
 import numpy as np
@@ -11,6 +11,8 @@ from lsq_core.runtime.control import Control
 from lsq_core.spec.codes import StopReason
 
 Outcome = TypeVar("Outcome")
+
+_SECONDS_BETWEEN_LOOKS = 0.05
 
 
 class Watch:
@@ -57,3 +59,35 @@ def map_ranges(
     for future in futures:
         future.result()
     return [outcomes[start] for start in starts]
+
+
+class _Relayed(Control):
+    """Of a solve on another thread than that which asks the real control."""
+
+    def __init__(self, time_limit: float | None, threads: int) -> None:
+        super().__init__(threads=lambda: threads)
+        self.time_limit = time_limit
+        self.reason: StopReason | None = None
+
+    def interruption(self, **progress: float) -> StopReason | None:
+        return self.reason
+
+
+def map_solves(solves: Sequence[Callable[[Control], Outcome]], control: Control) -> list[Outcome]:
+    """Side by side. Each runs, if only to see from its control that it must stop."""
+    workers, outcomes = min(control.threads(), len(solves)), list[Outcome]()
+    if workers <= 1:
+        for solve in solves:
+            control.interruption(done=len(outcomes), total=len(solves))
+            outcomes.append(solve(control.quiet()))
+        return outcomes
+    relayed = _Relayed(control.time_limit, control.threads() // workers)
+    relayed.reason = control.interruption(done=0, total=len(solves))
+    with ThreadPoolExecutor(workers) as pool:
+        futures = [pool.submit(solve, relayed) for solve in solves]
+        try:
+            while (waiting := wait(futures, _SECONDS_BETWEEN_LOOKS)).not_done:
+                relayed.reason = control.interruption(done=len(waiting.done), total=len(solves))
+        finally:
+            relayed.reason = StopReason.CANCELLED  # after Ctrl-C, so that the pool can end
+    return [future.result() for future in futures]

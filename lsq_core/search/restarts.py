@@ -11,6 +11,7 @@ from lsq_core.problem.problem import Problem
 from lsq_core.runtime.control import Control
 from lsq_core.search.balance import balanced_root, needs_balance
 from lsq_core.search.candidates import QUICK, SECOND_OPINION, THOROUGH, Found, search
+from lsq_core.search.conventions import in_convention
 from lsq_core.search.doubts import fits_poorly, is_degenerate
 from lsq_core.search.rivals import Comparison
 from lsq_core.search.runaways import unless_run_away
@@ -44,6 +45,7 @@ def best_fit(problem: Problem, settings: SolverSettings, control: Control) -> Fi
         may_move = settings.may_leave_starts or bool(np.isnan(problem.parameters.start).any())
         refit = partial(unless_undefined, partial(restarts.from_start, control=control.quiet()))
         fit = among_twins(fit, may_move, refit)
+        fit = in_convention(fit, refit)
     if not (settings.may_leave_starts and needs_balance(fit)) or control.interruption():
         return fit
     quiet = control.quiet()

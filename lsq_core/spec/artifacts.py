@@ -22,7 +22,7 @@ EXPORT_TYPES = {
 PLOT_TYPES = {"png": "image/png", "svg": "image/svg+xml"}
 
 PlotKind: TypeAlias = Literal["fit", "history", "path"]
-Table: TypeAlias = Literal["points", "parameters", "history"]
+Table: TypeAlias = Literal["points", "parameters", "history", "ranking", "peaks"]
 _Iteration: TypeAlias = Annotated[int, Field(ge=0, le=2**53)]
 
 

@@ -86,6 +86,8 @@ class WarningCode(_Code):
     UNDEFINED_VALUE = "undefined_value"
     # Solved parts of a batch store these as bits, so a new code goes last.
     POSSIBLE_SLIP = "possible_slip"
+    EXTRAPOLATED = "extrapolated"
+    SEVERAL_SOLUTIONS = "several_solutions"
 
 
 class StopReason(_Code):

@@ -6,6 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from lsq_core.spec import report_tables as tables
+from lsq_core.spec.choice_tables import peak_table, ranking_table
 from lsq_core.spec.codes import StopReason
 from lsq_core.spec.file_report import FileReport
 from lsq_core.spec.phrases import converged_text, count_of, listing, quoted, shape_text
@@ -58,6 +59,8 @@ def report(result: BaseResult) -> str:
         line for each in result.warnings for line in wrapped(f"{each.code}: {each.detail}", 2)
     ]
     sections = [
+        ("Ranking", ranking_table(ranking) if (ranking := getattr(result, "ranking", ())) else []),
+        ("Peaks", peak_table(getattr(result, "peaks", None) or ())),
         *_estimates(result),
         ("Responses", _responses(result)),
         ("Statistics", _statistics(result)),

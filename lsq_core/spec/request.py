@@ -34,6 +34,8 @@ from lsq_core.spec.request_fields import (
     Switch,
 )
 
+_MOST_CANDIDATES = 100
+
 
 class Bounds(RequestPart):
     min: Operand = Field(default=None, description="A number or an array; null is unbounded.")
@@ -142,6 +144,19 @@ LossOrName: TypeAlias = Annotated[
 ]
 
 
+def _candidates(value: object) -> object:
+    is_list = isinstance(value, list | tuple) and all(isinstance(c, str | Mapping) for c in value)
+    if isinstance(value, str):
+        return value
+    if is_list and isinstance(value, list | tuple) and 0 < len(value) <= _MOST_CANDIDATES:
+        return [each if isinstance(each, str) else dict(each) for each in value]
+    kinds = f"must be a list of 1 to {_MOST_CANDIDATES} formulas or objects"
+    raise refusal(ErrorCode.INVALID_REQUEST, f'{kinds}, or "y ~ x" for the library\'s models.')
+
+
+Candidates: TypeAlias = Annotated[str | list[str | dict[str, Any]], BeforeValidator(_candidates)]
+
+
 class SolveRequest(RequestPart):
     """A least-squares problem. Wherever an array belongs, a string names a variable instead."""
 
@@ -179,6 +194,12 @@ class SolveRequest(RequestPart):
         default=None,
         description="`response = expression`, and any definitions: lines, or a list of them.",
     )
+    candidates: Candidates | None = Field(
+        default=None,
+        description="Formulas, or objects whose fields replace the request's own, to be ranked; or "
+        "`y ~ x` for the library's models.",
+    )
+    nested: Switch = Field(default=False, description="Test each candidate against the one before.")
     residuals: Annotated[list[str], Field(min_length=1), BeforeValidator(as_list)] | None = Field(
         default=None, description="Expressions whose squares are summed."
     )
@@ -213,7 +234,7 @@ class SolveRequest(RequestPart):
     def problem_kind(self) -> Kind:
         if self.kind is not None:
             return self.kind
-        if self.model is not None:
+        if self.model is not None or self.candidates is not None:
             return "fit"
         return "linear" if self.residuals is None else "residuals"
 

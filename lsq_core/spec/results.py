@@ -4,7 +4,7 @@ from typing import Annotated, Literal, TypeAlias, cast
 
 from pydantic import Field
 
-from lsq_core.spec.codes import StopReason, WarningCode
+from lsq_core.spec.codes import ErrorCode, StopReason, WarningCode
 from lsq_core.spec.file_report import FileReport
 from lsq_core.spec.options import ErrorConvention
 from lsq_core.spec.result_fields import (
@@ -115,8 +115,40 @@ class ResponseSummary(Record):
     sigma: Real = Field(description="The noise level, √(rss/n_points).")
 
 
+class Peak(Record):
+    """What its shape does not define, or what depends on the data, is null."""
+
+    shape: str
+    center: Estimate | None = None
+    area: Estimate | None = None
+    height: Estimate | None = None
+    fwhm: Estimate | None = None
+
+
+class CandidateError(Record):
+    code: ErrorCode
+    detail: str
+    field: str | None = None
+
+
+class Rank(Record):
+    index: int = Field(description="Its place among the candidates, from 0.")
+    model: str
+    changes: str | None = Field(default=None, description="The other fields that it sets.")
+    converged: bool = False
+    rss: Real | None = None
+    dof: int | None = None
+    aicc: Real | None = None
+    delta: Real | None = Field(default=None, description="Its `aicc` less that of the best.")
+    weight: Real = Field(default=0.0, description="Its share of the evidence.")
+    f: Real | None = Field(default=None, description="Against the one before it, if `nested`.")
+    p: Real | None = None
+    warnings: list[WarningCode] = []
+    error: CandidateError | None = None
+
+
 class FormulaResult(BaseResult):
-    model_config = added_later("responses")
+    model_config = added_later("responses", "ranking")
 
     params: dict[str, ParameterEstimate]
     derived: dict[str, Estimate] = {}
@@ -131,9 +163,12 @@ class FormulaResult(BaseResult):
     loss: str | None = None
     choice: str | None = Field(default=None, description="Why `auto` chose the method.")
     search: SearchReport | None = None
+    ranking: list[Rank] | None = Field(default=None, description="Of `candidates`, best first.")
 
 
 class FitResult(FormulaResult):
+    model_config = added_later("peaks")
+
     kind: Literal["fit", "residuals"] = "fit"
     covariance: Reals | None = None
     correlation: Reals | None = None
@@ -141,6 +176,7 @@ class FitResult(FormulaResult):
     aic: Real | None = None
     bic: Real | None = None
     loss_scale: Real | None = None
+    peaks: list[Peak] | None = Field(default=None, description="Of `peaks(…)`, by position.")
     delta: dict[str, Reals] | None = Field(
         default=None, description="Corrections to x, by variable."
     )

@@ -25,6 +25,8 @@ spread:NAME     for one curve, the `root`, `null_space` ("unseen") and `scales` 
                 `CovarianceFactor`
 unit_variance   the variance of a weighted residual: one number, or one a curve
 residuals       the expressions of a `residuals` problem, whose variables are then kept whole
+rival_curves    with `candidates`, a row of values of the variable, and then the model there of each
+                that comes next in the ranking; NaN for one that is no such curve
 quadratic_form  with two unknowns in a linear or quadratic problem, the 3 × 3 matrix Q for which
                 the objective is vᵀQv at v = (x₁, x₂, 1)
 """
@@ -35,6 +37,7 @@ from lsq_core.arrays import NamedArrays
 from lsq_core.spec.results import Result
 
 VARIABLE_PREFIX = "variable:"
+RIVAL_CURVES = "rival_curves"
 SIGMA_PREFIX = "sigma:"
 COVARIANCE_FACTOR = ("spread:root", "spread:unseen", "spread:scales")
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from lsq_core.spec.candidates import changes_of, fields_with, library_sides
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.limits import FORMULA_CHARACTERS
@@ -31,7 +32,7 @@ _FIELDS_BY_KIND: dict[Kind, set[str]] = {
     "quadratic": {"A", "b", "c", "x0", "bounds", "constraints"},
     "fit": {
         "model", "params", "where", "missing", "derived", "intervals", "batch", "group_by",
-        "sigma_x", "covariance_x", "errors", "loss", *_ERRORS_OF_RESPONSE,
+        "candidates", "nested", "sigma_x", "covariance_x", "errors", "loss", *_ERRORS_OF_RESPONSE,
     },
     "residuals": {"residuals", "params", "missing", "derived", "intervals", "errors", "loss"},
 }  # fmt: skip
@@ -80,12 +81,47 @@ def parse_request(fields: object) -> SolveRequest:
         request = SolveRequest.model_validate(fields)
     except ValidationError as error:
         raise _with_remedy(error, fields) from None
+    if request.candidates is not None and request.problem_kind == "fit":
+        _check_candidates(request)
+        return request
+    if request.nested:
+        raise _unsupported("'nested' tests a list of 'candidates'. Give those too.", "nested")
     _check_fields_of_kind(request)
     _check_pairs(request)
     _check_method(request)
     _check_record(request)
     _check_length_of_formulas(request)
     return request
+
+
+def _check_candidates(request: SolveRequest) -> None:
+    if isinstance(request.candidates, str):
+        response, variable = library_sides(request)
+        for field in filter(request.given, ("model", "nested")):
+            detail = f"The library's models are the candidates, so there is no use for '{field}'."
+            raise _unsupported(f"{detail} Leave it out, or list the candidates.", field)
+        parse_request(fields_with(request, {"model": f"{response} = {variable}"}))
+        return
+    listed = changes_of(request)
+    if request.model is not None and all("model" in changes for changes in listed):
+        detail = "Each candidate has its own model, so 'model' would not be fitted."
+        raise _unsupported(f"{detail} Move it into 'candidates', or leave it out.", "model")
+    if request.nested and request.errors == "robust":
+        detail = "The F test takes the noise to be even, and robust errors do not."
+        raise _unsupported(f"{detail} Read the added parameter's 'p_value' instead.", "nested")
+    length = 0
+    for index, changes in enumerate(listed):
+        try:
+            length += _check_length_of_formulas(parse_request(fields_with(request, changes)))
+        except LsqError as error:
+            name = (error.field or "").partition(".")[0]
+            if name in request.model_fields_set and name not in changes:
+                raise
+            detail = f"In candidate {index}: {error.detail}"
+            raise LsqError(error.code, detail, f"candidates.{index}.{error.field}") from None
+    if length > FORMULA_CHARACTERS.value:
+        problem = f"The candidates' formulas have {length:,} characters"
+        raise FORMULA_CHARACTERS.exceeded(problem, "Send fewer at once.", "candidates")
 
 
 def explain(error: ValidationError) -> LsqError:
@@ -324,7 +360,7 @@ def _features_asked(request: SolveRequest) -> Iterator[tuple[Feature, str]]:
             yield "shared", f"params.{name}.shared"
 
 
-def _check_length_of_formulas(request: SolveRequest) -> None:
+def _check_length_of_formulas(request: SolveRequest) -> int:
     fields = [request.model, request.where, *request.stated_errors]
     fields += request.constraints
     fields += [*(request.residuals or ()), *request.derived.values(), *request.sigma_x.values()]
@@ -337,3 +373,4 @@ def _check_length_of_formulas(request: SolveRequest) -> None:
             "Write repeated residuals once, with variables and vector parameters.",
             "model" if request.residuals is None else "residuals",
         )
+    return length

@@ -4,7 +4,7 @@ from importlib import import_module
 
 import click
 
-_COMMANDS = ("solve", "compare", "jobs", "upload", "datasets", "serve", "api", "worker")
+_COMMANDS = ("solve", "compare", "models", "jobs", "upload", "datasets", "serve", "api", "worker")
 
 
 class _LazyGroup(click.Group):

@@ -19,6 +19,7 @@ from lsq_core.spec.text_layout import table, wrapped
 from service.cli.failures import NOT_CONVERGED, explaining_failures
 from service.cli.outputs import PLOT, Output
 from service.cli.problem import Problem, problem_from, problem_options
+from service.cli.ranking import show_ranking
 from service.cli.solving import solve_problem
 from service.cli.terminal import Watcher, show, watching
 from service.fields import value_of
@@ -53,11 +54,15 @@ def compare(
     as_json: bool,
     **arguments: Any,
 ) -> None:
-    """Set methods or tolerances side by side.
+    """Set models, methods or tolerances side by side.
 
     \b
+      lsq compare decay.csv -m 'y = exp_decay(t)' -m 'y = exp_decay(t) + c' --nested
+      lsq compare decay.csv --candidates 'y ~ t' --plot best.png
       lsq compare problem.mat --method qr --method cg --method steepest_descent --plot h.png
       lsq compare problem.mat --method steepest_descent --ftol 1e-8 --ftol 1e-12
+
+    Models are ranked by AICc, and the exit status is that of the best.
 
     Every method runs with every tolerance. The distance is ‖x − x*‖/‖x*‖, where x* is the best
     answer in the table. The exit status is 0 when every run converged, 1 when one did not or
@@ -68,9 +73,16 @@ def compare(
     ]
     axes = [[{"method": name} for name in methods], tolerances, *map(_values_of, vary)]
     variants = [_merged(each) for each in itertools.product(*filter(None, axes))]
+    if len(models := arguments["model"]) > 1 and len(variants) < 2:
+        arguments |= {"model": (), "candidates": to_json(models).decode()}
+    elif len(models) > 1:
+        raise click.UsageError("Compare models or methods, but not both at once.")
+    problem = problem_from(**arguments)
+    if len(variants) < 2 and "candidates" in problem.request:
+        return show_ranking(problem.with_fields(variants[0]), plots, as_json)
     if len(variants) < 2:
-        raise click.UsageError("Give two or more of --method, or of a tolerance, to compare.")
-    outcomes = dict(_run_all(problem_from(**arguments), variants))
+        raise click.UsageError("Give two or more of --model, --method or a tolerance to compare.")
+    outcomes = dict(_run_all(problem, variants))
     results = {label: each for label, each in outcomes.items() if not isinstance(each, LsqError)}
     if not results:
         raise next(each for each in outcomes.values() if isinstance(each, LsqError))
@@ -90,6 +102,7 @@ def compare(
         )
     if not all(row["converged"] for row in rows):
         sys.exit(NOT_CONVERGED)
+    return None
 
 
 def _values_of(argument: str) -> list[dict[str, Any]]:

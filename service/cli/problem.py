@@ -1,7 +1,7 @@
 """The arguments that state a problem, which `lsq solve` and `lsq compare` share."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,7 +18,11 @@ _Command = TypeVar("_Command", bound=Callable[..., Any])
 
 _OPTIONS = (
     click.argument("files", nargs=-1, metavar="[FILE | NAME=FILE]..."),
-    click.option("-m", "--model", metavar="FORMULA", help="Such as 'y = a*exp(-t/tau) + c'."),
+    click.option("-m", "--model", metavar="FORMULA", multiple=True,
+                 help="Such as 'y = a*exp(-t/tau) + c'."),
+    click.option("--candidates", metavar="'Y ~ X'",
+                 help="Rank the library's models, or a JSON list."),
+    click.option("--nested", is_flag=True, help="Test each candidate against the one before."),
     click.option("-p", "--param", multiple=True, metavar="NAME=VALUE",
                  help="An optional start (a=1), a bound (a.min=0), or a.fixed=true."),
     click.option("--sigma", metavar="EXPR",
@@ -63,9 +67,15 @@ def problem_from(
     param: Iterable[str],
     settings: Iterable[str],
     sigma: str | None,
+    model: Sequence[str],
+    candidates: str | None,
+    nested: bool,
     **texts: str | None,
 ) -> Problem:
     fields = {
+        **({"model": model[-1]} if model else {}),
+        **({} if candidates is None else {"candidates": value_of(candidates)}),
+        **({"nested": True} if nested else {}),
         **{name: text for name, text in texts.items() if text is not None},
         **({} if sigma is None else {"sigma": value_of(sigma)}),
         **{f"params.{name}": value for name, value in _assignments(param, "--param")},

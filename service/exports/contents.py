@@ -17,6 +17,7 @@ from lsq_core.models.model import RESPONSE, SERIES
 from lsq_core.problem.known import Known
 from lsq_core.spec.results import BatchResult, FormulaResult
 from lsq_core.spec.solution import VARIABLE_PREFIX, Solution, with_prefix
+from service.exports.choices import choice_columns
 from service.exports.curve_points import points_of_curves
 from worker.lazy_array import Array, mapped
 
@@ -27,6 +28,7 @@ def contents_of(solution: Solution) -> dict[str, Any]:
     """Nested dicts and lists of numbers, text and arrays. What is null is left out."""
     contents: dict[str, Any] = _plain(solution.result)
     del contents["files"]
+    contents |= choice_columns(solution.result)
     if isinstance(solution.result, BatchResult) and "covariance" in solution.arrays:
         contents["covariance"] = solution.arrays["covariance"]
     if isinstance(solution.result, BatchResult) and solution.result.curves.warnings is not None:

@@ -6,8 +6,11 @@ import numpy as np
 
 from lsq_core.labels import label_array
 from lsq_core.spec.artifacts import Table
+from lsq_core.spec.codes import ErrorCode
+from lsq_core.spec.errors import LsqError
 from lsq_core.spec.results import BatchResult, Estimate, FitResult, LinearResult, QuadraticResult
 from lsq_core.spec.solution import Solution
+from service.exports.choices import choice_columns
 from service.exports.contents import PLACES, codes_as_text, distinct_names, points_of, variables_of
 from service.exports.csv_file import Column
 from service.exports.curve_points import rows_of
@@ -19,6 +22,11 @@ _ESTIMATE_COLUMNS = ("value", "stderr", "ci95_low", "ci95_high", "p_value")
 def table_of(solution: Solution, table: Table | None) -> Iterator[list[Column]]:
     """Some rows at a time."""
     result = solution.result
+    if table in ("ranking", "peaks"):
+        if (columns := choice_columns(result).get(table)) is None:
+            detail = f"This result has no {table}. Choose another table."
+            raise LsqError(ErrorCode.UNSUPPORTED_COMBINATION, detail, "table")
+        return _in_blocks(columns.items())
     if table == "history":
         return _in_blocks(result.history.items())
     if table == "points" or (table is None and result.kind == "fit"):

@@ -6,6 +6,8 @@ from matplotlib.axes import Axes
 from lsq_core.arrays import Floats
 from lsq_core.dispatch.stored_fit import StoredFit
 from lsq_core.spec.artifacts import PlotOptions
+from lsq_core.spec.choice_tables import label_of
+from lsq_core.spec.solution import RIVAL_CURVES
 from service.plots.canvas import COLOURS, MUTED, add_legend, literal
 from service.plots.points import draw_points
 from service.plots.scales import across, drawable, is_geometric, make_logarithmic
@@ -27,7 +29,9 @@ def draw_panel(upper: Axes, lower: Axes, fits: dict[str, StoredFit], options: Pl
     limits = upper.get_ylim()
     for each, (_, colour) in zip(series, colours, strict=False):
         _draw_model(upper, each, variable, colour, alone=len(series) == 1)
-    if len(series) == 1 and variable is not None and options.terms is not False:
+    if RIVAL_CURVES in first.arrays and variable is not None and not options.terms:
+        _draw_rivals(upper, first)
+    elif len(series) == 1 and variable is not None and options.terms is not False:
         _draw_terms(upper, series[0], variable, asked=bool(options.terms))
     _keep_near(upper, limits)
     lower.axhline(0, color=MUTED, lw=0.8)
@@ -36,7 +40,7 @@ def draw_panel(upper: Axes, lower: Axes, fits: dict[str, StoredFit], options: Pl
     label = f"fitted {response}" if variable is None else literal(variable)
     lower.set_xlabel(literal(options.xlabel) if options.xlabel else label)
     lower.set_ylabel("residual" if deviations_of(first) is None else "residual / σ")
-    if len(series) > 1:
+    if len(series) > 1 or RIVAL_CURVES in first.arrays:
         add_legend(upper)
     elif upper.get_legend_handles_labels()[0]:
         upper.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
@@ -145,6 +149,17 @@ def _draw_terms(axes: Axes, series: Series, variable: str, asked: bool) -> None:
     for at, term in enumerate(terms_at(series.fit, columns, variable, asked)):
         colour, label = COLOURS[2:][at % (len(COLOURS) - 2)], None if at else "terms"
         axes.plot(columns[variable], drawable(term), "--", color=colour, lw=1.1, label=label)
+
+
+def _draw_rivals(axes: Axes, fit: StoredFit) -> None:
+    """The candidates that come next in the ranking."""
+    x, *curves = drawable(np.asarray(fit.arrays[RIVAL_CURVES]))
+    ranking = fit.result.ranking or []
+    for entry, curve, colour in zip(ranking[1:], curves, COLOURS[2:], strict=False):
+        if np.isfinite(curve).any():
+            verdict = "not converged" if entry.delta is None else f"ΔAICc {entry.delta:.1f}"
+            label = f"{literal(label_of(entry, ranking), 36)}\n{verdict}"
+            axes.plot(x, curve, "--", color=colour, lw=1.2, label=label)
 
 
 def _keep_near(axes: Axes, data_limits: tuple[float, float]) -> None:

@@ -1,4 +1,4 @@
-"""Submitting a job, and the methods that it may name."""
+"""Submitting a job, and the methods and models that it may name."""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,6 +8,7 @@ from fastapi import APIRouter, Query, Request, Response
 from redis import RedisError
 
 from lsq_core.spec.job import Job
+from lsq_core.spec.library import ModelList, library
 from lsq_core.spec.methods import METHODS, Method
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.result_fields import Record
@@ -116,3 +117,9 @@ class MethodList(Record):
 async def list_methods() -> MethodList:
     """Each method's kinds, options, supported features and cost, and when to choose it."""
     return MethodList(methods=list(METHODS))
+
+
+@router.get("/models")
+async def list_models() -> ModelList:
+    """The library: each model's formula, parameters, derived values and field of use."""
+    return ModelList(models=list(library().values()))

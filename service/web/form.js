@@ -2,8 +2,15 @@
 
 import { Problem, json } from "./api.js";
 import { setData, watchData } from "./data.js";
-import { $, option } from "./dom.js";
-import { COMMON_MODELS, commonFormula, namesIn, quotedName, renamed, sidesOf } from "./formulas.js";
+import { $, element, option } from "./dom.js";
+import {
+  libraryFormula,
+  libraryParameters,
+  namesIn,
+  quotedName,
+  renamed,
+  sidesOf,
+} from "./formulas.js";
 import { numberOrText, readParameters, setParameters, showParameters } from "./parameters.js";
 
 const TEXT_FIELDS = ["model", "sigma", "A", "b", "where", "group_by", "loss", "intervals"];
@@ -12,9 +19,9 @@ const form = $("#problem");
 const fields = form.elements;
 let variables = new Map();
 let methods = [];
+let models = new Map();
 
 export async function startForm() {
-  $("#common").append(...Object.keys(COMMON_MODELS).map((title) => option(title)));
   for (const id of ["#common", "#x-column", "#y-column"]) $(id).addEventListener("input", useMenus);
   fields.model.addEventListener("input", () => {
     $("#common").value = "";
@@ -31,8 +38,21 @@ export async function startForm() {
   });
   watchData({ onVariables: useVariables, onPick: insertName });
   useVariables(variables);
-  ({ methods } = await json("methods"));
+  const [ofMethods, ofModels] = await Promise.all([json("methods"), json("models")]);
+  methods = ofMethods.methods;
+  models = new Map(ofModels.models.map((model) => [model.name, model]));
+  offerModels();
   refresh();
+}
+
+function offerModels() {
+  const all = [...models.values()];
+  for (const label of new Set(all.map(({ field }) => field))) {
+    const choices = all
+      .filter(({ field }) => field === label)
+      .map(({ name, description }) => element("option", { title: description }, name));
+    $("#common").append(element("optgroup", { label }, choices));
+  }
 }
 
 export function readRequest() {
@@ -45,7 +65,7 @@ export function readRequest() {
   if (request.sigma && !variables.has(request.sigma)) request.sigma = numberOrText(request.sigma);
   if (kind === "residuals")
     request.residuals = fields.residuals.value.split("\n").filter((line) => line.trim());
-  if (kind === "fit" && !request.model)
+  if (kind === "fit" && !request.model && !readExtra().candidates)
     throw refusal("model", "Type a formula, or pick a common model.");
   const params = readParameters();
   if (Object.keys(params).length) request.params = params;
@@ -97,7 +117,8 @@ function refresh() {
   const kind = fields.kind.value;
   const formula = { fit: sidesOf(fields.model.value)[1], residuals: fields.residuals.value };
   const isVariable = (name) => variables.has(name) || /^col\d+$/.test(name);
-  showParameters(namesIn(formula[kind] ?? "").filter((name) => !isVariable(name)));
+  const written = namesIn(formula[kind] ?? "").filter((name) => !isVariable(name));
+  showParameters([...new Set([...libraryParameters(formula[kind] ?? "", models), ...written])]);
   for (const part of form.querySelectorAll("[data-kinds]")) {
     part.hidden = !part.dataset.kinds.split(" ").includes(kind);
   }
@@ -153,7 +174,7 @@ function useMenus() {
   const [title, x, y] = ["#common", "#x-column", "#y-column"].map((id) => $(id).value);
   const [[left, right], [oldY, oldX]] = [sidesOf(fields.model.value), columnsOfFormula()];
   fields.model.value = title
-    ? commonFormula(title, x, y, variables)
+    ? libraryFormula(models.get(title), x, y, variables)
     : renamed(left, oldY ?? "y", y) + renamed(right, oldX ?? "x", x);
   fields.model.removeAttribute("aria-invalid");
 }

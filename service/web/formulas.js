@@ -1,22 +1,4 @@
-// Common models, and the names in a formula.
-
-/** X stands for the chosen column. */
-export const COMMON_MODELS = {
-  "Straight line": "intercept + slope*X",
-  Parabola: "c0 + c1*X + c2*X^2",
-  Cubic: "c0 + c1*X + c2*X^2 + c3*X^3",
-  "Exponential decay": "a*exp(-X/tau) + c",
-  "Two exponentials": "a1*exp(-X/tau1) + a2*exp(-X/tau2) + c",
-  "Exponential growth": "a*exp(k*X)",
-  "Power law": "a*X^n",
-  "Gaussian peak": "height*exp(-(X - centre)^2/(2*width^2)) + base",
-  "Lorentzian peak": "height/(1 + ((X - centre)/width)^2) + base",
-  "Logistic curve": "top/(1 + exp(-k*(X - midpoint)))",
-  "Dose response (Hill)": "bottom + (top - bottom)*X^hill/(ec50^hill + X^hill)",
-  "Michaelis–Menten": "Vmax*X/(Km + X)",
-  Sine: "a*sin(2*pi*f*X + phase) + c",
-  "Damped sine": "a*exp(-X/tau)*sin(2*pi*f*X + phase) + c",
-};
+// The names in a formula, and calls of the library's models.
 
 const WORD = String.raw`[\p{ID_Start}_]\p{ID_Continue}*`;
 const IS_WORD = new RegExp(`^${WORD}$`, "u");
@@ -29,14 +11,19 @@ const RESERVED = new Set(["pi", "and", "or", "not"]);
 export const quotedName = (name) =>
   IS_WORD.test(name) && !RESERVED.has(name) ? name : `\`${name}\``;
 
-/** A parameter that shares a column's name would be read as that column, so it gives way. */
-export function commonFormula(title, x, y, variables) {
-  const right = COMMON_MODELS[title].replace(TOKEN, (token, _, word, call) => {
-    if (word === "X") return quotedName(x);
-    while (word && !call && variables.has(token)) token += "_";
-    return token;
-  });
-  return `${quotedName(y)} = ${right}`;
+/** A call of one of `GET /models`. Its parameters need not be written. */
+export function libraryFormula({ name, formula, parameters, ranked }, x, y, variables) {
+  const call = (parameters.length ? `${name}(x)` : formula).replace(/\bx\b/, () => quotedName(x));
+  const baseline = variables.has("baseline") ? "baseline_" : "baseline";
+  const needsBaseline = ranked === "with_baseline" || name === "peaks";
+  return `${quotedName(y)} = ${call.replace(", 6)", ")")}${needsBaseline ? ` + ${baseline}` : ""}`;
+}
+
+/** Those that the library's models add, where each is called once and with no named argument. */
+export function libraryParameters(formula, models) {
+  const called = [...formula.matchAll(/(\w+)\(([^()=]*)\)/g)].map(([, name]) => models.get(name));
+  const names = called.flatMap((model) => model?.parameters ?? []);
+  return names.filter((name) => names.indexOf(name) === names.lastIndexOf(name));
 }
 
 /** The left side with its `=` or `~`, and the right side. */
@@ -51,7 +38,9 @@ export const renamed = (formula, from, to) =>
   );
 
 export function namesIn(formula) {
-  const names = [...formula.matchAll(TOKEN)].map(
+  // Neither the shape of `peaks` nor the name of an argument is one of the formula's own.
+  const plain = formula.replace(/(?<=\bpeaks\()\s*\w+|(?<=,)\s*\w+\s*=(?!=)/g, "");
+  const names = [...plain.matchAll(TOKEN)].map(
     ([, quoted, word, call]) => quoted ?? (call || RESERVED.has(word) ? undefined : word),
   );
   return [...new Set(names.filter(Boolean))];

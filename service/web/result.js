@@ -4,7 +4,7 @@ import { call } from "./api.js";
 import { $, button, element, notice } from "./dom.js";
 import { plotPanel } from "./plots.js";
 import { showVerdict } from "./status.js";
-import { bindings, estimateTables, statistics } from "./tables.js";
+import { bindings, choiceTables, estimateTables, statistics } from "./tables.js";
 
 export function showResult(job, firstView) {
   const { result } = job;
@@ -14,6 +14,7 @@ export function showResult(job, firstView) {
   $("#result").replaceChildren(
     element("div", { class: "warnings" }, warnings),
     plots.panel,
+    ...choiceTables(result),
     ...estimateTables(result).filter(Boolean),
     statistics(result),
     bindings(result),

@@ -32,6 +32,26 @@ export function estimateTables(result) {
   return [common.length > 0 && estimateTable(common, "all curves"), curveTable(result.curves, own)];
 }
 
+/** The ranking of candidates, and the peaks, where the result has them. */
+export function choiceTables({ ranking, peaks }) {
+  const optional = (value, digits) => (value == null ? "" : number(value, digits));
+  const rankCells = (each) => [
+    [each.model, each.changes && element("small", {}, ` ${each.changes}`)],
+    optional(each.rss, 6),
+    optional(each.delta, 3),
+    each.weight.toFixed(3),
+    pText(each.p),
+    each.error?.detail ?? each.warnings.join(", "),
+  ];
+  const columns = ["center", "area", "height", "fwhm"];
+  const cell = (each) => (each ? `${valueText(each)} ${errorText(each)}` : "");
+  const peakCells = (peak) => [peak.shape, ...columns.map((name) => cell(peak[name]))];
+  return [
+    ranking && table(["candidate", "rss", "ΔAICc", "weight", "p", ""], ranking, "model", rankCells),
+    peaks && table(["peak", ...columns], peaks, "peak", peakCells),
+  ].filter(Boolean);
+}
+
 export function statistics(result) {
   const items = Object.entries(STATISTICS).filter(([field]) => result[field] != null);
   const text = (value) =>

@@ -8,7 +8,7 @@ from tests.harness import Cluster
 from tests.workloads import LINE
 
 ANA, BEN = ({"Authorization": f"Bearer {key}"} for key in ("ana-secret", "ben-secret"))
-OPEN_PATHS = {"/healthz", "/readyz", "/metrics", "/methods"}
+OPEN_PATHS = {"/healthz", "/readyz", "/metrics", "/methods", "/models"}
 
 
 @pytest.fixture(scope="module")

@@ -73,7 +73,7 @@ def test_a_messy_file_becomes_a_plotted_fit_a_download_and_a_command(page, tmp_p
     file.write_text(MESSY_CSV)
     page.locator("#files").set_input_files(file)
     expect(page.locator("#found")).to_contain_text("decimal commas")
-    page.get_by_label("Common model").select_option("Exponential decay")
+    page.get_by_label("Common model").select_option("exp_decay")
     solve(page)
     expect_plot(page, "Fit")
     expect(page.locator(".warnings")).to_contain_text("rows dropped")

@@ -5,6 +5,7 @@ from contextlib import suppress
 from lsq_core.formula.graph import Graph
 from lsq_core.formula.scope import Element, Formula
 from lsq_core.problem.building.definitions import parse_derived, parse_formulas, scope_for
+from lsq_core.problem.building.library import uses_library
 from lsq_core.problem.building.names import is_single, read_constants
 from lsq_core.problem.derived import Derived
 from lsq_core.problem.parameters import Parameters
@@ -18,7 +19,9 @@ from lsq_core.variables import Variables
 def read_derived(request: SolveRequest, parameters: Parameters, variables: Variables) -> Derived:
     """The definitions that hold parameters and no data come first."""
     places, scope = parameters.places, scope_for(parameters.places, variables)
-    if any(":=" in text for text in (request.model or "", *(request.residuals or ()))):
+    if uses_library(request) or any(
+        ":=" in text for text in (request.model or "", *(request.residuals or ()))
+    ):
         scope.complex = None
         parse_formulas(request, scope)
     graph = scope.graph

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from lsq_core.arrays import Bools, Floats
+from lsq_core.problem.building.library import with_conventions
 from lsq_core.problem.building.quantities import quantity_value
 from lsq_core.problem.parameters import Parameters
 from lsq_core.spec.codes import ErrorCode
@@ -43,7 +44,7 @@ def read_parameters(
                 f"'{name}' is fixed for some curves only. Fix it for all, or send two requests.",
                 f"params.{name}.fixed",
             )
-    return Parameters(
+    parameters = Parameters(
         tuple(names),
         start=_side_by_side(start),
         lower=_side_by_side(lower),
@@ -52,6 +53,7 @@ def read_parameters(
         shared=np.array([request.params.get(name, _UNLISTED).shared for name in names]),
         places={name: index for index, name in enumerate(names)},
     )
+    return with_conventions(parameters, request)
 
 
 def _side_by_side(entries: Sequence[Floats]) -> Floats:
@@ -80,7 +82,8 @@ def read_vector_parameters(
         entry = _read(name, request, variables, shapes, remedy)
         entries.append([np.broadcast_to(array, size) for array in entry])
     start, lower, upper, fixed = (np.concatenate(each) for each in zip(*entries, strict=True))
-    return Parameters(tuple(labels), start, lower, upper, fixed, np.zeros_like(fixed), places)
+    parameters = Parameters(tuple(labels), start, lower, upper, fixed, np.zeros_like(fixed), places)
+    return with_conventions(parameters, request)
 
 
 def _length_of(name: str, request: SolveRequest, variables: Variables) -> int:

@@ -1,0 +1,189 @@
+"""Finds the count of `peaks(…)`, by the Bayesian information criterion (Schwarz, 1978).
+
+Peaks are added one at a time, each against the residuals of the others. That may spend several on
+one, so a full search then tries to do with fewer.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from lsq_core.dispatch.stored_fit import StoredFit
+from lsq_core.dispatch.trials import Trial, attempt, finished, locally, scores_of
+from lsq_core.formula.evaluate import evaluate
+from lsq_core.formula.library.reading import MOST_PEAKS
+from lsq_core.formula.terms import Call
+from lsq_core.problem.building.completion import uncounted_peaks, with_count
+from lsq_core.problem.building.library import parsed, with_library_parameters
+from lsq_core.runtime.control import Control
+from lsq_core.solvers.iteration.stopping import interrupted
+from lsq_core.spec.codes import WarningCode
+from lsq_core.spec.errors import LsqError
+from lsq_core.spec.request import SolveRequest
+from lsq_core.spec.results import FitResult, ResultWarning
+from lsq_core.spec.solution import Solution
+from lsq_core.variables import Variables
+
+_PATIENCE = 2  # peaks in a row that gain nothing
+_MOST_STEPS = 100  # with a new peak; one that is not needed may wander for thousands
+_NEARBY = 3.0  # widths at half height
+_TIE = 1e-3  # of BIC
+
+
+def solve_peak_count(request: SolveRequest, variables: Variables, control: Control) -> Solution:
+    counts = _Counts(request, variables, control)
+    count = counts.best()
+    best = counts.in_order(count)
+    best = replace(best, solution=finished(best, variables, control))
+    more = counts.fits.get(count + 1)
+    if more and counts.gain(more, best) > 0 and (center := counts.doubtful_peak(more)) is not None:
+        detail = (
+            f"One more peak, near {center:.5g}, would lower BIC. But it is lower than the misfit "
+            "beside it or lies beyond the data, so it may only mend the shape of another or of the "
+            "baseline. Give the count to have it."
+        )
+        best.result.warnings.append(ResultWarning(code=WarningCode.POOR_FIT, detail=detail))
+    if reason := control.interruption():
+        message = interrupted(reason, control.time_limit).message
+        detail = f"{message} There may be more peaks than these."
+        best.result.warnings.append(ResultWarning(code=WarningCode.STOPPED_EARLY, detail=detail))
+    return best.solution
+
+
+class _Counts:
+    """`fits` has the best so far of each count."""
+
+    def __init__(self, request: SolveRequest, variables: Variables, control: Control) -> None:
+        self._request, self._variables, self._control = request, variables, control
+        peaks = uncounted_peaks(request)
+        assert peaks is not None
+        self._peaks, self._searched = peaks, {1}
+        self._place = list(parsed(request)[0].library.values()).index(peaks)
+        if isinstance(first := self._attempt(self._with(1)), LsqError):
+            raise first
+        self.fits = {1: first}
+
+    def best(self) -> int:
+        self._grow(1)
+        while not self._control.interruption():
+            count = self._preferred()
+            if count not in self._searched:
+                if self._search(count):
+                    self._grow(count)
+                continue
+            fewer = count - 1
+            # A fit with a peak to spare is often unsound, but shows that fewer may do.
+            while fewer in self._searched and self._beats(fewer, count):
+                fewer -= 1
+            if not fewer or fewer in self._searched:
+                break
+            self._search(fewer)
+        return self._preferred()
+
+    def in_order(self, count: int) -> Trial:
+        """Peaks that were added one by one are numbered by size, and not yet by position."""
+        trial, terms = self.fits[count], self._call(self.fits[count]).terms
+        params, key = trial.result.params, terms[0].names.get(terms[0].entry.order or "")
+        if key not in params or self._control.interruption():
+            return trial
+        at = terms[0].parameters.index(key)
+        order = sorted(terms, key=lambda term: np.median(params[term.parameters[at]].value))
+        moved = {
+            new: params[old]
+            for place, term in zip(terms, order, strict=True)
+            for new, old in zip(place.parameters, term.parameters, strict=True)
+        }
+        if all(moved[name] is params[name] for name in moved):
+            return trial
+        result = trial.result.model_copy(update={"params": params | moved})
+        start = Trial(trial.request, Solution(result)).as_start_of(self._with(count))
+        return found if isinstance(found := self._attempt(locally(start)), Trial) else trial
+
+    def gain(self, one: Trial, other: Trial) -> float:
+        """By how much the first has the lower BIC."""
+        if not one.result.dof:
+            return -math.inf
+        own, rival = scores_of([one, other], self._variables, self._control.quiet())
+        gain = rival.misfit - own.misfit
+        if own.noise == "stated":
+            # Errors that are stated too small would otherwise pass for ever more peaks.
+            gain /= max(min(one.result.rss, other.result.rss) / one.result.dof, 1.0)
+        return gain + math.log(own.points) * (rival.parameters - own.parameters)
+
+    def doubtful_peak(self, trial: Trial) -> float | None:
+        """The centre of one beyond the data, or lower than residuals near it that are no noise."""
+        result, graph = trial.result, parsed(trial.request)[0].graph
+        if not isinstance(result, FitResult):
+            return None
+        fit, variable = (
+            StoredFit(result, trial.solution.arrays),
+            self._call(trial).terms[0].arguments["x"],
+        )
+        columns = fit.block.columns
+        if not isinstance(variable, int) or not columns.keys() >= set(graph.names_in(variable)):
+            return None
+        x, misfit = evaluate(graph, [variable], columns)[0], abs(fit.block.observed - fit.fitted)
+        is_poor = any(each.code == WarningCode.POOR_FIT for each in result.warnings)
+        for peak in result.peaks or ():
+            if peak.center and peak.height and peak.fwhm:
+                distances = abs(x - peak.center.value) / peak.fwhm.value
+                floor = np.max(misfit, where=distances <= _NEARBY, initial=0.0) * is_poor
+                is_beyond = not x.min() <= peak.center.value <= x.max() and distances.min() > 0.5
+                if is_beyond or abs(peak.height.value) < floor:
+                    return float(peak.center.value)
+        return None
+
+    def _preferred(self) -> int:
+        sound = (n for n, each in sorted(self.fits.items()) if self._is_sound(each))
+        best = next(sound, 1)
+        for count in sound:
+            best = count if self._beats(count, best) else best
+        return best
+
+    def _beats(self, count: int, other: int) -> bool:
+        return count in self.fits and self.gain(self.fits[count], self.fits[other]) > 0
+
+    def _is_sound(self, trial: Trial) -> bool:
+        return trial.result.converged and self.doubtful_peak(trial) is None
+
+    def _grow(self, count: int) -> None:
+        lowest = count
+        while count < min(lowest + _PATIENCE, MOST_PEAKS) and self.fits[count].result.dof:
+            if self._control.interruption(done=count):
+                return
+            last, count = self.fits[count], count + 1
+            if last.result.converged or count > lowest + 1:
+                self._keep(count, locally(last.as_start_of(self._with(count)), _MOST_STEPS))
+            else:
+                self._search(count)
+            if count not in self.fits:
+                return
+            lowest = count if self._beats(count, lowest) else lowest
+
+    def _search(self, count: int) -> bool:
+        """Whether that gains anything."""
+        if count in self._searched:
+            return False
+        self._searched.add(count)
+        return self._keep(count, self._with(count))
+
+    def _keep(self, count: int, request: SolveRequest) -> bool:
+        found, old = self._attempt(request), self.fits.get(count)
+        if not isinstance(found, Trial) or self._control.interruption():
+            return False
+        gain = math.inf if old is None else self.gain(found, old)
+        if old is None or (self._is_sound(found), gain) > (self._is_sound(old), -_TIE):
+            self.fits[count] = found
+            return gain > _TIE
+        return False
+
+    def _call(self, trial: Trial) -> Call:
+        return list(parsed(trial.request)[0].library.values())[self._place]
+
+    def _with(self, count: int) -> SolveRequest:
+        request = with_count(self._request, self._peaks, count)
+        return with_library_parameters(request, self._variables)
+
+    def _attempt(self, request: SolveRequest) -> Trial | LsqError:
+        return attempt(request, self._variables, self._control.quiet())

@@ -1,0 +1,1 @@
+"""Internal: calls of the library's models in a formula."""
