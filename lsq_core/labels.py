@@ -28,3 +28,15 @@ def factorise(values: AnyArray) -> tuple[AnyArray, Ints]:
     distinct, first, inverse = np.unique(values, return_index=True, return_inverse=True)
     order = np.argsort(first)
     return distinct[order], np.argsort(order)[inverse]
+
+
+def place_of(label: float | str, groups: AnyArray) -> int | None:
+    """Among numbers or labels, of one that is given as itself or as text."""
+    if is_text(groups):
+        found = groups == (label if isinstance(label, str) else f"{label:.15g}")
+    else:
+        try:
+            found = groups == float(label)
+        except ValueError:
+            return None
+    return int(found.argmax()) if found.any() else None

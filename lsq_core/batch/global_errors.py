@@ -53,7 +53,7 @@ def record_as_one_fit(
     settings = replace(outcomes.settings, method="levenberg_marquardt")
     values = outcomes.value[which, : len(problem.parameters.names)]
     whole, places = joined(problem, values, labels)
-    derived, derived_places = outcomes.derived.of_curves(places, labels)
+    derived, derived_places = outcomes.derived.select(which).of_curves(places, labels)
     start, stay = whole.parameters.start, replace(settings, options=Options(max_iter=0))
     minimum = local_minimum(whole, start, stay, Control())
     minimum.run.stop = replace(minimum.run.stop, converged=bool(outcomes.converged[which].all()))

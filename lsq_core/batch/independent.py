@@ -50,6 +50,7 @@ class IndependentFits:
         self._suits_kernel = (problem.curves.lengths <= _LONGEST_CURVE) & (
             settings.method in ("auto", KERNEL_METHOD)
             and not (problem.model.implicit or problem.curves.sigma_x or settings.intervals)
+            and problem.priors is None
             and settings.options.rcond is None
             and settings.options.damping != "identity"
             and len(problem.parameters.free) <= _MOST_FREE
@@ -86,7 +87,9 @@ class IndependentFits:
                 if attempt is not None and np.isfinite(attempt.fits.cost[0]):  # it keeps its point
                     outcomes.record_points(_ONLY + curve, attempt.fits, attempt.start)
             elif attempt is None or guide is None:
-                outcomes.record_one(curve, self._alone(problem.problem(curve), self._settings))
+                outcomes.record_one(
+                    curve, self._alone(curve, problem.problem(curve), self._settings)
+                )
             else:
                 self._settle(curve, attempt, guide, outcomes)
             self._done += 1
@@ -166,12 +169,13 @@ class IndependentFits:
                 if options.max_iter is None and not fits.rss[0] < fits.variation[0] / 2:
                     options = options.model_copy(update={"max_iter": _STEPS_FOR_NOISE})
                 settings = SolverSettings(KERNEL_METHOD, options)
-        outcomes.record_one(curve, self._alone(problem, settings))
+        outcomes.record_one(curve, self._alone(curve, problem, settings))
 
-    def _alone(self, problem: Problem, settings: SolverSettings) -> SingleFit:
+    def _alone(self, curve: int, problem: Problem, settings: SolverSettings) -> SingleFit:
         block, given = problem.blocks[0], problem.parameters
-        if not len(block) or block.observed.min() < block.observed.max() or block.sigma_x:
-            return fit_alone(problem, self._derived, settings, self._control)
+        is_flat = len(block) and not block.observed.min() < block.observed.max()
+        if not is_flat or block.sigma_x or self._derived.columns or len(problem.blocks) > 1:
+            return fit_alone(problem, self._derived.select(curve), settings, self._control)
         arrays = [*block.inputs.values(), block.row, block.observed, block.weight]
         key = np.concatenate([*arrays, given.start, given.lower, given.upper]).tobytes()
         if key not in self._last_flat:

@@ -101,8 +101,9 @@ class Outcomes:
             lost = np.isnan(np.einsum("kii->ki", robust)) & (summary.residuals.dof > 0)[:, None]
             findings += naming(Cause.NOISE_UNSEEN, self.parameters.free_names, lost)
         if self.derived.names:
-            values = self.derived.values(summary.all_values)
-            gradients = self.derived.gradients(summary.all_values, free)
+            derived = self.derived.select(which)
+            values = derived.values(summary.all_values)
+            gradients = derived.gradients(summary.all_values, free)
             defined = np.isfinite(values) & np.isfinite(gradients).all(axis=2)
             self.value[which, first:] = values
             known = defined & ~summary.is_undetermined(gradients)
@@ -125,7 +126,7 @@ class Outcomes:
         self.rss[curve], self.start_rss[curve] = run.final.rss, run.history["rss"][0]
         self.objective[curve] = run.final.cost
         self.start_objective[curve] = run.history.get("objective", run.history["rss"])[0]
-        self.points[curve], self.dof[curve] = fit.problem.count, fit.dof
+        self.points[curve], self.dof[curve] = fit.problem.points, fit.dof
         self.iterations[curve], self.converged[curve] = run.iterations, run.stop.converged
         self.reason[curve] = REASONS.index(run.stop.reason)
         self.method[curve], self.careful[curve] = METHOD_NAMES.index(fit.minimum.method), True

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from lsq_core.arrays import AnyArray, Bools, Floats, NamedArrays
+from lsq_core.batch.comparisons import compare_curves
 from lsq_core.batch.global_fit import GlobalRun, fit_together
 from lsq_core.batch.independent import IndependentFits
 from lsq_core.batch.outcomes import METHOD_NAMES, REASONS, Outcomes
@@ -32,7 +33,7 @@ from lsq_core.variables import Variables
 
 def solve_batch(request: SolveRequest, variables: Variables, control: Control) -> Solution:
     batch = prepare_batch(request, variables)
-    derived = read_derived(request, batch.problem.parameters, variables)
+    derived = read_derived(request, batch.problem.parameters, variables, batch.of_curves)
     return solve_prepared(batch, derived, request, control)
 
 
@@ -117,7 +118,7 @@ def _totals(outcomes: Outcomes, request: SolveRequest) -> dict[str, Any]:
     rss = np.array([total(outcomes.start_rss), total(outcomes.rss)])
     history = {"iteration": np.array([0, iterations]), "rss": rss, "residual_norm": np.sqrt(rss)}
     objective = None
-    if request.loss is not None:
+    if request.loss is not None or request.has_priors:
         objective = total(outcomes.objective)
         history["objective"] = np.array([total(outcomes.start_objective), objective])
     careful = int(outcomes.careful.sum())
@@ -176,7 +177,17 @@ def _estimates(
             each = {key: values[a_fitted_curve] for key, values in each.items()}
         params[name] = ParameterEstimate(**each, fixed=fixed, shared=shared)
     quantities = enumerate(derived.names, len(parameters.names))
-    return params, {name: Estimate(**fields(place)) for place, name in quantities}
+    found = {name: Estimate(**fields(place)) for place, name in quantities}
+    if derived.comparisons is None:
+        return params, found
+    for name, value, stderr, combined in compare_curves(derived.comparisons, outcomes):
+        own = dof if parameters.shared[parameters.free].any() else combined
+        ci95, p_value = (
+            interval(value, quantile_95(errors, own) * stderr),
+            p_values(value, stderr, errors, own),
+        )
+        found[name] = Estimate(value=value, stderr=stderr, ci95=ci95, p_value=p_value)
+    return params, {name: found[name] for name in derived.comparisons.order}
 
 
 def _curves(outcomes: Outcomes, names: CurveNames, incomplete: Bools) -> Curves:

@@ -15,9 +15,11 @@ from lsq_core.problem.batch import BatchProblem
 from lsq_core.problem.building.derived import read_derived
 from lsq_core.problem.building.fit import PreparedFit, prepare_fit
 from lsq_core.problem.building.residuals import prepare_residuals
+from lsq_core.problem.derived import Derived
 from lsq_core.problem.linearity import goes_linear
 from lsq_core.problem.problem import Problem
 from lsq_core.runtime.control import Control
+from lsq_core.search.pooled_start import with_pooled_starts
 from lsq_core.search.restarts import best_fit
 from lsq_core.spec.options import SolverSettings
 from lsq_core.spec.request import SolveRequest
@@ -37,10 +39,13 @@ _LARGEST_COVARIANCE = 500  # parameters; beyond, the matrices would be most of t
 def solve_fit(request: SolveRequest, variables: Variables, control: Control) -> Solution:
     prepared = prepare_fit(request, variables)
     problem, settled = prepared.problem, None
+    derived = read_derived(request, problem.parameters, variables, prepared.of_curve)
     with naming_undefined_rows(problem):
+        if prepared.families and not prepared.reweighting:
+            problem = with_pooled_starts(problem, prepared.families, request.options.seed, control)
         if prepared.reweighting:
             problem, settled = _with_settled_errors(prepared, request.solver_settings, control)
-        fit, result = _solved(problem, request, variables, control)
+        fit, result = _solved(problem, derived, request, control)
     result.peaks = peaks_of(result, request)
     block = problem.blocks[0]
     arrays = _path(fit) | kept_arrays(fit, block, prepared.known) | prepared.places
@@ -72,10 +77,12 @@ def _with_settled_errors(
 
 
 def solve_residuals(request: SolveRequest, variables: Variables, control: Control) -> Solution:
-    fit, result = _solved(prepare_residuals(request, variables), request, variables, control)
+    problem = prepare_residuals(request, variables)
+    derived = read_derived(request, problem.parameters, variables)
+    fit, result = _solved(problem, derived, request, control)
     if arrays := _path(fit):
         arrays |= kept_expressions(request, variables)
-    return Solution(result, arrays | {"residual": np.concatenate(fit.fitted)})
+    return Solution(result, arrays | {"residual": np.concatenate(fit.fitted)[: problem.points]})
 
 
 def _path(fit: Fit) -> NamedArrays:
@@ -83,10 +90,9 @@ def _path(fit: Fit) -> NamedArrays:
 
 
 def _solved(
-    problem: Problem, request: SolveRequest, variables: Variables, control: Control
+    problem: Problem, derived: Derived, request: SolveRequest, control: Control
 ) -> tuple[Fit, FitResult]:
     parameters, settings = problem.parameters, request.solver_settings
-    derived = read_derived(request, parameters, variables)
     if request.options.record and not goes_linear(problem, request.method):
         refuse_linear_columns(request)
     fit = best_fit(problem, settings, control)
@@ -131,7 +137,7 @@ def _solved(
         param_names=parameters.free_names,
         errors=request.errors or problem.errors,
         intervals=request.intervals or "linear",
-        n_points=problem.count,
+        n_points=problem.points,
         dof=fit.dof,
         reduced_chi_square=run.final.rss / fit.dof if fit.dof else math.nan,
         r_squared=fit.r_squared,

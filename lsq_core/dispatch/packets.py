@@ -20,7 +20,16 @@ from lsq_core.problem.stored import named_data, stored_curves
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.solution import with_prefix
 
-_FIELDS_WITHOUT_DATA = {"model", "method", "options", "loss", "derived", "intervals", "group_by"}
+_FIELDS_WITHOUT_DATA = {
+    "model",
+    "method",
+    "options",
+    "loss",
+    "derived",
+    "intervals",
+    "group_by",
+    "batch",
+}
 _OF_PARAMETERS = ("start", "lower", "upper", "fixed", "shared")
 _PARAMETER_PREFIX, _CONSTANT_PREFIX, _GUIDE_PREFIX = "parameters:", "constant:", "guide:"
 
@@ -45,7 +54,8 @@ class Common(NamedTuple):
 def pack_common(request: SolveRequest, derived: Derived, parameters: Parameters) -> Packet:
     fields = request.model_dump(mode="json", include=_FIELDS_WITHOUT_DATA)
     arrays = {_PARAMETER_PREFIX + name: getattr(parameters, name) for name in _OF_PARAMETERS}
-    arrays |= {_CONSTANT_PREFIX + name: np.array(each) for name, each in derived.constants.items()}
+    constants = {**derived.constants, **derived.columns}
+    arrays |= {_CONSTANT_PREFIX + name: np.array(each) for name, each in constants.items()}
     fields["errors"] = request.error_convention
     return Packet({"request": fields, "parameters": list(parameters.names)}, arrays)
 

@@ -56,8 +56,11 @@ def split(
     started, request = time.perf_counter(), completed(request, variables)
     batch = prepare_batch(request, variables)
     problem = batch.problem
-    derived = read_derived(request, problem.parameters, variables)
-    if most_parts > 1 and not problem.is_global and not batch.reweighting:
+    derived = read_derived(request, problem.parameters, variables, batch.of_curves)
+    is_divisible = not (
+        problem.is_global or problem.priors or batch.reweighting or derived.comparisons
+    )
+    if most_parts > 1 and is_divisible:
         fits = IndependentFits(problem, derived, request.solver_settings, control)
         if len(parts := _ranges(fits.expected_seconds(), most_parts)) > 1:
             guide, sizes = fits.survey(), [part.stop - part.start for part in parts]
@@ -65,9 +68,9 @@ def split(
             data |= {"groups": batch.groups, "incomplete": batch.incomplete}
             plan = Packet({"sizes": sizes}, data) | _pack_input(variables)
             packets = [
-                pack_common(request, derived, some.parameters)
+                pack_common(request, derived.select(part), some.parameters)
                 | pack_curves(some, batch.data, guide)
-                for some in map(problem.select, parts)
+                for part, some in zip(parts, map(problem.select, parts), strict=True)
             ]
             plan |= pack_common(request, derived, problem.parameters)
             return Split(plan, packets, sizes)

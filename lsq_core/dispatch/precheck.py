@@ -17,7 +17,6 @@ from lsq_core.problem.building.names import check_listed
 from lsq_core.problem.building.residuals import prepare_residuals
 from lsq_core.problem.building.sources import gather_variables
 from lsq_core.problem.linearity import goes_linear
-from lsq_core.problem.parameters import Parameters
 from lsq_core.spec.limits import MEBIBYTE, OutOfRoomError, room_for
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.validation import refuse_linear_columns
@@ -48,19 +47,21 @@ def _prepare(request: SolveRequest, variables: Variables) -> None:
     elif request.candidates is None:
         uncounted_peaks(request)
         request = completed(request, variables)
-        read_derived(request, _parameters(request, variables), variables)
+        _prepare_formulas(request, variables)
 
 
-def _parameters(request: SolveRequest, variables: Variables) -> Parameters:
+def _prepare_formulas(request: SolveRequest, variables: Variables) -> None:
     if request.problem_kind == "residuals":
-        return prepare_residuals(request, variables).parameters
-    if request.has_many_curves:
-        return prepare_batch(request, variables).problem.parameters
-    problem = prepare_fit(request, variables).problem
-    may_be_refused = request.method != "auto" or request.options.record
-    if may_be_refused and not goes_linear(problem, request.method):
-        refuse_linear_columns(request)
-    return problem.parameters
+        read_derived(request, prepare_residuals(request, variables).parameters, variables)
+    elif request.has_many_curves:
+        batch = prepare_batch(request, variables)
+        read_derived(request, batch.problem.parameters, variables, batch.of_curves)
+    else:
+        fit = prepare_fit(request, variables)
+        may_be_refused = request.method != "auto" or request.options.record
+        if may_be_refused and not goes_linear(fit.problem, request.method):
+            refuse_linear_columns(request)
+        read_derived(request, fit.problem.parameters, variables, fit.of_curve)
 
 
 def _check_formulas(request: SolveRequest) -> None:

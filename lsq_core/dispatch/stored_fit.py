@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from lsq_core.arrays import AnyArray, Bools, Floats, Ints, NamedArrays
+from lsq_core.arrays import Bools, Floats, Ints, NamedArrays
 from lsq_core.formula.script import Script
+from lsq_core.labels import place_of
 from lsq_core.linalg.covariance import CovarianceFactor, propagated
 from lsq_core.models.model import RESPONSE, Model
 from lsq_core.problem.batch import BatchProblem
@@ -284,18 +285,8 @@ def _index_of(curve: float | str | None, result: FitResult | BatchResult) -> int
             raise LsqError(ErrorCode.UNSUPPORTED_COMBINATION, detail, "curve")
         return None
     groups = result.curves.group
-    found = np.flatnonzero(_matches(groups, curve)) if curve is not None else np.empty(0)
-    if len(found) == 0:
+    if curve is None or (found := place_of(curve, np.asarray(groups))) is None:
         problem = "This job has many curves" if curve is None else f"There is no curve {curve!r}"
         detail = f"{problem}. Give 'curve' as one of {listing(map(repr, groups.tolist()), 'or')}."
         raise LsqError(ErrorCode.INVALID_REQUEST, detail, "curve")
-    return int(found[0])
-
-
-def _matches(groups: AnyArray, curve: float | str) -> AnyArray:
-    if groups.dtype.kind not in "iuf":
-        return np.asarray(groups == (curve if isinstance(curve, str) else f"{curve:.15g}"))
-    try:
-        return np.asarray(groups == float(curve))
-    except ValueError:
-        return np.zeros(len(groups), bool)
+    return found

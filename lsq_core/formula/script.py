@@ -50,7 +50,11 @@ class Script(NamedTuple):
 
     @property
     def is_implicit(self) -> bool:
-        return any(left.root == left.graph.zero for each in self.responses for left in each.lefts)
+        return any(
+            each.part is None and left.root == left.graph.zero
+            for each in self.responses
+            for left in each.lefts
+        )
 
 
 def parse_model(text: str, scope: Scope | None = None) -> Script:
@@ -60,7 +64,7 @@ def parse_model(text: str, scope: Scope | None = None) -> Script:
         earlier = {each.name for each in script.responses}
         responses = _responses(line, place, script.scope)
         script.responses.extend(responses)
-        if not earlier.isdisjoint(each.name for each in responses):
+        if sign_in(line.tokens) is not None and not earlier.isdisjoint(e.name for e in responses):
             raise _error(line, f"'{responses[0].written}' is fitted twice. Keep one of its lines.")
         if len(script.responses) > 1 and script.is_implicit:
             raise _error(line, "An implicit model (0 = …) is one real equation, with no other.")

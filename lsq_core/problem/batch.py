@@ -13,6 +13,7 @@ from lsq_core.problem.block import ResidualBlock
 from lsq_core.problem.losses import SQUARES, Loss
 from lsq_core.problem.ordering import order_along
 from lsq_core.problem.parameters import Parameters
+from lsq_core.problem.priors import Priors
 from lsq_core.problem.problem import Problem
 from lsq_core.spec.options import ErrorConvention
 
@@ -123,6 +124,7 @@ class BatchProblem:
     parameters: Parameters
     loss: Loss = SQUARES
     errors: ErrorConvention = "scaled"
+    priors: Priors | None = None
 
     def __len__(self) -> int:
         return len(self.curves)
@@ -143,7 +145,12 @@ class BatchProblem:
 
     def select(self, which: Selection) -> "BatchProblem":
         parameters = self.parameters.of_curves(which)
-        return replace(self, curves=self.curves.select(which), parameters=parameters)
+        return replace(
+            self,
+            curves=self.curves.select(which),
+            parameters=parameters,
+            priors=self.priors and self.priors.select(which),
+        )
 
     def with_inputs(self, inputs: dict[str, Floats]) -> "BatchProblem":
         return replace(self, curves=replace(self.curves, inputs=self.curves.inputs | inputs))
@@ -155,7 +162,8 @@ class BatchProblem:
 
     def problem(self, curve: int) -> Problem:
         block = self.curves.block(self.model, self.loss, curve)
-        return Problem((block,), self.parameters.of_curves(curve), self.errors)
+        problem = Problem((block,), self.parameters.of_curves(curve), self.errors)
+        return problem if self.priors is None else self.priors.select(curve).added_to(problem)
 
     def ordered(self, along: int = 0) -> "BatchProblem":
         """Along that variable, so that a misfit shows as runs. Rows move if the model allows."""

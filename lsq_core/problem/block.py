@@ -39,6 +39,7 @@ class ResidualBlock:
     outputs: Ints | None = None
     # The inputs that are free of the points' noise, where an expression hides its response.
     regressors: tuple[str, ...] | None = None
+    is_prior: bool = False  # it adds to the objective and to the freedom, but not to the rss
 
     def __len__(self) -> int:
         return len(self.observed)

@@ -1,6 +1,8 @@
 """The `derived` quantities: expressions of the parameters, of constants, and of earlier ones."""
 
 from collections.abc import Sequence
+from copy import copy
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +12,17 @@ from lsq_core.formula.evaluate import evaluate
 from lsq_core.formula.graph import Graph
 from lsq_core.models.operators import model_of
 from lsq_core.problem.block import ResidualBlock
+
+
+class Comparisons(NamedTuple):
+    """The quantities that read a named curve's parameters, as ec50['B']/ec50['A'] does."""
+
+    graph: Graph
+    roots: dict[str, int]
+    # Each name's curve and its place among the parameters. Without a curve it is each one's own.
+    places: dict[str, tuple[int | None, int]]
+    columns: dict[str, Floats]
+    order: tuple[str, ...]  # of all the derived quantities
 
 
 class Derived:
@@ -24,11 +37,23 @@ class Derived:
         roots: dict[str, int],
         slots: dict[str, int],
         constants: dict[str, float],
+        columns: dict[str, Floats] | None = None,
+        comparisons: Comparisons | None = None,
     ) -> None:
+        self.columns = columns or {}  # the graph's other names, with a value for each curve
+        self.comparisons = comparisons
         self.constants = constants  # the variables that the graph holds as numbers
         self.names, self._roots = tuple(roots), list(roots.values())
         self._graph, self._slots = graph, slots
-        self._gradients = forward_gradients(graph, self._roots)
+        self._gradients = forward_gradients(graph, self._roots, slots)
+
+    def select(self, which: int | Ints | slice) -> "Derived":
+        """For some of the curves, or for one."""
+        if not self.columns:
+            return self
+        other = copy(self)
+        other.columns = {name: each[which] for name, each in self.columns.items()}
+        return other
 
     def values(self, parameters: Floats) -> Floats:
         """… × quantities"""
@@ -59,9 +84,10 @@ class Derived:
         A quantity that is the same for all of them is there once.
         """
         graph, slots, names, nodes = self._graph, dict[str, int](), dict[int, str](), []
-        for label, own in zip(labels, places.tolist(), strict=True):
+        for curve, (label, own) in enumerate(zip(labels, places.tolist(), strict=True)):
             slots |= {f"`{own[slot]}": own[slot] for slot in self._slots.values()}
             moved = {name: graph.name(f"`{own[slot]}") for name, slot in self._slots.items()}
+            moved |= {name: graph.constant(each[curve]) for name, each in self.columns.items()}
             nodes += [graph.substitute(root, moved) for root in self._roots]
             for name, node in zip(self.names, nodes[-len(self.names) :], strict=True):
                 names[node] = name if node in names else f"{name}[{label}]"
@@ -74,13 +100,16 @@ class Derived:
     def prior(self, index: int, mean: float, sigma: float) -> ResidualBlock:
         """One more residual, (quantity − mean)/sigma."""
         names = tuple(self._gradients[index])
-        model = model_of(self._graph, [self._roots[index]], names, ())
+        numbers = {name: self._graph.constant(float(each)) for name, each in self.columns.items()}
+        model = model_of(
+            self._graph, [self._graph.substitute(self._roots[index], numbers)], names, ()
+        )
         slots = np.array([self._slots[name] for name in names], np.int64)
         row, sigmas = np.zeros(1, np.int64), np.array([sigma])
         return ResidualBlock(model, {}, np.array([mean]), row, sigma=sigmas, slots=slots)
 
     def _evaluate(self, roots: Sequence[int], parameters: Floats) -> Floats:
-        known = {name: parameters[..., slot] for name, slot in self._slots.items()}
+        known = {name: parameters[..., slot] for name, slot in self._slots.items()} | self.columns
         values = np.empty((*parameters.shape[:-1], len(roots)))
         for index, value in enumerate(evaluate(self._graph, roots, known)):
             values[..., index] = value

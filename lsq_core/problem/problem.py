@@ -27,6 +27,16 @@ class Problem:
         return sum(map(len, self.blocks))
 
     @property
+    def priors(self) -> tuple[ResidualBlock, ...]:
+        """The last blocks."""
+        return tuple(block for block in self.blocks if block.is_prior)
+
+    @property
+    def points(self) -> int:
+        """The `count` without the priors."""
+        return self.count - sum(map(len, self.priors))
+
+    @property
     def loss(self) -> Loss:
         return self.blocks[0].loss
 
@@ -41,7 +51,10 @@ class Problem:
 
     def with_loss(self, loss: Loss) -> "Problem":
         """In the blocks that have the data's loss."""
-        changed = (replace(b, loss=loss) if b.loss == self.loss else b for b in self.blocks)
+        changed = (
+            replace(b, loss=loss) if b.loss == self.loss and not b.is_prior else b
+            for b in self.blocks
+        )
         return replace(self, blocks=tuple(changed))
 
     def with_data(self, block: ResidualBlock) -> "Problem":

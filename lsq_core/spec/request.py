@@ -42,12 +42,20 @@ class Bounds(RequestPart):
     max: Operand = Field(default=None, description="A number or an array; null is unbounded.")
 
 
+class Prior(RequestPart):
+    """Adds ((p − mean)/sigma)² to the objective."""
+
+    mean: Operand = Field(description="A number, an array or an expression of variables.")
+    sigma: Operand = Field(description="The same; null in an array is no prior.")
+
+
 class Parameter(Bounds):
     start: Operand = Field(
         default=None, description="A number, an array or an expression of variables."
     )
     fixed: Flags = Field(default=False, description="Keep the start.")
     shared: Switch = Field(default=False, description="One value for all curves.")
+    prior: Prior | None = None
 
 
 class Loss(RequestPart):
@@ -259,6 +267,10 @@ class SolveRequest(RequestPart):
     def has_stated_errors(self) -> bool:
         """Whether the rss is a chi-square."""
         return self.error_convention == "absolute" and self.loss is None
+
+    @property
+    def has_priors(self) -> bool:
+        return any(each.prior for each in self.params.values())
 
     @property
     def stated_errors(self) -> list[Any]:

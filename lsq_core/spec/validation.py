@@ -366,6 +366,7 @@ def _check_length_of_formulas(request: SolveRequest) -> int:
     fields += [*(request.residuals or ()), *request.derived.values(), *request.sigma_x.values()]
     for each in request.params.values():
         fields += [each.start, each.min, each.max, each.fixed]
+        fields += [each.prior.mean, each.prior.sigma] if each.prior else []
     length = sum(len(text) for text in fields if isinstance(text, str))
     if length > FORMULA_CHARACTERS.value:
         raise FORMULA_CHARACTERS.exceeded(

@@ -99,7 +99,8 @@ class Fit:
         if self.dof == 0:
             return math.nan
         robust = self.minimum.dispersion
-        return self.minimum.run.final.rss / self.dof if robust is None else robust
+        priors = sum(each.objective(self.minimum.values) for each in self.problem.priors)
+        return (self.minimum.run.final.rss + priors) / self.dof if robust is None else robust
 
     @property
     def variance(self) -> float:

@@ -54,7 +54,7 @@ def _tests(
     block: ResidualBlock, fitted: Floats, delta: dict[str, Floats], dof: int
 ) -> Iterator[_Test]:
     """Along each variable, or along the rows if none is free of the noise."""
-    if len(block) < 3 or block.model.implicit or block.covariance_x or not dof:
+    if len(block) < 3 or block.is_prior or block.model.implicit or block.covariance_x or not dof:
         return
     scores = block.loss.score(block.whiten(fitted), block.whitened_observed)
     # With errors in x, a point's foot and its distance from there are independent.

@@ -8,9 +8,11 @@ import numpy as np
 from lsq_core.arrays import AnyArray, Bools, Ints, NamedArrays
 from lsq_core.labels import factorise
 from lsq_core.problem.batch import BatchProblem
-from lsq_core.problem.building.levels import levels_in_use
+from lsq_core.problem.building.curve_constants import OfCurves
+from lsq_core.problem.building.levels import levels_in_use, names_at
 from lsq_core.problem.building.model import Reading, read_model
 from lsq_core.problem.building.parameters import read_parameters
+from lsq_core.problem.building.priors import read_priors, with_priors
 from lsq_core.problem.building.quantities import is_blank
 from lsq_core.problem.building.reweighting import Reweighting, Stated
 from lsq_core.problem.building.series import Points, read_points
@@ -29,6 +31,8 @@ class PreparedFit(NamedTuple):
     known: Known
     places: NamedArrays  # of the points, as `solution.py` names them
     responses: list[str]
+    families: list[list[str]]  # the parameters of each b[site]
+    of_curve: OfCurves
     # Its curves have one curve, with the points of the problem's first block among their rows.
     reweighting: tuple[Reweighting, BatchProblem] | None
 
@@ -39,6 +43,7 @@ class PreparedBatch(NamedTuple):
     incomplete: Bools  # the curves that have lost points to missing values
     data: NamedArrays  # to be kept with the result
     reweighting: Reweighting | None
+    of_curves: OfCurves
 
 
 def prepare_fit(request: SolveRequest, variables: Variables) -> PreparedFit:
@@ -55,12 +60,17 @@ def prepare_fit(request: SolveRequest, variables: Variables) -> PreparedFit:
     block = replace(block, row=places.pop("row")) if places else block
     parameters = read_parameters(model.parameters, reading.request, variables)
     problem, repeated = Problem((block,), parameters, request.error_convention), None
+    problem = with_priors(problem, reading.request, variables)
     if reweighting := _reweighting(points, stated, request):
         whole = curves.map(lambda each: np.broadcast_to(each, count))
         whole = replace(whole, edges=np.array([0, count]))
-        repeated = reweighting, BatchProblem(model, whole, parameters, loss, problem.errors)
+        repeated = reweighting, BatchProblem(model, whole, problem.parameters, loss, problem.errors)
     names = [each.name for each in reading.script.responses]
-    return PreparedFit(problem, reading.known, places | _shape(points), names, repeated)
+    families = [names_at(each, reading.known.levels) for each in reading.script.levels.values()]
+    of_curve = OfCurves(points.rows, None, None)
+    return PreparedFit(
+        problem, reading.known, places | _shape(points), names, families, of_curve, repeated
+    )
 
 
 def prepare_batch(request: SolveRequest, variables: Variables) -> PreparedBatch:
@@ -69,9 +79,11 @@ def prepare_batch(request: SolveRequest, variables: Variables) -> PreparedBatch:
     reweighting = _reweighting(points, stated, request)
     if labels is None:
         groups, data = np.arange(len(curves)), named_data(curves, reading.known) | points.places
+        of_curves = OfCurves(points.rows, groups, None)
         incomplete = np.zeros(len(curves), bool) if curves.complete else curves.count(missing) > 0
     else:
         groups, curve_of_row = _groups(labels, selected)
+        of_curves = OfCurves(points.rows, groups, curve_of_row.copy())
         incomplete = np.isin(np.arange(len(groups)), curve_of_row[missing])
         if reading.model.row_by_row:
             curve_of_row[np.isnan(curves.observed)] = -1
@@ -85,8 +97,12 @@ def prepare_batch(request: SolveRequest, variables: Variables) -> PreparedBatch:
             reweighting = replace(reweighting, curves=own)
     parameters = read_parameters(reading.model.parameters, reading.request, variables, len(groups))
     loss, errors = loss_of(request), request.error_convention
-    problem = BatchProblem(reading.model, curves, parameters, loss, errors)
-    return PreparedBatch(problem, groups, incomplete, data | _shape(points), reweighting)
+    has_errors_in_x = bool(curves.sigma_x or reading.model.implicit)
+    parameters, priors = read_priors(
+        parameters, reading.request, variables, has_errors_in_x, len(groups)
+    )
+    problem = BatchProblem(reading.model, curves, parameters, loss, errors, priors)
+    return PreparedBatch(problem, groups, incomplete, data | _shape(points), reweighting, of_curves)
 
 
 def _read(request: SolveRequest, variables: Variables) -> tuple[Reading, Points, list[Stated]]:

@@ -17,6 +17,7 @@ from lsq_core.problem.block import ResidualBlock
 from lsq_core.problem.building.definitions import check_declarations, scope_for
 from lsq_core.problem.building.names import find_parameters, is_single, read_constants
 from lsq_core.problem.building.parameters import read_vector_parameters
+from lsq_core.problem.building.priors import with_priors
 from lsq_core.problem.building.quantities import add_matches, read_dense
 from lsq_core.problem.building.rows import Rows
 from lsq_core.problem.building.slips.request import warn_of_slips
@@ -56,7 +57,7 @@ def prepare_residuals(request: SolveRequest, variables: Variables) -> Problem:
         _BlockReader(formula, field, parameters, variables).read(constants, request)
         for field, formula in entries
     )
-    return Problem(blocks, parameters, request.error_convention)
+    return with_priors(Problem(blocks, parameters, request.error_convention), request, variables)
 
 
 class _BlockReader:

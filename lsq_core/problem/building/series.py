@@ -32,6 +32,7 @@ class Points(NamedTuple):
     of_weights: dict[str, Floats]  # the other variables of weights that use `fitted`
     places: dict[str, AnyArray]  # `row` and `replicate`, where there are several series
     grid: tuple[int, ...]
+    rows: list[Rows]  # of each series
 
 
 def read_points(reading: Reading, variables: Variables) -> tuple[Points, list[Stated]]:
@@ -92,7 +93,7 @@ def _read_series(
         complete=rows.used is None,
         sigma_x={name: checked_sigma_x(name, each, rows.mask) for name, each in sigma_x.items()},
     )
-    return Points(curves, labels, selected, missing, of_weights, {}, rows.grid)
+    return Points(curves, labels, selected, missing, of_weights, {}, rows.grid, [rows])
 
 
 def _joined(
@@ -150,6 +151,7 @@ def _joined(
         {name: join([each.of_weights.get(name) for each in series]) for name in of_weights},
         places,
         series[0].grid if len({each.grid for each in series}) == 1 and not is_replicated else (),
+        [rows for each in series for rows in each.rows],
     )
 
 

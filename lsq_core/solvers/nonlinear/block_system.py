@@ -74,7 +74,11 @@ class _Span(NamedTuple):
         if loss is SQUARES:
             fitted -= observed
             rss = sum_of_products(fitted, fitted)
-            return rows, (rss, rss, sum_of_products(observed, observed))
+            return rows, (
+                rss,
+                0.0 if self.bound.block.is_prior else rss,
+                sum_of_products(observed, observed),
+            )
         objective, residuals, scales = loss.as_least_squares(fitted, observed)
         rss = float(loss.square(fitted, observed).sum())
         rows *= scales
@@ -93,7 +97,10 @@ _Rows = Callable[[_Span, Floats], tuple[Floats, tuple[float, ...]]]
 class BlockSystem(System):
     def __init__(self, problem: Problem, values: Floats, control: Control) -> None:
         """`values` holds the fixed parameters."""
-        self.loss, self.has_objective = problem.loss, problem.loss is not SQUARES
+        self.loss, self.has_objective = (
+            problem.loss,
+            problem.loss is not SQUARES or bool(problem.priors),
+        )
         self._values, self._free, self._control = values, problem.parameters.free, control
         self.problem, self.shape = problem, (problem.count, len(self._free))
         column_of = np.full(len(values), -1)

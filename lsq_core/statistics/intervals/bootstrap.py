@@ -61,7 +61,13 @@ def _refits(task: Refitting) -> tuple[Floats, Bools] | None:
 def _fit_all(task: Refitting, replicates: Replicates) -> tuple[Floats, Bools]:
     """As a batch, if each data set is one curve with independent errors."""
     problem, block, parameters = task.fit.problem, task.fit.data, task.fit.problem.parameters
-    if block.regressors is not None or not block.inputs or block.covariance or block.covariance_x:
+    if (
+        len(problem.blocks) > 1
+        or block.regressors is not None
+        or not block.inputs
+        or block.covariance
+        or block.covariance_x
+    ):
         return _one_by_one(task, replicates)
     curves = Curves(block.inputs | replicates.inputs, replicates.observed, block.sigma)
     jacobians = None

@@ -31,7 +31,22 @@ class Replicates:
 
 
 def draw(fit: Fit, count: int, random: np.random.Generator) -> Replicates:
-    problem, block, fitted = fit.problem, fit.data, np.concatenate(fit.fitted)
+    """A prior counts as one more measurement, of its parameter."""
+    replicates, size = _of_data(fit, count, random), np.sqrt(fit.variance)
+    means = [
+        random.normal(each.fitted(fit.minimum.values), size / each.weight, (count, len(each)))
+        for each in fit.problem.priors
+    ]
+    return (
+        replace(replicates, observed=np.hstack([replicates.observed, *means]))
+        if means
+        else replicates
+    )
+
+
+def _of_data(fit: Fit, count: int, random: np.random.Generator) -> Replicates:
+    problem = replace(fit.problem, blocks=tuple(b for b in fit.problem.blocks if not b.is_prior))
+    block, fitted = fit.data, np.concatenate(fit.fitted)[: problem.count]
     stretch, shape, scaled = (
         np.ones((count, 1)),
         (count, problem.count),
