@@ -99,8 +99,9 @@ def lifetime(report):
         values = optimize.curve_fit(model, t[used], observed, [*start.values()], sigma, True)[0]
         return np.sum(np.square((model(None, *values) - observed) / sigma))
 
-    (ours, result), (by_fft, rss), (direct, _) = fastest(
+    (ours, result), (named, _), (by_fft, rss), (direct, _) = fastest(
         partial(lsq_core.solve, request),
+        partial(lsq_core.solve, request | {"method": "levenberg_marquardt"}),
         partial(by_scipy, signal.fftconvolve),
         partial(by_scipy, np.convolve),
         repeats=9,
@@ -109,6 +110,7 @@ def lifetime(report):
     report.figure(
         "lifetime: times curve_fit with fftconvolve", by_fft / ours, at_least=3, note=times
     )
+    report.figure("  the same by levenberg_marquardt", by_fft / named, note=f"{1e3 * named:.1f} ms")
     report.figure(
         "  times curve_fit with numpy.convolve", direct / ours, note=f"{1e3 * direct:.1f} ms"
     )

@@ -25,6 +25,7 @@ def warm_up() -> None:
     lsq_core.solve(decay | {"params": {}})
     lsq_core.solve(decay | {"method": "odr"})
     lsq_core.solve(decay | {"data": {"x": x, "y": y[None]}, "batch": True})
+    lsq_core.solve(decay | {"model": "y = conv(a*exp(-k*x), x)", "method": "marquardt"})
     chain = {"residuals": "p[i + 1] - p[i] - 1", "data": {"i": np.arange(500)}}
     lsq_core.solve(chain | {"params": {"p": np.zeros(501)}})
     y.flags.writeable = False  # as uploaded data may be

@@ -10,9 +10,8 @@ from lsq_core.batch.global_fit import GlobalRun, fit_together
 from lsq_core.batch.independent import IndependentFits
 from lsq_core.batch.outcomes import METHOD_NAMES, REASONS, Outcomes
 from lsq_core.batch.warnings import CurveNames, batch_warnings, curve_codes
-from lsq_core.dispatch.responses import inaccuracy_of, responses_of_batch
+from lsq_core.dispatch.responses import describe_batch
 from lsq_core.dispatch.reweighting import Settled, add_settled, settle_errors
-from lsq_core.dispatch.stored_fit import approximate_curves
 from lsq_core.problem.batch import BatchProblem
 from lsq_core.problem.building.derived import read_derived
 from lsq_core.problem.building.fit import PreparedBatch, prepare_batch
@@ -103,8 +102,7 @@ def batch_solution(
         # The points of groups are stored in the order of their rows.
         order = np.argsort(np.argsort(data["curve"], kind="stable")) if "curve" in data else ...
         data = data | add_settled(result, settled, order)
-    result.responses = responses_of_batch(result, data, loss_of(request))
-    result.warnings += inaccuracy_of(approximate_curves(result, data))
+    describe_batch(result, data, loss_of(request))
     return Solution(result, data | errors)
 
 

@@ -5,10 +5,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from lsq_core.arrays import Floats, NamedArrays
-from lsq_core.dispatch.stored_fit import stored_batch
-from lsq_core.models.model import RESPONSE
+from lsq_core.dispatch.stored_fit import StoredFit, stored_batch
+from lsq_core.models.model import RESPONSE, Model
 from lsq_core.problem.block import ResidualBlock
-from lsq_core.problem.building.model import stored_script
 from lsq_core.problem.losses import Loss, Poisson
 from lsq_core.solvers.many_fits.solve import ManyFits
 from lsq_core.spec.codes import WarningCode
@@ -28,17 +27,28 @@ def responses_of_fit(
     return list(map(_summary, names, np.bincount(which, minlength=len(names)), rss))
 
 
-def responses_of_batch(
-    result: BatchResult, arrays: NamedArrays, loss: Loss
+def describe_batch(result: BatchResult, arrays: NamedArrays, loss: Loss) -> None:
+    """Adds its `responses`, and the warning of a model that is too inexact."""
+    first = StoredFit(result, arrays, result.curves.group.item(0))
+    names = [each.name for each in first.script.responses]
+    result.responses = _responses_of_batch(names, result, arrays, first.model, loss)
+    if first.model.is_approximate:
+        problem = stored_batch(result, arrays, first.model)
+        fitted = np.flatnonzero(np.isfinite(problem.starts).all(axis=1)).tolist()
+        result.warnings += inaccuracy_of(
+            (problem.problem(at).blocks[0], problem.starts[at]) for at in fitted
+        )
+
+
+def _responses_of_batch(
+    names: Sequence[str], result: BatchResult, arrays: NamedArrays, model: Model, loss: Loss
 ) -> list[ResponseSummary]:
     """From one more pass of the kernel over each response's points."""
-    assert result.model is not None
-    names = [each.name for each in stored_script(result.model, result.params, arrays).responses]
     if len(names) == 1 and "noise" not in arrays:
         return [_summary(names[0], result.n_points, result.rss)]
     if "noise" in arrays:
         arrays = arrays | {"sigma": arrays["sigma"] / arrays["noise"]}
-    problem, summaries = stored_batch(result, arrays), []
+    problem, summaries = stored_batch(result, arrays, model), []
     which = np.flatnonzero(np.isfinite(problem.starts).all(axis=1))
     kernel = ManyFits(problem.model, (), Poisson if isinstance(loss, Poisson) else Loss)
     for at, name in enumerate(names):

@@ -1,6 +1,5 @@
 """One curve of an ended job, from its result and its stored arrays. Loads no solver."""
 
-from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -230,7 +229,7 @@ class StoredFit:
 
 def fitted_curves(result: BatchResult, arrays: NamedArrays) -> Floats:
     """The model at every point of every curve, in the shape of `observed`."""
-    problem = stored_batch(result, arrays)
+    problem = stored_batch(result, arrays, model_of(result, arrays))
     if "curve" not in arrays:
         return problem.fitted(problem.starts)
     fitted = np.empty(len(arrays["observed"]))
@@ -238,24 +237,13 @@ def fitted_curves(result: BatchResult, arrays: NamedArrays) -> Floats:
     return fitted
 
 
-def approximate_curves(
-    result: BatchResult, arrays: NamedArrays
-) -> Iterator[tuple[ResidualBlock, Floats]]:
-    """Each fitted curve with its values, if the model is only approximate."""
-    if model_of(result, arrays).is_approximate:
-        problem = stored_batch(result, arrays)
-        for curve in np.flatnonzero(np.isfinite(problem.starts).all(axis=1)).tolist():
-            yield problem.problem(curve).blocks[0], problem.starts[curve]
-
-
 def model_of(result: FitResult | BatchResult, arrays: NamedArrays) -> Model:
     assert result.model is not None
     return stored_model(result.model, list(result.params), arrays)
 
 
-def stored_batch(result: BatchResult, arrays: NamedArrays) -> BatchProblem:
+def stored_batch(result: BatchResult, arrays: NamedArrays, model: Model) -> BatchProblem:
     """It starts at the answers."""
-    model = model_of(result, arrays)
     count, curves = len(result.curves.group), stored_curves(model, arrays)
     values = np.array([np.broadcast_to(each.value, count) for each in result.params.values()]).T
     if "curve" in arrays:

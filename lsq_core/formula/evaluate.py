@@ -10,7 +10,7 @@ import numpy as np
 from lsq_core.arrays import Floats, Ints
 from lsq_core.formula.graph import Graph
 from lsq_core.formula.operations import OPERATORS, Op
-from lsq_core.formula.operators import Interpolation, convolutions
+from lsq_core.formula.operators import Decay, Interpolation, convolutions
 from lsq_core.formula.quadrature import Quadrature
 
 Values: TypeAlias = Mapping[str, Floats | float]
@@ -25,10 +25,14 @@ class Plan:
     """The steps that evaluate the `roots`. Operators that can share their work are one step."""
 
     def __init__(
-        self, graph: Graph, roots: Sequence[int], quadrature: Quadrature | None = None
+        self,
+        graph: Graph,
+        roots: Sequence[int],
+        quadrature: Quadrature | None = None,
+        decay: Decay | None = None,
     ) -> None:
         self.graph, self.roots, self._quadrature = graph, roots, quadrature or Quadrature()
-        self._steps = self._schedule()
+        self._steps, self._decay = self._schedule(), decay
         self._last_use = {arg: step[0] for step in self._steps for arg in self._operands(*step)}
         self._last_use.update(dict.fromkeys(roots, -1))
         self._integrands: dict[int, Plan] = {}
@@ -87,7 +91,7 @@ class Plan:
         op, args, _, _ = nodes[0]
         if op is Op.CONV:
             count = max(np.shape(each)[-1:] for each in values.values())[0]
-            return convolutions([node.args for node in nodes], known, count)
+            return convolutions([node.args for node in nodes], known, count, self._decay)
         if op is not Op.INTEGRAL:
             table = Interpolation(known[args[0]], known[args[1]])
             return [

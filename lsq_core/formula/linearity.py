@@ -18,7 +18,7 @@ def is_affine(graph: Graph, root: int, names: Collection[str]) -> bool:
             degree = int(name in names)
         elif op in (Op.ADD, Op.SUB, Op.NEG):
             degree = max(of_args)
-        elif op in (Op.MUL, Op.CONV):
+        elif op in (Op.MUL, Op.CHAIN, Op.CONV):
             degree = sum(of_args)
         elif op is Op.DIV:
             degree = of_args[0] + _NONLINEAR * of_args[1]

@@ -1,24 +1,43 @@
 """Convolution and linear interpolation, of a value and its derivatives together."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from lsq_core.arrays import Floats
+from lsq_core.formula.numpy_functions import chain
+
+Decay: TypeAlias = Callable[[Floats, Floats, Floats, Floats], bool]  # as in `kernels/decays.py`
 
 _MOST_DIRECT = 100_000  # products in one convolution; up to here they cost less than transforms
 
 
 def convolutions(
-    pairs: Sequence[tuple[int, ...]], operands: Mapping[int, Any], count: int
+    nodes: Sequence[tuple[int, ...]], operands: Mapping[int, Any], count: int, decay: Decay | None
 ) -> list[Floats]:
-    """The first `count` values for each pair of `operands`. A number stands for every row."""
+    """The first `count` values for each node's `operands`. A number stands for every row."""
     vectors = {
         at: operands[at][:count] if np.ndim(operands[at]) else np.full(count, operands[at])
-        for pair in pairs
-        for at in pair
+        for at in {at for args in nodes for at in args}
     }
+    results, pairs = {}, {}
+    for place, (f, k, *exponent) in enumerate(nodes):
+        if exponent:  # as `decays.py` writes it
+            results[place], rates = np.empty(count), vectors[exponent[0]]
+            if decay and decay(vectors[f], rates, vectors[k], results[place]):
+                continue
+            vectors[~place], f = chain(vectors[f], np.exp(rates)), ~place
+        pairs[place] = f, k
+    if pairs:
+        used = {at: vectors[at] for pair in pairs.values() for at in pair}
+        results |= dict(zip(pairs, _of_any_vectors([*pairs.values()], used, count), strict=True))
+    return [results[place] for place in range(len(nodes))]
+
+
+def _of_any_vectors(
+    pairs: Sequence[tuple[int, ...]], vectors: Mapping[int, Floats], count: int
+) -> list[Floats]:
     # A pulse fills few rows, and before it the result is exactly zero.
     spans = {at: _span(vector) for at, vector in vectors.items()}
     firsts = [spans[f].start + spans[k].start for f, k in pairs]

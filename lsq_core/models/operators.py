@@ -12,17 +12,19 @@ from functools import partial
 import numpy as np
 
 from lsq_core.arrays import Floats
+from lsq_core.formula.decays import with_decays_apart
 from lsq_core.formula.derivatives import forward_gradients
 from lsq_core.formula.evaluate import Plan
 from lsq_core.formula.graph import Graph, Node
 from lsq_core.formula.linearity import is_affine
 from lsq_core.formula.operations import OPERATORS, Op
+from lsq_core.formula.operators import Decay
 from lsq_core.formula.quadrature import Quadrature
 from lsq_core.formula.symbol import Symbol
 from lsq_core.models.formula import FormulaModel, has_branches
 from lsq_core.models.model import RESPONSE, SERIES, Evaluator, Expression, Model
 
-_OPERATIONS_A_ROW, _ROWS_A_CALL, _NODES_A_ROW = 200, 500, 32  # rough costs, for the search
+_OPERATIONS_A_ROW, _ROWS_A_CALL, _NODES_A_ROW = 100, 1000, 32  # rough costs, for the search
 _PROMISED_ERROR = 1e-9  # of an integral
 _CHECKING_PANELS = 11  # more than the usual, and with other ends
 
@@ -52,21 +54,31 @@ class OperatorModel(Model):
     def __post_init__(self) -> None:
         self.row_by_row = not self.graph.with_op((Op.CONV,), *self.roots)
         self.is_approximate = bool(self.graph.with_op((Op.INTEGRAL,), *self.roots))
-        self._plans: dict[tuple[str, ...], list[Plan]] = {}
+        self._plans: dict[tuple[tuple[str, ...], Decay | None], list[Plan]] = {}
         self._growing = threading.Lock()
 
     def jacobian(self, by: Sequence[str], values: Floats, inputs: Sequence[Floats]) -> Floats:
-        return self.compiled_jacobian(tuple(by))(values, inputs)
+        return self._run(self._plans_for(tuple(by), None), values, inputs)
 
     def compiled_jacobian(self, by: tuple[str, ...]) -> Evaluator:
+        from lsq_core.kernels.decays import convolve_decay
+
+        return partial(self._run, self._plans_for(by, None if self.row_by_row else convolve_decay))
+
+    def _plans_for(self, by: tuple[str, ...], decay: Decay | None) -> list[Plan]:
+        """One for each response."""
         with self._growing:
-            if by not in self._plans:
-                graph, gradients = self.graph, forward_gradients(self.graph, self.roots, by)
-                self._plans[by] = [
-                    Plan(graph, [*(gradient.get(name, graph.zero) for name in by), root])
-                    for gradient, root in zip(gradients, self.roots, strict=True)
-                ]
-        return partial(self._run, self._plans[by])
+            if (key := (by, decay)) not in self._plans:
+                graph, plans = self.graph, []
+                for gradient, root in zip(
+                    forward_gradients(graph, self.roots, by), self.roots, strict=True
+                ):
+                    roots = [*(gradient.get(name, graph.zero) for name in by), root]
+                    if decay is not None:
+                        roots = [with_decays_apart(graph, each, self.variables) for each in roots]
+                    plans.append(Plan(graph, roots, decay=decay))
+                self._plans[key] = plans
+        return self._plans[key]
 
     def is_affine(self, names: Sequence[str]) -> bool:
         return all(is_affine(self.graph, root, set(names)) for root in self.roots)

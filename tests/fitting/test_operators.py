@@ -46,6 +46,30 @@ def test_conv_and_its_derivatives_are_numpys(rows, length):
     assert_allclose(model.jacobian("kp", np.array([2, 1.5]), [x]), expected, rtol=1e-10, atol=1e-11)
 
 
+@pytest.mark.parametrize("jitter", [0, 1e-9, 0.3])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "conv(a*exp(-x/b) - exp(2 - b*x)/a, g)",
+        "conv(g^a, (a + x)*exp(x/b/9))",
+        "conv(exp(-a*x), exp(-b*x))",
+    ],
+)
+def test_recursion_for_decays_agrees_with_the_direct_sum(text, jitter):
+    random = np.random.default_rng(0)
+    model = model_of(text, "ab", kernels={"g": random.random(40)})
+    at = np.array([2, 1.5]), [0.3 * (np.arange(200) + jitter * random.random(200)) - 1]
+    assert_allclose(model.compiled_jacobian(("a", "b"))(*at), model.jacobian("ab", *at), rtol=1e-11)
+
+
+def test_long_decay_keeps_its_digits_in_the_tail():
+    x, pulse = np.arange(3000.0), np.ones(300)
+    (found,) = model_of("conv(exp(-x/b), g)", "b", kernels={"g": pulse}).compiled_jacobian(())(
+        np.array([20.0]), [x]
+    )
+    assert_allclose(found, np.convolve(np.exp(-x / 20), pulse)[:3000], rtol=1e-11)
+
+
 def test_conv_of_complex_values_and_of_each_replicate():
     x = np.arange(20.0)
     z = np.convolve(np.exp(-(0.2 + 0.5j) * x), 1 + 1j * x)[:20]
