@@ -24,7 +24,7 @@ from lsq_core.spec.phrases import converged_text, count_of, listing
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.results import BatchResult, Curves, Estimate, ParameterEstimate
 from lsq_core.spec.solution import Solution
-from lsq_core.statistics.findings import warnings_of
+from lsq_core.statistics.findings import Cause, Finding, warnings_of
 from lsq_core.statistics.p_values import p_values
 from lsq_core.statistics.quantiles import interval, quantile_95
 from lsq_core.variables import Variables
@@ -87,7 +87,9 @@ def batch_solution(
         residual_norm=np.sqrt(fields["rss"]),
         reduced_chi_square=fields["rss"] / fields["dof"] if fields["dof"] else None,
         warnings=batch_warnings(outcomes, names, request.has_stated_errors)
-        + warnings_of(together.findings if together else ()),
+        + warnings_of(
+            [*(together.findings if together else ()), *_undefined(outcomes, quantities)]
+        ),
         params=params,
         derived=quantities,
         param_names=outcomes.parameters.free_names,
@@ -186,6 +188,14 @@ def _estimates(
         )
         found[name] = Estimate(value=value, stderr=stderr, ci95=ci95, p_value=p_value)
     return params, {name: found[name] for name in derived.comparisons.order}
+
+
+def _undefined(outcomes: Outcomes, quantities: dict[str, Estimate]) -> list[Finding]:
+    """Of the comparisons, which no curve's own warnings cover."""
+    across = outcomes.derived.comparisons
+    labels = across.roots if across else ()
+    names = [name for name in labels if not np.isfinite(quantities[name].value).all()]
+    return [Finding(Cause.UNDEFINED_DERIVED, {"names": names})] if names else []
 
 
 def _curves(outcomes: Outcomes, names: CurveNames, incomplete: Bools) -> Curves:

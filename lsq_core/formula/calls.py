@@ -113,6 +113,10 @@ class Calls(Cursor, ABC):
         self.require_depth(self.depth, name)
         integrand = self.either()
         self.arguments, self.bound = outer
+        graph, parts = self.graph, integrand if isinstance(integrand, Parts) else [integrand]
+        inner = (graph.nodes[node].args[0] for node in graph.with_op((Op.INTEGRAL,), *parts))
+        if graph.with_op((Op.INTEGRAL,), *inner):
+            raise self.error(name, "Integrals go two deep at most. Solve one of them by hand.")
         if self.position != commas[0]:
             raise self.unexpected("an operator or ','")
         self.position = commas[1] + 1

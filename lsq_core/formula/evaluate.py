@@ -13,12 +13,17 @@ from lsq_core.formula.operations import OPERATORS, Op
 from lsq_core.formula.operators import Decay, Interpolation, convolutions
 from lsq_core.formula.quadrature import Quadrature
 
+_ALLOWED_ERROR = 1e-8
+
 Values: TypeAlias = Mapping[str, Floats | float]
 
 
 def evaluate(graph: Graph, roots: Sequence[int], values: Values) -> list[Floats]:
-    """Each root, in the shape to which its own names broadcast. It may be one of `values`."""
-    return Plan(graph, roots)(values)
+    """Each root, in the shape to which its own names broadcast. It may be one of `values`.
+
+    Nothing here can warn of an integral that diverges or is inexact, so that is NaN.
+    """
+    return Plan(graph, roots, Quadrature(allowed_error=_ALLOWED_ERROR))(values)
 
 
 class Plan:
@@ -31,11 +36,10 @@ class Plan:
         quadrature: Quadrature | None = None,
         decay: Decay | None = None,
     ) -> None:
-        self.graph, self.roots, self._quadrature = graph, roots, quadrature or Quadrature()
+        self.graph, self.roots, self._quadrature = graph, roots, quadrature
         self._steps, self._decay = self._schedule(), decay
         self._last_use = {arg: step[0] for step in self._steps for arg in self._operands(*step)}
         self._last_use.update(dict.fromkeys(roots, -1))
-        self._integrands: dict[int, Plan] = {}
 
     @np.errstate(all="ignore")
     def __call__(self, values: Values) -> list[Floats]:
@@ -98,12 +102,12 @@ class Plan:
                 (table.value if node.op is Op.INTERP else table.slope)(known[node.args[2]])
                 for node in nodes
             ]
-        if step[0] not in self._integrands:
-            integrands = [node.args[0] for node in nodes]
-            self._integrands[step[0]] = Plan(self.graph, integrands, self._quadrature)
-        return self._integrands[step[0]].integrate(args[1], known[args[2]], known[args[3]], values)
+        # A quadrature keeps count, so threads that share this plan each need their own.
+        inner = Plan(self.graph, [node.args[0] for node in nodes], self._quadrature or Quadrature())
+        return inner.integrate(args[1], known[args[2]], known[args[3]], values)
 
     def integrate(self, bound: int, lower: Any, upper: Any, values: Values) -> Floats:
+        assert self._quadrature is not None
         variable = self.graph.nodes[bound].name
         leaves = self.graph.with_op((Op.NAME, Op.BOUND), *self.roots)
         names = {self.graph.nodes[leaf].name for leaf in leaves} - {variable}

@@ -22,7 +22,7 @@ from lsq_core.formula.complex_arithmetic import (
 )
 from lsq_core.formula.functions import find_function
 from lsq_core.formula.library.expansion import LibraryCalls
-from lsq_core.formula.operations import Op
+from lsq_core.formula.operations import OPERATORS, Op
 from lsq_core.formula.remedies import MAKE_REAL
 from lsq_core.formula.scope import Element, Formula, Level, Line, Match, Scope
 from lsq_core.formula.tokens import Token, syntax_error, tokenise
@@ -50,8 +50,11 @@ def parse(text: str, field: str, scope: Scope | None = None, *, elements: bool =
 
 
 def require_own_row(formula: Formula, field: str) -> None:
-    if formula.graph.has_operators and formula.graph.with_op((Op.CONV, Op.INTERP), formula.root):
-        detail = "conv and interp serve only on the right side of a 'model'. Write them there."
+    """`derived` has no rows, so an integral there is cheap."""
+    refused = OPERATORS - {Op.INTEGRAL} if field.startswith("derived.") else OPERATORS
+    if formula.graph.has_operators and (found := formula.graph.with_op(refused, *formula.parts)):
+        name = formula.graph.nodes[found[0]].op.name.lower()
+        detail = f"{name} does not serve here. Write it on the right side of a 'model'."
         raise LsqError(ErrorCode.UNSUPPORTED_COMBINATION, detail, field)
 
 

@@ -22,6 +22,7 @@ _RULES = _WEIGHTS[:, None] * legendre.legvander(_NODES, 31)[:, [0, 28, 29, 30, 3
 _TOLERANCE = 1e-11  # of the integral of |f|, for each panel
 _MOST_HALVINGS = 45
 _MOST_PANELS = 256  # of one integral, in one round
+_SPARE_PANELS = 50_000
 _PANELS_AT_ONCE = 512
 _PANELS_TO_INFINITY = 16
 _REACH = 70.0  # the logarithm of the furthest point from a finite limit, and of 1/nearest
@@ -31,15 +32,25 @@ _REACH = 70.0  # the logarithm of the furthest point from a finite limit, and of
 class Quadrature:
     panels: int = 2  # to begin with
     worst_error: float = 0.0  # the largest relative one that has been left, as estimated
+    allowed_error: float = np.inf  # an integral with more is NaN
+    # The panels that an outermost call, with the integrals inside it, may still add by halving.
+    _spare: int = 0
+    _depth: int = 0
 
     def integrate(self, integrands: Integrands, count: int, lower: Floats, upper: Floats) -> Floats:
         """`count` functions × the integrals"""
         is_open = np.isinf(lower).any() or np.isinf(upper).any()
         panels = self.panels * (_PANELS_TO_INFINITY if is_open else 1)
         totals, size = np.zeros((count, len(lower))), max(1, 4 * _PANELS_AT_ONCE // panels)
-        for first in range(0, len(lower), size):
-            rows = np.arange(first, min(first + size, len(lower)))
-            totals[:, rows] = self._adapt(integrands, rows, lower, upper, panels)
+        if not self._depth:
+            self._spare = _SPARE_PANELS + _MOST_PANELS * len(lower)
+        self._depth += 1
+        try:
+            for first in range(0, len(lower), size):
+                rows = np.arange(first, min(first + size, len(lower)))
+                totals[:, rows] = self._adapt(integrands, rows, lower, upper, panels)
+        finally:
+            self._depth -= 1
         return totals
 
     def _adapt(
@@ -56,7 +67,8 @@ class Quadrature:
             value, size, error = _on_panels(integrands, rows[owner], starts, width, lower, upper)
             is_rough = (error > _TOLERANCE * (sizes + by_owner(size))[:, owner]).any(axis=0)
             is_crowded = 2 * np.bincount(owner, is_rough) > max(_MOST_PANELS, panels)
-            is_rough &= ~is_crowded[owner] & (halvings < _MOST_HALVINGS)
+            is_rough &= ~is_crowded[owner] & (halvings < _MOST_HALVINGS and self._spare > 0)
+            self._spare -= 2 * int(is_rough.sum())
             totals, sizes, errors = (
                 so_far + by_owner(np.where(is_rough, 0.0, each))
                 for so_far, each in ((totals, value), (sizes, size), (errors, error))
@@ -67,7 +79,7 @@ class Quadrature:
             owner = np.repeat(owner[is_rough], 2)
             starts = (starts[is_rough, None] + [0, width]).ravel()
         self.worst_error = np.fmax.reduce(errors / sizes, axis=None, initial=self.worst_error)
-        return totals
+        return np.where(errors > self.allowed_error * sizes, np.nan, totals)
 
 
 def _on_panels(
@@ -88,7 +100,13 @@ def _on_panels(
             is_far = np.isinf(ends[1] - ends[0]) & np.isnan(values) & _after_zero(values)
             values = np.where(is_lost | is_far, 0.0, values)
         sums = values @ _RULES
-        found.append([sums[..., 0], abs(values) @ _WEIGHTS, abs(sums[..., 1:]).max(axis=-1)])
+        # What has not died away where an infinite range is cut off may never do so.
+        is_cut = np.isinf(ends[1] - ends[0]) & (
+            abs(starts[some, None] - [0, 1 - width]) < width / 2
+        )
+        beyond = (abs(values[..., [0, -1]]) * is_cut).sum(axis=-1) / (_REACH * width)
+        error = abs(sums[..., 1:]).max(axis=-1) + beyond
+        found.append([sums[..., 0], abs(values) @ _WEIGHTS, error])
     return np.concatenate(found, axis=-1)
 
 

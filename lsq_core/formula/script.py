@@ -6,7 +6,6 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from lsq_core.formula.library.reading import read_calls
-from lsq_core.formula.operations import OPERATORS
 from lsq_core.formula.parse import Parser, require_own_row
 from lsq_core.formula.scope import Formula, Level, Line, Scope
 from lsq_core.formula.statements import declare, part_of, sign_in, statements
@@ -92,9 +91,7 @@ def parse_residuals(texts: Sequence[str], scope: Scope) -> list[tuple[str, Formu
     found = []
     for place, line in _after_declarations(lines, scope, elements=True):
         formula = Parser(line, scope, place, elements=True).whole()
-        if scope.graph.has_operators and scope.graph.with_op(OPERATORS, *formula.parts):
-            detail = "conv, interp and integral do not serve in 'residuals'. Write a 'model'."
-            raise LsqError(ErrorCode.UNSUPPORTED_COMBINATION, detail, line.field)
+        require_own_row(formula, line.field)
         found += [(line.field, replace(formula, root=part, imag=None)) for part in formula.parts]
     if not found:
         detail = "'residuals' has only definitions. Add the expressions whose squares are summed."

@@ -119,8 +119,8 @@ class OperatorModel(Model):
         if error <= _PROMISED_ERROR:
             return None
         return (
-            f"An integral has only about {max(0, int(-np.log10(error)))} correct digits. Split its "
-            "range where the integrand has a jump, a pole or a narrow peak."
+            f"An integral has only about {max(0, int(-np.log10(error)))} correct digits. If it is "
+            "finite, split its range where the integrand has a jump, a pole or a narrow peak."
         )
 
     def _run(self, plans: list[Plan], values: Floats, inputs: Sequence[Floats]) -> Floats:

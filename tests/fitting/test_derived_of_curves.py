@@ -73,6 +73,11 @@ def test_comparison_in_a_global_fit_is_that_of_one_fit():
     assert "ratio" in str(result)
 
 
+def test_undefined_comparison_is_warned_of():
+    result = solve(GROUPS | {"derived": {"d": "log(k['A'] - k['B'])"}})
+    assert [each.code for each in result.warnings] == ["undefined_value"]
+
+
 def test_a_parameter_for_each_of_many_labels_needs_no_start():
     random, g = np.random.default_rng(0), np.repeat(np.arange(60), 12)
     t, k, a = (

@@ -115,8 +115,12 @@ def test_integral_has_ten_digits(text, exact):
     assert model.inaccuracy(p, [x]) is None
 
 
-def test_inexact_integral_is_warned_of():
-    result = solve({"model": "y = a*integral(sin(1/u), u, 0, x)", "data": {"x": X[:5], "y": X[:5]}})
+@pytest.mark.parametrize(
+    "text",
+    ["sin(1/u), u, 0, x", "1/(1 + u), u, x, inf", "integral(sin(1/(u*v)), v, 0, 1), u, 0, x"],
+)
+def test_inexact_integral_is_warned_of(text):
+    result = solve({"model": f"y = a*integral({text})", "data": {"x": X[:3], "y": X[:3]}})
     assert any("An integral has only" in each.detail for each in result.warnings)
 
 
@@ -127,6 +131,13 @@ def test_integral_in_derived():
     )
     area, same = result.derived.values()
     assert (area.value, area.stderr) == pytest.approx((same.value, same.stderr), rel=1e-9)
+
+
+def test_derived_integral_that_diverges_is_undefined():
+    request = KINDS["definitions"].request(KINDS["definitions"].measured())
+    result = solve(request | {"derived": {"area": "integral(a*fall(u/tau) + c, u, 0, inf)"}})
+    assert np.isnan(result.derived["area"].value)
+    assert [each.code for each in result.warnings] == ["undefined_value"]
 
 
 def test_images_of_a_batch_by_row_and_column():
@@ -193,6 +204,11 @@ def test_numbered_parameters_and_levels():
         ("square = a*conv(square, square)", "unsupported_combination", "batch"),
         ("y = a*integral(conv(x, u), u, 0, 1)", "unsupported_combination", "cannot be integrated"),
         ("y = a*integral(x, 2, 0, 1)", "invalid_formula", "integral(f, u, a, b)"),
+        (
+            "y = integral(integral(integral(a, u, 0, v), v, 0, w), w, 0, x)",
+            "invalid_formula",
+            "two",
+        ),
         ("conv(y, x) = a*x", "unsupported_combination", "right side"),
         ("0 = interp(x, short, short) - a*y", "unsupported_combination", "implicit"),
         ("y = a*column()", "shape_mismatch", "row()"),
