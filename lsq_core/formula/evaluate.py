@@ -1,7 +1,7 @@
 """Evaluates a graph with NumPy: for preparing data, for predictions, and to check the kernels."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from itertools import groupby
 from typing import Any, TypeAlias
 
@@ -23,26 +23,20 @@ def evaluate(graph: Graph, roots: Sequence[int], values: Values) -> list[Floats]
 
     Nothing here can warn of an integral that diverges or is inexact, so that is NaN.
     """
-    return Plan(graph, roots, Quadrature(allowed_error=_ALLOWED_ERROR))(values)
+    return Plan(graph, roots)(values, Quadrature(allowed_error=_ALLOWED_ERROR))
 
 
 class Plan:
     """The steps that evaluate the `roots`. Operators that can share their work are one step."""
 
-    def __init__(
-        self,
-        graph: Graph,
-        roots: Sequence[int],
-        quadrature: Quadrature | None = None,
-        decay: Decay | None = None,
-    ) -> None:
-        self.graph, self.roots, self._quadrature = graph, roots, quadrature
-        self._steps, self._decay = self._schedule(), decay
+    def __init__(self, graph: Graph, roots: Sequence[int], decay: Decay | None = None) -> None:
+        self.graph, self.roots, self._decay = graph, roots, decay
+        self._steps, self._integrands = self._schedule(), dict[int, Plan]()
         self._last_use = {arg: step[0] for step in self._steps for arg in self._operands(*step)}
         self._last_use.update(dict.fromkeys(roots, -1))
 
     @np.errstate(all="ignore")
-    def __call__(self, values: Values) -> list[Floats]:
+    def __call__(self, values: Values, quadrature: Quadrature) -> list[Floats]:
         known: dict[int, Any] = {}
         nodes, last_use = self.graph.nodes, self._last_use
         for step in self._steps:
@@ -51,7 +45,7 @@ class Plan:
             if op.function is not None:
                 known[position] = op.function(*[known[arg] for arg in args])
             elif args:
-                known.update(zip(step, self._operate(step, known, values), strict=True))
+                known.update(zip(step, self._operate(step, known, values, quadrature), strict=True))
                 args = tuple(self._operands(*step))
             elif op is Op.TABLE:
                 known[position] = self.graph.tables[name]
@@ -90,7 +84,9 @@ class Plan:
                 keys[position] = (rank, 3, position)
         return [tuple(step) for _, step in groupby(sorted(keys, key=keys.__getitem__), keys.get)]
 
-    def _operate(self, step: tuple[int, ...], known: dict[int, Any], values: Values) -> Any:
+    def _operate(
+        self, step: tuple[int, ...], known: dict[int, Any], values: Values, quadrature: Quadrature
+    ) -> Any:
         nodes = [self.graph.nodes[position] for position in step]
         op, args, _, _ = nodes[0]
         if op is Op.CONV:
@@ -102,15 +98,20 @@ class Plan:
                 (table.value if node.op is Op.INTERP else table.slope)(known[node.args[2]])
                 for node in nodes
             ]
-        # A quadrature keeps count, so threads that share this plan each need their own.
-        inner = Plan(self.graph, [node.args[0] for node in nodes], self._quadrature or Quadrature())
-        return inner.integrate(args[1], known[args[2]], known[args[3]], values)
+        if step[0] not in self._integrands:
+            self._integrands[step[0]] = Plan(self.graph, [node.args[0] for node in nodes])
+        variable, limits = self.graph.nodes[args[1]].name, (known[args[2]], known[args[3]])
+        return self._integrands[step[0]].integrate(variable, *limits, values, quadrature)
 
-    def integrate(self, bound: int, lower: Any, upper: Any, values: Values) -> Floats:
-        assert self._quadrature is not None
-        variable = self.graph.nodes[bound].name
+    @cached_property
+    def _names(self) -> set[str]:
         leaves = self.graph.with_op((Op.NAME, Op.BOUND), *self.roots)
-        names = {self.graph.nodes[leaf].name for leaf in leaves} - {variable}
+        return {self.graph.nodes[leaf].name for leaf in leaves}
+
+    def integrate(
+        self, variable: str, lower: Any, upper: Any, values: Values, quadrature: Quadrature
+    ) -> Floats:
+        names = self._names - {variable}
         own = {name: np.asarray(values[name]) for name in names if name in values}
         shape = np.broadcast_shapes(*map(np.shape, (lower, upper, *own.values())))
         flat = partial(_flattened, shape)
@@ -118,9 +119,11 @@ class Plan:
 
         def integrands(rows: Ints, points: Floats) -> Floats:
             at = {name: each[rows, None] if each.ndim else each for name, each in own.items()}
-            return np.array(np.broadcast_arrays(*self(at | {variable: points}), points)[:-1])
+            return np.array(
+                np.broadcast_arrays(*self(at | {variable: points}, quadrature), points)[:-1]
+            )
 
-        found = self._quadrature.integrate(integrands, len(self.roots), flat(lower), flat(upper))
+        found = quadrature.integrate(integrands, len(self.roots), flat(lower), flat(upper))
         return found.reshape(len(self.roots), *shape)
 
 

@@ -76,7 +76,7 @@ class OperatorModel(Model):
                     roots = [*(gradient.get(name, graph.zero) for name in by), root]
                     if decay is not None:
                         roots = [with_decays_apart(graph, each, self.variables) for each in roots]
-                    plans.append(Plan(graph, roots, decay=decay))
+                    plans.append(Plan(graph, roots, decay))
                 self._plans[key] = plans
         return self._plans[key]
 
@@ -111,9 +111,7 @@ class OperatorModel(Model):
     def inaccuracy(self, values: Floats, inputs: Sequence[Floats]) -> str | None:
         """An integral is taken again from other points, which may find what the first missed."""
         finer = Quadrature(_CHECKING_PANELS)
-        checked = self._run(
-            [Plan(self.graph, [root], finer) for root in self.roots], values, inputs
-        )
+        checked = self._run(self._plans_for((), None), values, inputs, finer)
         gap = np.nanmax(abs(self.evaluate(values, inputs) - checked), initial=0.0)
         error = max(finer.worst_error, gap and gap / np.nanmax(abs(checked)))
         if error <= _PROMISED_ERROR:
@@ -123,7 +121,13 @@ class OperatorModel(Model):
             "finite, split its range where the integrand has a jump, a pole or a narrow peak."
         )
 
-    def _run(self, plans: list[Plan], values: Floats, inputs: Sequence[Floats]) -> Floats:
+    def _run(
+        self,
+        plans: list[Plan],
+        values: Floats,
+        inputs: Sequence[Floats],
+        quadrature: Quadrature | None = None,
+    ) -> Floats:
         known = dict(zip(self.parameters, values, strict=True))
         columns = dict(zip(self.variables, inputs, strict=False))
         found = np.empty((len(plans[0].roots), len(inputs[0]) if len(inputs) else 1))
@@ -132,7 +136,9 @@ class OperatorModel(Model):
             rows = slice(None) if series is None else np.flatnonzero(series == number)
             own = {name: column[rows] for name, column in columns.items()}
             plan = plans[int(own[RESPONSE][0]) if RESPONSE in own else 0]
-            for target, result in zip(found, plan(known | own), strict=True):
+            for target, result in zip(
+                found, plan(known | own, quadrature or Quadrature()), strict=True
+            ):
                 target[rows] = result
         return found
 
