@@ -19,11 +19,8 @@ Values: TypeAlias = Mapping[str, Floats | float]
 
 
 def evaluate(graph: Graph, roots: Sequence[int], values: Values) -> list[Floats]:
-    """Each root, in the shape to which its own names broadcast. It may be one of `values`.
-
-    Nothing here can warn of an integral that diverges or is inexact, so that is NaN.
-    """
-    return Plan(graph, roots)(values, Quadrature(allowed_error=_ALLOWED_ERROR))
+    """Each root, in the shape to which its own names broadcast. It may be one of `values`."""
+    return Plan(graph, roots)(values)
 
 
 class Plan:
@@ -36,7 +33,8 @@ class Plan:
         self._last_use.update(dict.fromkeys(roots, -1))
 
     @np.errstate(all="ignore")
-    def __call__(self, values: Values, quadrature: Quadrature) -> list[Floats]:
+    def __call__(self, values: Values, quadrature: Quadrature | None = None) -> list[Floats]:
+        """Without a `quadrature` that keeps its error, an integral that is inexact is NaN."""
         known: dict[int, Any] = {}
         nodes, last_use = self.graph.nodes, self._last_use
         for step in self._steps:
@@ -45,6 +43,7 @@ class Plan:
             if op.function is not None:
                 known[position] = op.function(*[known[arg] for arg in args])
             elif args:
+                quadrature = quadrature or Quadrature(allowed_error=_ALLOWED_ERROR)
                 known.update(zip(step, self._operate(step, known, values, quadrature), strict=True))
                 args = tuple(self._operands(*step))
             elif op is Op.TABLE:
