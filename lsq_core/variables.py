@@ -11,7 +11,7 @@ from unicodedata import normalize
 import numpy as np
 from scipy import sparse
 
-from lsq_core.arrays import AnyArray, Bools, Floats, Sparse
+from lsq_core.arrays import AnyArray, Bools, Floats, Ints, Sparse
 from lsq_core.labels import is_text
 from lsq_core.spec.codes import ErrorCode, WarningCode
 from lsq_core.spec.errors import LsqError
@@ -135,7 +135,9 @@ class Variables:
         self.files: list[FileReport] = []
         self.warnings: list[ResultWarning] = []
         self.origins: dict[str, str] = {}
-        self.first_row = 0  # in its data set, where these are only some of the rows
+        # Where these are only some of a data set's rows: the number of the first, or of each.
+        self.row_numbers: int | Ints = 0
+        self.dropped: tuple[list[str], Bools] | None = None  # what was missing, and in which rows
         self._by_name: dict[str, Variable] = {}
         self._by_other_name: dict[str, list[_Match]] = {}
         self._used: dict[str, None] = {}
@@ -200,6 +202,14 @@ class Variables:
     @property
     def used(self) -> list[str]:
         return list(self._used)
+
+    def numbers_of_rows(self, rows: Ints) -> Ints:
+        """In the whole of the data, from 0."""
+        numbers = self.row_numbers
+        return rows + numbers if isinstance(numbers, int) else numbers[rows]
+
+    def value_of(self, name: str, field: str) -> Value:
+        return self._use(name, field)
 
     def own_name(self, name: str) -> str:
         """The header's name of the column that `x` or `col1` stands for; else `name` itself."""

@@ -7,16 +7,21 @@ import time
 from redis.exceptions import OutOfMemoryError
 
 from lsq_core import dispatch
+from lsq_core.dispatch.large.passes import Pass, refusal_of, take_turn
+from lsq_core.dispatch.large.scope import is_large
 from lsq_core.dispatch.on_dataset import Source
 from lsq_core.dispatch.parts import Packet, join_parts, solve_part, split
+from lsq_core.dispatch.thinning import with_fewer_points
 from lsq_core.problem.building.sources import gather_variables
 from lsq_core.runtime.control import Control
+from lsq_core.runtime.interrupted import Interrupted
 from lsq_core.spec.codes import ErrorCode, StopReason
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.job import Progress
 from lsq_core.spec.solution import Solution
 from worker.cores import Cores
 from worker.datasets.filling import ClaimLostError, Filling
+from worker.datasets.passes import answered, division_of, is_of_a_pass, packet_in
 from worker.datasets.records import snapshot
 from worker.datasets.storage import ServiceStorage
 from worker.datasets.tidying import tidy
@@ -89,18 +94,23 @@ class _Attempt:
         stored = self._read(self._assignment.job_input)
         Filling(self._store, self._storage, self._claim, dataset_id).run(*unpack_request(stored))
 
-    def _solve(self) -> Blobs | Division:
+    def _solve(self) -> Blobs | Division | None:
         if self._assignment.part_input is not None:
-            return self._solve_part(self._assignment.part_input)
-        if self._assignment.outcomes is not None:
-            return self._join(self._assignment.outcomes)
-        request, uploads = unpack_request(self._read(self._assignment.job_input, is_input=True))
+            return self._solve_part(self._read(self._assignment.part_input))
+        outcomes = self._assignment.outcomes
+        stored = self._read(self._assignment.job_input, is_input=outcomes is None)
+        if outcomes is not None and not is_of_a_pass(stored):
+            return self._join(Packet(*unpack_packet(stored)), outcomes)
+        request, uploads = unpack_request(stored)
         if (dataset_id := self._assignment.dataset) is None:
             variables = gather_variables(request, uploads)
         else:
             rows = snapshot(self._store.connection, dataset_id, self._assignment.segments)
-            variables = Source(request, uploads, rows, self._storage).variables()
-        del uploads
+            source = Source(request, uploads, rows, self._storage)
+            if outcomes is not None or is_large(source):
+                return self._take_turn(source, stored, outcomes or [])
+            variables = source.variables()
+        del uploads, stored
         if not request.has_many_curves:
             return self._packed(dispatch.run(request, variables, self._control))
         outcome = split(request, variables, self._control, self._most_parts())
@@ -110,7 +120,30 @@ class _Attempt:
         plan, *parts = (borrowing(pack_packet(each.meta, each.arrays)) for each in packets)
         return Division(plan, parts, outcome.sizes)
 
+    def _take_turn(
+        self, source: Source, stored: Stored, outcomes: list[Bundle | None]
+    ) -> Blobs | Division | None:
+        # Unlike a batch's join, a turn may search for starts, or solve the whole fit.
+        left = self._assignment.time_limit - self._assignment.elapsed
+        self._slot.occupy(self._claim, self._assignment.queue, left, interruptible=True)
+        state, started = packet_in(stored) if is_of_a_pass(stored) else None, time.monotonic()
+        try:
+            turn = take_turn(source, state, self._packets(outcomes), self._control)
+        except Interrupted as stopped:
+            if stopped.reason is StopReason.CANCELLED:
+                return None
+            raise refusal_of(stopped, self._assignment.time_limit) from None
+        if isinstance(turn, Pass):
+            return division_of(turn, source.snapshot, stored)
+        turn.result.seconds = self._assignment.elapsed + time.monotonic() - started
+        return self._packed(turn)
+
+    def _packets(self, bundles: list[Bundle | None]) -> list[Packet | None]:
+        return [Packet(*unpack_packet(self._read(each))) if each else None for each in bundles]
+
     def _packed(self, solution: Solution) -> Blobs:
+        if self._assignment.dataset is not None:
+            solution = with_fewer_points(solution)
         whole = pack_solution(solution)
         lean = borrowing(whole)
         # All of the input stays stored for as long as any of it is lent.
@@ -124,18 +157,19 @@ class _Attempt:
             return 1
         return _PARTS_PER_SLOT * slots
 
-    def _solve_part(self, bundle: Bundle) -> Blobs:
-        solved = solve_part(Packet(*unpack_packet(self._read(bundle))), self._control)
+    def _solve_part(self, stored: Stored) -> Blobs:
+        if is_of_a_pass(stored):
+            return answered(stored, self._storage, self._control)
+        solved = solve_part(Packet(*unpack_packet(stored)), self._control)
         return pack_packet(solved.meta, solved.arrays)
 
-    def _join(self, outcomes: list[Bundle | None]) -> Blobs:
-        plan = Packet(*unpack_packet(self._read(self._assignment.job_input)))
-        solved = [Packet(*unpack_packet(self._read(each))) if each else None for each in outcomes]
+    def _join(self, plan: Packet, outcomes: list[Bundle | None]) -> Blobs:
+        solved = self._packets(outcomes)
         solution = join_parts(plan, solved, None if all(outcomes) else StopReason.CANCELLED)
         solution.result.seconds = self._assignment.elapsed
         return self._packed(solution)
 
-    def _store_outcome(self, outcome: Blobs | Division) -> None:
+    def _store_outcome(self, outcome: Blobs | Division | None) -> None:
         self._slot.begin_storing()
         if isinstance(outcome, Division):
             stored = patiently(lambda: self._store.divide(self._claim, outcome), self._claim)

@@ -52,7 +52,7 @@ def add_dataset(
     ]
     for warning in summary.warnings:
         variables.warn(warning.code, warning.detail)
-    variables.first_row = snapshot.start
+    variables.row_numbers = snapshot.start
     return values
 
 
@@ -64,6 +64,7 @@ class StoredValue(Value):
         self.loaded: dict[str, AnyArray] = {}
         self._snapshot, self._at, self._storage, self._budget = snapshot, at, storage, budget
         self._column = snapshot.layout.columns[at]
+        self.grows = self._column.whole is None
         self._tally = self._column.whole or snapshot.summary.tallies[at]
         self.is_complex = self._tally.type in ("complex", "sparse") and not self.is_numeric
 
@@ -100,6 +101,15 @@ class StoredValue(Value):
         if any(coded) or self._tally.type in ("text", "date"):
             return self._load("labels", name, self._labels_of)
         return self.numbers(name, None)
+
+    def by_label(self, name: str, test: Callable[[AnyArray], AnyArray]) -> AnyArray:
+        """`test` of its labels, which sees each distinct one of a segment only once."""
+        runs = list(self._runs())
+        if not all("codes" in run.chunk.arrays for run in runs):
+            return test(np.ravel(self.labels(name)))
+        return np.concatenate(
+            [test(self._distinct(r))[self._read(r, "codes").ravel()] for r in runs]
+        )
 
     def guess(self) -> str | None:
         return next(filter(None, (run.chunk.guess for run in self._runs())), None)
@@ -138,10 +148,12 @@ class StoredValue(Value):
         shift = seconds_between(self._tally.origin, run.chunk.origin)
         return numbers + shift if shift else numbers
 
+    def _distinct(self, run: _Run) -> AnyArray:
+        return label_array(orjson.loads(self._read(run._replace(rows=None), "labels").data))
+
     def _labels_of(self, run: _Run) -> AnyArray:
         if "codes" in run.chunk.arrays:
-            listed = self._read(run._replace(rows=None), "labels")
-            labels: AnyArray = label_array(orjson.loads(listed.data))[self._read(run, "codes")]
+            labels: AnyArray = self._distinct(run)[self._read(run, "codes")]
             return labels
         # These rows held only numbers, in a column that has words elsewhere.
         numbers = self._read(run, "numbers")

@@ -92,10 +92,14 @@ def _path(fit: Fit) -> NamedArrays:
 def _solved(
     problem: Problem, derived: Derived, request: SolveRequest, control: Control
 ) -> tuple[Fit, FitResult]:
-    parameters, settings = problem.parameters, request.solver_settings
     if request.options.record and not goes_linear(problem, request.method):
         refuse_linear_columns(request)
-    fit = best_fit(problem, settings, control)
+    fit = best_fit(problem, request.solver_settings, control)
+    return fit, fit_result(fit, derived, request, control)
+
+
+def fit_result(fit: Fit, derived: Derived, request: SolveRequest, control: Control) -> FitResult:
+    problem, parameters, settings = fit.problem, fit.problem.parameters, request.solver_settings
     value, stderr, ci95, findings = estimates_of(fit, derived, settings, control)
     minimum, run, count = fit.minimum, fit.minimum.run, len(parameters.names)
     if ci95 is None:
@@ -120,7 +124,7 @@ def _solved(
         for at, name in enumerate(derived.names, count)
     }
     has_matrices = len(parameters.free) <= _LARGEST_COVARIANCE
-    return fit, FitResult(
+    return FitResult(
         kind="residuals" if request.model is None else "fit",
         method=minimum.method,
         converged=run.stop.converged,

@@ -27,6 +27,9 @@ class Source:
     def cut(self, start: int, stop: int) -> "Source":
         return replace(self, snapshot=self.snapshot.cut(start, stop))
 
+    def asking(self, **changes: object) -> "Source":
+        return replace(self, request=self.request.model_copy(update=changes))
+
     @property
     def needs_originals(self) -> bool:
         """Whether the request may mean another table than was kept, or settles a doubt in it."""
@@ -41,14 +44,19 @@ class Source:
     def opened(
         self, value_of: Callable[[int], Value] | None = None
     ) -> tuple[Variables, dict[int, Value]]:
-        """With each column's value, for which `value_of` may give a stand-in."""
+        """With each column's value. `value_of` may stand in for those that grow with the rows."""
         request, budget = self.request, Budget(self.request.data.values())
         if not self.uploads:
             _require_same_reading(request, self.snapshot)
             request = request.model_copy(update={"sheet": None, "table": None})
         variables = gather_variables(request, self.uploads)
-        value_of = value_of or (lambda at: StoredValue(self.snapshot, at, self.storage, budget))
-        return variables, add_dataset(variables, self.snapshot, value_of)
+
+        def chosen(at: int) -> Value:
+            if value_of is None or self.snapshot.layout.columns[at].whole:
+                return StoredValue(self.snapshot, at, self.storage, budget)
+            return value_of(at)
+
+        return variables, add_dataset(variables, self.snapshot, chosen)
 
     def _from_originals(self) -> Variables:
         layout = self.snapshot.layout

@@ -89,13 +89,21 @@ class RobustLoss(Loss):
 
     def dispersion(self, residuals: Floats, unknowns: int) -> Any:
         """The factor on (JᵀWJ)⁻¹ that gives Huber's covariance of an M-estimate, or NaN."""
-        count, weights = residuals.shape[-1], self.root_weight(residuals, 0.0) ** 2
-        curvatures = self.curvature(residuals, 0.0)
-        mean = curvatures.mean(axis=-1)
+        return self.dispersion_of(self.moments(residuals), residuals.shape[-1], unknowns)
+
+    def moments(self, residuals: Floats) -> Floats:
+        """The sums over the points from which the dispersion follows."""
+        weights, curvatures = self.root_weight(residuals, 0.0) ** 2, self.curvature(residuals, 0.0)
+        terms = curvatures, curvatures**2, (weights * residuals) ** 2, weights
+        return np.array([each.sum(axis=-1) for each in terms])
+
+    def dispersion_of(self, moments: Floats, count: int, unknowns: int) -> Any:
+        mean, mean_square, squared_score, weight = moments / count
         mean = np.where((mean > 0) & (count > unknowns), mean, np.nan)
-        small_sample = 1 + unknowns / count * curvatures.var(axis=-1) / mean**2
-        variance = np.sum((weights * residuals) ** 2, axis=-1) / max(count - unknowns, 1)
-        return (small_sample / mean) ** 2 * variance * weights.mean(axis=-1)
+        small_sample = 1 + unknowns / count * (mean_square / mean**2 - 1)
+        return (
+            (small_sample / mean) ** 2 * squared_score * count / max(count - unknowns, 1) * weight
+        )
 
     def robust_scale(self, residuals: Floats, unknowns: int) -> Any:
         """From the median residual, less the smallest, which a fit can make zero."""

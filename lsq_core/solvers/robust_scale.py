@@ -12,8 +12,8 @@ from lsq_core.problem.losses import Huber, RobustLoss
 from lsq_core.spec.options import Options
 
 PILOT = Options(max_iter=200, ftol=1e-10)  # for a solve that only prepares another
-_TOLERANCE = 1e-6  # of the scale
-_MOST_ROUNDS = 25
+TOLERANCE = 1e-6  # of the scale
+MOST_ROUNDS = 25
 
 
 def settle_scales(
@@ -31,11 +31,11 @@ def settle_scales(
     for stage in [loss] if loss.is_convex else [Huber(), loss]:
         moving = np.arange(len(values))
         scales = scales_at(stage, moving, values)
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(MOST_ROUNDS):
             before = scales[moving]
             values[moving] = refit(type(stage), moving, values[moving], before)
             scales[moving] = scales_at(stage, moving, values[moving])
-            moving = moving[abs(scales[moving] / before - 1) >= _TOLERANCE]
+            moving = moving[abs(scales[moving] / before - 1) >= TOLERANCE]
             if not len(moving):
                 break
     return values, scales

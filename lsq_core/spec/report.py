@@ -100,6 +100,10 @@ def _heading(result: BaseResult) -> Iterator[str]:
     if isinstance(result, FormulaResult) and (search := result.search) and search.searched:
         effort = count_of(search.evaluations, "evaluation")
         yield from wrapped(f"Start values of {listing(search.searched)} were found in {effort}.")
+    if isinstance(result, FormulaResult) and result.passes:
+        yield f"The rows were fitted in parts, in {result.passes:,} passes."
+    if isinstance(result, FormulaResult) and result.kept_points is not None:
+        yield f"Plots and exports have a sample of {count_of(result.kept_points, 'point')}."
 
 
 def _estimates(result: BaseResult) -> Iterator[_Section]:

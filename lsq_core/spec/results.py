@@ -148,7 +148,7 @@ class Rank(Record):
 
 
 class FormulaResult(BaseResult):
-    model_config = added_later("responses", "ranking")
+    model_config = added_later("passes", "kept_points", "responses", "ranking")
 
     params: dict[str, ParameterEstimate]
     derived: dict[str, Estimate] = {}
@@ -163,6 +163,12 @@ class FormulaResult(BaseResult):
     loss: str | None = None
     choice: str | None = Field(default=None, description="Why `auto` chose the method.")
     search: SearchReport | None = None
+    passes: int | None = Field(
+        default=None, description="Over a data set that was fitted in parts."
+    )
+    kept_points: int | None = Field(
+        default=None, description="How many points plots and exports have, if only a sample."
+    )
     ranking: list[Rank] | None = Field(default=None, description="Of `candidates`, best first.")
 
 

@@ -11,11 +11,13 @@ import click
 
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
+from lsq_core.spec.limits import ARRAY_MB, MEBIBYTE
 from lsq_core.spec.uploads import Upload
 from service.fields import assign, parse_json, value_of
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
+_USUAL_UPLOAD_MB = 512  # what a service takes at once, unless it is set up otherwise
 _OPTIONS = (
     click.argument("files", nargs=-1, metavar="[FILE | NAME=FILE]..."),
     click.option("-m", "--model", metavar="FORMULA", multiple=True,
@@ -51,13 +53,14 @@ class Problem:
     request: dict[str, Any]
     uploads: list[Upload]
     url: str | None
+    table: Path | None = None  # the one file or folder; not in `uploads` if that is too large
 
     def with_fields(self, fields: Mapping[str, Any]) -> "Problem":
         """`fields` are named by dotted paths."""
         request = deepcopy(self.request)
         for path, value in fields.items():
             assign(request, path, value)
-        return Problem(request, self.uploads, self.url)
+        return Problem(request, self.uploads, self.url, self.table)
 
 
 def problem_from(
@@ -81,10 +84,15 @@ def problem_from(
         **{f"params.{name}": value for name, value in _assignments(param, "--param")},
         **dict(_assignments(settings, "--set")),
     }
-    uploads = [_upload(argument) for argument in files]
-    if not (uploads or spec or settings or "dataset" in fields):
+    arguments = list(files)
+    name, path = file_argument(arguments[0]) if len(arguments) == 1 else ("several", Path())
+    table = None if name or arguments == ["-"] else path
+    most_bytes = MEBIBYTE * (ARRAY_MB.value if url is None else _USUAL_UPLOAD_MB)
+    is_too_large = table is not None and (table.is_dir() or table.stat().st_size > most_bytes)
+    uploads = [] if is_too_large else [_upload(argument) for argument in arguments]
+    if not (arguments or spec or settings or "dataset" in fields):
         raise click.UsageError("Name a data file, a data set, or a request with --spec.")
-    return Problem(_read_spec(spec) if spec else {}, uploads, url).with_fields(fields)
+    return Problem(_read_spec(spec) if spec else {}, uploads, url, table).with_fields(fields)
 
 
 def _assignments(arguments: Iterable[str], option: str) -> Iterator[tuple[str, Any]]:

@@ -6,11 +6,14 @@ from typing import Any, Protocol
 
 import click
 
-from lsq_client import Client
+from lsq_client import Client, JobHandle
 from lsq_core import dispatch
 from lsq_core.problem.building.sources import gather_variables
 from lsq_core.runtime.control import Control, Monitor
 from lsq_core.spec.artifacts import EXPORT_TYPES, PLOT_TYPES, ExportOptions, PlotOptions, format_of
+from lsq_core.spec.errors import LsqError
+from lsq_core.spec.limits import ARRAY_MB
+from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.results import Result
 from lsq_core.spec.solution import Solution
 from lsq_core.spec.validation import parse_request
@@ -30,12 +33,39 @@ def connect(url: str | None) -> Client:
 
 def solve_problem(problem: Problem, monitor: Monitor) -> tuple[Result, Artifacts]:
     if problem.url is not None or problem.request.get("dataset") is not None:
-        job = connect(problem.url).submit(problem.request, files=problem.uploads)
+        job = _submitted(problem)
         return job.result(monitor=monitor), job
     request = parse_request(problem.request)
-    variables = gather_variables(request, problem.uploads)
-    solution = dispatch.run(request, variables, Control(monitor, request.options.time_limit))
+    solution = _solved_here(request, problem, Control(monitor, request.options.time_limit))
     return solution.result, _LocalArtifacts(solution)
+
+
+def _submitted(problem: Problem) -> JobHandle:
+    client = connect(problem.url)
+    if problem.table is None or problem.uploads:
+        return client.submit(problem.request, files=problem.uploads)
+    how: dict[str, Any] = {
+        field: problem.request.get(field) for field in ("sheet", "table", "date_order")
+    }
+    dataset = client.upload(problem.table, **how)
+    try:
+        return client.submit(problem.request | {"dataset": dataset.id})
+    finally:
+        dataset.delete()  # It stays for as long as the job needs it.
+
+
+def _solved_here(request: SolveRequest, problem: Problem, control: Control) -> Solution:
+    if problem.table is None or problem.uploads:
+        try:
+            return dispatch.run(request, gather_variables(request, problem.uploads), control)
+        except LsqError as error:
+            may_stream = problem.table is not None and request.problem_kind == "fit"
+            if not (may_stream and ARRAY_MB.setting in error.detail):
+                raise
+    from service.cli.streaming import solve_streamed
+
+    assert problem.table is not None
+    return solve_streamed(request, problem.table, control)
 
 
 @dataclass(frozen=True)

@@ -42,8 +42,9 @@ def progress_text(progress: Progress | None) -> str:
     norm = progress.residual_norm
     text = f"iteration {progress.iteration:,}"
     text += "" if norm is None else f", residual norm {number(norm, 9)}"
-    rows = f", {progress.done or 0:,} of {progress.total:,} rows" if progress.total else ""
-    return text + rows
+    if progress.total:
+        return f"{text}, {progress.done or 0:,} of {progress.total:,} rows"
+    return f"{progress.done:,} rows read" if progress.done else text
 
 
 class Watcher:

@@ -20,11 +20,15 @@ from lsq_core.spec.solution import VARIABLE_PREFIX, with_prefix
 from lsq_core.variables import Variables
 
 
+def spelled_out(request: SolveRequest, variables: Variables) -> SolveRequest:
+    """All of `completed` that does not depend on which rows there are."""
+    return with_library_parameters(as_r_means_it(request, variables), variables)
+
+
 def completed(request: SolveRequest, variables: Variables) -> SolveRequest:
-    request = as_r_means_it(request, variables)
+    request = spelled_out(request, variables)
     if not uses_library(request):
         return request
-    request = with_library_parameters(request, variables)
     scope = parsed(request)[0]
     calls = [
         call

@@ -95,7 +95,7 @@ class Rows:
             return np.broadcast_to(False, self.shape)
         dropped: Bools = np.logical_or.reduce([gap for gap, _ in gaps.values()])
         what = f"A value of {quoted(gaps, 'or')} is missing in {self.describe(dropped)}"
-        field = next(iter(gaps.values()))[1]
+        field, self.variables.dropped = next(iter(gaps.values()))[1], (list(gaps), dropped)
         if policy == "error":
             remedy = 'Fill them in, or set "missing": "drop".'
             raise LsqError(ErrorCode.NOT_FINITE, f"{what}. {remedy}", field)
@@ -159,6 +159,8 @@ class Rows:
         if name == COLUMN and len(self.shape) == 1:
             detail = f"column() needs a matrix, and '{self.leader}' is a vector. Write row()."
             raise LsqError(ErrorCode.SHAPE_MISMATCH, detail, field)
+        if len(self.shape) == 1:
+            return self.variables.numbers_of_rows(np.arange(self.shape[0])).astype(float)
         return np.arange(self.shape[-1], dtype=float)
 
     def _on_grid(self, name: str, array: AnyArray, field: str) -> AnyArray:
