@@ -6,23 +6,30 @@ from collections.abc import Sequence
 import numpy as np
 
 from lsq_core.arrays import NamedArrays
-from lsq_core.dispatch.screening import screened
+from lsq_core.dispatch.screening import screened, settle_library
 from lsq_core.dispatch.stored_fit import StoredFit
-from lsq_core.dispatch.trials import Trial, attempt, attempt_all, finished, scores_of
+from lsq_core.dispatch.trials import (
+    Attempt,
+    Trial,
+    attempt,
+    attempt_all,
+    finished,
+    merit,
+    scores_by_index,
+)
 from lsq_core.problem.building.candidates import Candidate, failure_of_all, read_candidates
 from lsq_core.runtime.control import Control
 from lsq_core.solvers.iteration.stopping import interrupted
 from lsq_core.spec.codes import WarningCode
+from lsq_core.spec.limits import require_room
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.results import CandidateError, FitResult, Rank, ResultWarning
 from lsq_core.spec.solution import RIVAL_CURVES, Solution
 from lsq_core.statistics.ranking import Score, akaike_weights, nested_test
 from lsq_core.variables import Variables
 
-_LEADERS = 3  # among the library's models
 _RIVALS_DRAWN, _CURVE_POINTS = 3, 400
-_CLEAR = 3.0  # standard errors; a baseline that is farther from zero is needed
-_LEAST_DIFFERENCE = 6  # decimals of a criterion
+_KEPT_A_POINT = 4  # numbers, by each fit
 
 
 def solve_candidates(request: SolveRequest, variables: Variables, control: Control) -> Solution:
@@ -30,21 +37,12 @@ def solve_candidates(request: SolveRequest, variables: Variables, control: Contr
         read_candidates(request, variables),
         isinstance(request.candidates, str),
     )
-    usable = {at: each.request for at, each in enumerate(candidates) if each.request}
-    outcomes = attempt_all(
-        [*usable.values()], variables, control, screened if is_library else attempt
-    )
-    trials: dict[int, Trial] = {}
-    for index, outcome in zip(usable, outcomes, strict=True):
-        if isinstance(outcome, Trial):
-            trials[index] = outcome
-        else:
-            candidates[index].error = outcome
-    if not trials:
-        raise failure_of_all([each.error for each in candidates if each.error])
+    numbers = _KEPT_A_POINT * sum(each.count for each in candidates)
+    require_room(8 * numbers, "The fits of all the candidates", "candidates")
+    trials = _trials(candidates, variables, control, screened if is_library else attempt)
     if is_library:
-        _settle_library(candidates, trials, variables, control)
-    scores = _scores(trials, variables, control)
+        settle_library(request, candidates, trials, variables, control)
+    scores = scores_by_index(trials, variables, control)
     ranking = _ranking(candidates, trials, scores)
     warnings = _nested_tests(ranking, scores) if request.nested else []
     if reason := control.interruption():
@@ -62,66 +60,26 @@ def solve_candidates(request: SolveRequest, variables: Variables, control: Contr
     return chosen.solution
 
 
-def _scores(trials: dict[int, Trial], variables: Variables, control: Control) -> dict[int, Score]:
-    return dict(zip(trials, scores_of([*trials.values()], variables, control), strict=True))
-
-
-def _settle_library(
-    candidates: list[Candidate], trials: dict[int, Trial], variables: Variables, control: Control
-) -> None:
-    """Each model stands once, with a baseline or without, and the leaders are fitted in full."""
-    forms = {
-        index: simpler
-        for index, trial in trials.items()
-        if (simpler := candidates[index].simpler) and not _needs_baseline(trial)
-    }
-    requests = {index: each.request for index, each in forms.items() if each.request}
-    outcomes = attempt_all([*requests.values()], variables, control, screened)
-    for index, other in zip(requests, outcomes, strict=True):
-        if isinstance(other, Trial):
-            pair = other, trials[index]
-            without, with_it = map(_merit, pair, scores_of(pair, variables, control))
-            if without < with_it:
-                candidates[index], trials[index] = forms[index], other
-    while not control.interruption():
-        for index in [at for at, each in trials.items() if not _suits(candidates[at], each)]:
-            if len(trials) > 1:
-                del trials[index]
-        scores = _scores(trials, variables, control)
-        leaders = sorted(trials, key=lambda at: _merit(trials[at], scores[at]))[:_LEADERS]
-        if not (brief := [index for index in leaders if trials[index].is_brief]):
-            return
-        outcomes = attempt_all([trials[index].request for index in brief], variables, control)
-        for index, full in zip(brief, outcomes, strict=True):
-            trials[index].is_brief = False
-            if isinstance(full, Trial) and not control.interruption():
-                trials[index] = full
-
-
-def _needs_baseline(trial: Trial) -> bool:
-    *_, baseline = trial.result.params.values()
-    return trial.result.converged and bool(np.all(abs(baseline.value) > _CLEAR * baseline.stderr))
-
-
-def _suits(candidate: Candidate, trial: Trial) -> bool:
-    """A peak or a step that lies beyond the data only lends them its tail."""
-    estimates = trial.result.params | trial.result.derived
-    if candidate.feature is None or (feature := estimates.get(candidate.feature[0])) is None:
-        return True
-    _, least, most = candidate.feature
-    return bool(np.any((least <= feature.value) & (feature.value <= most)))
-
-
-def _merit(trial: Trial, score: Score) -> tuple[bool, float, float]:
-    """The least is the best."""
-    aicc = math.inf if math.isnan(score.aicc) else round(score.aicc, _LEAST_DIFFERENCE)
-    return not trial.result.converged, aicc, score.parameters
+def _trials(
+    candidates: Sequence[Candidate], variables: Variables, control: Control, solve: Attempt
+) -> dict[int, Trial]:
+    """A candidate that fails gets its error instead."""
+    usable = {at: each.request for at, each in enumerate(candidates) if each.request}
+    outcomes, trials = attempt_all([*usable.values()], variables, control, solve), {}
+    for index, outcome in zip(usable, outcomes, strict=True):
+        if isinstance(outcome, Trial):
+            trials[index] = outcome
+        else:
+            candidates[index].error = outcome
+    if not trials:
+        raise failure_of_all([each.error for each in candidates if each.error])
+    return trials
 
 
 def _ranking(
     candidates: Sequence[Candidate], trials: dict[int, Trial], scores: dict[int, Score]
 ) -> list[Rank]:
-    order = sorted(trials, key=lambda index: _merit(trials[index], scores[index]))
+    order = sorted(trials, key=lambda index: merit(trials[index], scores[index]))
     leader = trials[order[0]].result
     contenders = [
         index

@@ -27,6 +27,7 @@ from lsq_core.variables import Variables
 
 _PATIENCE = 2  # peaks in a row that gain nothing
 _MOST_STEPS = 100  # with a new peak; one that is not needed may wander for thousands
+_FEWEST_POINTS = 3  # within a width of the centre
 _NEARBY = 3.0  # widths at half height
 _TIE = 1e-3  # of BIC
 
@@ -39,9 +40,9 @@ def solve_peak_count(request: SolveRequest, variables: Variables, control: Contr
     more = counts.fits.get(count + 1)
     if more and counts.gain(more, best) > 0 and (center := counts.doubtful_peak(more)) is not None:
         detail = (
-            f"One more peak, near {center:.5g}, would lower BIC. But it is lower than the misfit "
-            "beside it or lies beyond the data, so it may only mend the shape of another or of the "
-            "baseline. Give the count to have it."
+            f"One more peak, near {center:.5g}, would lower BIC. But too few points lie on it, "
+            "or it is lower than the misfit beside it: it may only mend an outlier, the baseline "
+            "or another's shape. Give the count to have it."
         )
         best.result.warnings.append(ResultWarning(code=WarningCode.POOR_FIT, detail=detail))
     if reason := control.interruption():
@@ -112,7 +113,7 @@ class _Counts:
         return gain + math.log(own.points) * (rival.parameters - own.parameters)
 
     def doubtful_peak(self, trial: Trial) -> float | None:
-        """The centre of one beyond the data, or lower than residuals near it that are no noise."""
+        """The centre of one that the data do not cover, or that is lower than a misfit near it."""
         result, graph = trial.result, parsed(trial.request)[0].graph
         if not isinstance(result, FitResult):
             return None
@@ -130,7 +131,8 @@ class _Counts:
                 distances = abs(x - peak.center.value) / peak.fwhm.value
                 floor = np.max(misfit, where=distances <= _NEARBY, initial=0.0) * is_poor
                 is_beyond = not x.min() <= peak.center.value <= x.max() and distances.min() > 0.5
-                if is_beyond or abs(peak.height.value) < floor:
+                is_spike = len(np.unique(x[distances <= 1])) < _FEWEST_POINTS
+                if is_beyond or is_spike or abs(peak.height.value) < floor:
                     return float(peak.center.value)
         return None
 
@@ -145,7 +147,9 @@ class _Counts:
         return count in self.fits and self.gain(self.fits[count], self.fits[other]) > 0
 
     def _is_sound(self, trial: Trial) -> bool:
-        return trial.result.converged and self.doubtful_peak(trial) is None
+        result = trial.result
+        converged = result.converged if isinstance(result, FitResult) else result.curves.converged
+        return bool(np.mean(converged) > 0.5) and self.doubtful_peak(trial) is None
 
     def _grow(self, count: int) -> None:
         lowest = count

@@ -1,9 +1,10 @@
 """Solves several requests on the same points, and puts their fits on one scale."""
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -24,6 +25,8 @@ from lsq_core.statistics.criteria import misfit_of
 from lsq_core.statistics.ranking import Score
 from lsq_core.variables import Variables
 
+_DECIMALS = 6  # of a criterion; beyond them, the simpler model wins
+_STEPS_AT_A_NEW_SCALE = 40
 _ROUNDING = 1e-13  # of the response; below it, one exact fit is as good as another
 
 
@@ -32,6 +35,7 @@ class Trial:
     request: SolveRequest
     solution: Solution
     is_brief: bool = False  # the request was not solved in full
+    at_scale: dict[float, "Trial"] = field(default_factory=dict)  # of a robust loss
 
     @property
     def result(self) -> FitResult | BatchResult:
@@ -60,6 +64,16 @@ class Trial:
         return request.model_copy(update={"params": params})
 
 
+Attempt: TypeAlias = Callable[[SolveRequest, Variables, Control], Trial | LsqError]
+
+
+def merit(trial: Trial, score: Score) -> tuple[float, ...]:
+    """The least is the best. Some curves of a batch may have failed, and left fewer points."""
+    aicc = math.inf if math.isnan(score.aicc) else round(score.aicc, _DECIMALS)
+    ties = score.parameters, len(trial.result.warnings)
+    return not trial.result.converged, -score.points, aicc, *ties
+
+
 def locally(request: SolveRequest, most_steps: int | None = None) -> SolveRequest:
     """So that the starts that it has are kept."""
     method = "odr" if request.sigma_x or request.covariance_x else "levenberg_marquardt"
@@ -72,16 +86,20 @@ def attempt(request: SolveRequest, variables: Variables, control: Control) -> Tr
     """Without `intervals`, which only the fit that is chosen needs."""
     try:
         plain = request.model_copy(update={"intervals": None})
-        return Trial(request, run(plain, variables.fork(), control))
+        trial = Trial(request, run(plain, variables.fork(), control))
     except LsqError as error:
         return error
+    if not trial.result.n_points:
+        detail = " ".join(each.detail for each in trial.result.warnings[-1:])
+        return LsqError(ErrorCode.NO_SOLUTION, f"No curve was fitted. {detail}", "model")
+    return trial
 
 
 def attempt_all(
     requests: Sequence[SolveRequest],
     variables: Variables,
     control: Control,
-    solve: Callable[[SolveRequest, Variables, Control], Trial | LsqError] = attempt,
+    solve: Attempt = attempt,
 ) -> list[Trial | LsqError]:
     """On all the threads that the solve may use."""
 
@@ -101,6 +119,12 @@ def finished(trial: Trial, variables: Variables, control: Control) -> Solution:
     return run(trial.request, variables.fork(), control)
 
 
+def scores_by_index(
+    trials: dict[int, Trial], variables: Variables, control: Control
+) -> dict[int, Score]:
+    return dict(zip(trials, scores_of([*trials.values()], variables, control), strict=True))
+
+
 def scores_of(trials: Sequence[Trial], variables: Variables, control: Control) -> list[Score]:
     request = trials[0].request
     loss, errors = loss_of(request), request.error_convention
@@ -109,7 +133,7 @@ def scores_of(trials: Sequence[Trial], variables: Variables, control: Control) -
         trials = _with_one_scale(trials, variables, control)
     misfits: list[Any] = [each.objective for each in trials]
     if isinstance(loss, RobustLoss) or (loss is not SQUARES and noise == "own"):
-        best = min(trials, key=lambda each: (not each.result.converged, each.objective))
+        best = min(trials, key=lambda each: each.objective)
         misfits, noise = list(np.divide(misfits, _dispersion(best))), "common"
     elif noise == "own":
         floor = _ROUNDING**2 * np.nansum(_whitened(trials[0], "observed") ** 2)
@@ -143,14 +167,19 @@ def _with_one_scale(trials: Sequence[Trial], variables: Variables, control: Cont
             "loss.scale",
         )
     assert trials[0].request.loss is not None
-    loss = trials[0].request.loss.model_copy(update={"scale": min(filter(None, scales))})
-    requests = [
-        locally(each.as_start_of(each.request)).model_copy(update={"loss": loss}) for each in trials
-    ]
-    refits = map_solves([partial(attempt, each, variables) for each in requests], control)
-    if errors := [each for each in refits if isinstance(each, LsqError)]:
-        raise errors[0]
-    return [each for each in refits if isinstance(each, Trial)]
+    scale = float(f"{min(filter(None, scales)):.2g}")  # so that it seldom changes
+    loss = trials[0].request.loss.model_copy(update={"scale": scale})
+
+    def refit(trial: Trial, own: Control) -> Trial:
+        if scale not in trial.at_scale:
+            request = locally(trial.as_start_of(trial.request), _STEPS_AT_A_NEW_SCALE)
+            found = attempt(request.model_copy(update={"loss": loss}), variables, own)
+            if isinstance(found, LsqError):
+                raise found
+            trial.at_scale = {scale: found}
+        return trial.at_scale[scale]
+
+    return map_solves([partial(refit, each) for each in trials], control)
 
 
 def _dispersion(trial: Trial) -> float:

@@ -147,3 +147,14 @@ def test_a_ranking_that_is_stopped_says_so():
     result = solve({"candidates": POLYNOMIALS, "data": {"x": X, "y": Y}}, monitor=lambda _: True)
     assert "unfinished" in result.warnings[-1].detail
     assert result.ranking[-1].error is not None
+
+
+def test_the_library_is_ranked_for_many_curves():
+    y = np.random.default_rng(0).normal(np.outer([1, 2], np.exp(-((X - 3) ** 2))), 0.01)
+    result = ranked("y ~ x", y, batch=True, where="x > 0.6")
+    assert (result.kind, result.model) == ("batch", "y = gaussian(x)")
+
+
+def test_a_model_that_fits_no_curve_of_a_batch_is_listed_last():
+    result = ranked(["y = a*log(-k^2 - x)", "y = a*x"], [Y, Y], batch=True)
+    assert result.ranking[1].error.code == "no_solution"

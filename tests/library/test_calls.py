@@ -190,3 +190,15 @@ def test_a_formula_for_lm_is_a_slip(model, fitted, is_slip):
     assert list(result.params) == fitted
     slips = [each.detail for each in result.warnings if each.code == "possible_slip"]
     assert ["y = intercept + b_a*a + b_b*b" in each for each in slips] == [True] * is_slip
+
+
+def test_a_parameter_for_each_level_keeps_its_bounds():
+    y = 5 * X / (np.where(np.arange(150) % 2, 2, 6) + X) + NOISE[0]
+    data = {"x": X, "y": y, "site": ["a", "b"] * 75}
+    result = fit("y = michaelis_menten(x, km=km[site])", data=data, params={"km": {"max": 5}})
+    assert result.params["km[a]"].value == 5
+
+
+def test_an_outlier_is_no_peak():
+    result = fit("y = peaks(gaussian, x) + line(x)", THREE + (np.arange(150) == 130) * 0.4)
+    assert len(result.peaks) == 3

@@ -44,7 +44,7 @@ class Candidate:
     count: int = 0  # of its points
     unknowns: int = 0
     weighs_by_fit: bool = False
-    simpler: "Candidate | None" = None  # a library model without its baseline
+    without_baseline: str | None = None  # a library model's other form
     feature: tuple[str, float, float] | None = None  # an estimate, and the range that it must be in
     # The entries of the request's `params` and `derived` that belong to other candidates.
     unused: dict[str, LsqError] = field(default_factory=dict)
@@ -126,7 +126,10 @@ def _prepare(candidate: Candidate, request: SolveRequest, variables: Variables) 
         request.errors, is_reweighted and [str(each) for each in request.stated_errors],
         request.method in ("odr", "tls"), sorted((k, digest(each)) for k, each in sigma_x.items()),
     )  # fmt: skip
-    candidate.points, candidate.count = Points(digest(rows), digest(observed), errors), used.sum()
+    candidate.points, candidate.count = (
+        Points(digest(rows), digest(observed), errors),
+        int(used.sum()),
+    )
     candidate.weighs_by_fit = is_reweighted and request.errors != "per_response"
     candidate.unknowns = int(np.where(parameters.shared, 1, curves)[parameters.free].sum())
 
@@ -222,10 +225,10 @@ def _suited(
     for entry in library().values():
         if entry.ranked != "no" and suits[entry.domain]:
             model = f"{response} = {entry.name}({variable})"
-            candidate = read_candidate(request, {"model": model}, variables)
-            feature = candidate.feature = (entry.feature, least, most) if entry.feature else None
-            if entry.ranked == "with_baseline":
-                alone = candidate
-                candidate = read_candidate(request, {"model": f"{model} + {baseline}"}, variables)
-                candidate.simpler, candidate.feature = alone, feature
+            has_baseline = entry.ranked == "with_baseline"
+            written = f"{model} + {baseline}" if has_baseline else model
+            candidate = read_candidate(request, {"model": written}, variables)
+            candidate.without_baseline = model if has_baseline else None
+            candidate.feature = (entry.feature, least, most) if entry.feature else None
             yield candidate
+    yield read_candidate(request, {"model": f"{response} = poly({variable}, 0)"}, variables)

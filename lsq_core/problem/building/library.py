@@ -57,6 +57,11 @@ def with_library_parameters(request: SolveRequest, variables: Variables) -> Solv
             name = scope.graph.nodes[node].name if isinstance(node, int) else ""
             if name in used and (name in params or name not in variables):
                 most = 1.0 if key in term.entry.fractions else np.inf
+                name = (
+                    base
+                    if (base := name.partition("[")[0]) in params and name not in params
+                    else name
+                )
                 params[name] = _bounded(params.get(name, Parameter()), most)
     return request.model_copy(update={"params": params})
 
