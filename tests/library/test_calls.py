@@ -202,3 +202,9 @@ def test_a_parameter_for_each_level_keeps_its_bounds():
 def test_an_outlier_is_no_peak():
     result = fit("y = peaks(gaussian, x) + line(x)", THREE + (np.arange(150) == 130) * 0.4)
     assert len(result.peaks) == 3
+
+
+def test_a_convolution_that_the_data_leave_open_is_no_polynomial():
+    (warning, *_) = fit("y = conv(a*b*exp(-x), x)", params={"a": 1, "b": 1}).warnings
+    assert warning.code == "unidentifiable"
+    assert "poly" not in warning.detail

@@ -18,6 +18,8 @@ def point_to_poly(result: Result) -> None:
         return
     script = parse_model(result.model, scope_for(result.params, result.variables, None))
     graph, powers = script.scope.graph, dict[int, set[int]]()
+    if graph.has_operators:
+        return
     terms = gradient(graph, script.responses[0].right.root, result.param_names)
     for base, degree in _as_powers(graph, terms):
         powers.setdefault(base, set()).add(degree)
