@@ -160,6 +160,13 @@ def test_axes_of_a_surface_broadcast(shape):
     assert [each.value for each in result.params.values()] == pytest.approx([2, 3])
 
 
+def test_redundant_parameters_of_a_convolution_are_warned_of():
+    result = solve(
+        {"model": "y = a*conv(b*x, x)", "data": {"x": X, "y": X**3}, "params": {"a": 1, "b": 1}}
+    )
+    assert "unidentifiable" in {each.code for each in result.warnings}
+
+
 def test_constant():
     solution = solved({"model": "y = c", "params": {"c": {}}, "data": {"y": [1, 2, 6]}})
     estimate = solution.result.params["c"]
