@@ -7,6 +7,7 @@ import numpy as np
 
 from lsq_core.arrays import Bools
 from lsq_core.dispatch.stored_fit import StoredFit
+from lsq_core.formula.functions import ROW
 from lsq_core.spec.artifacts import PlotOptions
 from lsq_core.spec.phrases import quoted, suggestion
 from lsq_core.spec.report_tables import group_text
@@ -68,6 +69,9 @@ def horizontal_variable(fit: StoredFit, against: str | None) -> str | None:
         raise cannot_plot(f"The model has no variable '{against[:60]}'.{hint}", "against")
     if against is not None or len(names) <= 1:
         return against or next(iter(names), None)
+    if not fit.model.row_by_row:  # it runs along the variable that follows its rows
+        rising = ((np.diff(fit.block.columns[name]) > 0).mean() for name in names)
+        return max(zip(rising, (name != ROW for name in names), names, strict=True))[2]
     stride = max(1, len(fit.block) // _SAMPLE)
     richest = max(names, key=lambda name: len(np.unique(fit.block.columns[name][::stride])))
     return richest if _levels(fit, richest) is not None else None
@@ -76,7 +80,7 @@ def horizontal_variable(fit: StoredFit, against: str | None) -> str | None:
 def series_of(fits: dict[str, StoredFit], variable: str | None) -> list[Series]:
     series = []
     for label, fit in fits.items():
-        levels = None if variable is None else _levels(fit, variable)
+        levels = _levels(fit, variable) if variable is not None and fit.model.row_by_row else None
         if levels is None or (len(levels) > 1 and len(fits) > 1):
             series.append(Series(label, fit))
         elif len(levels) == 1:

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from lsq_core import LsqError
 from service.plots.fit import fit_figure
 from tests.fitting.kinds import KINDS
-from tests.plots.test_plots import options
+from tests.plots.test_plots import line_of, options
 from tests.solutions import solved
 
 
@@ -36,6 +36,15 @@ def test_each_response_has_a_panel_unless_one_is_named():
     assert [axes.get_ylabel() for axes in figure_of("responses", response="B").axes[::2]] == ["B"]
     with pytest.raises(LsqError, match="'A' or 'B'"):
         figure_of("responses", response="C")
+
+
+def test_convolution_is_drawn_along_its_rows_with_those_left_out_in_its_past():
+    kind = KINDS["conv"]
+    solution = solved(kind.request(kind.measured(), params=kind.truth, where="x > 1"))
+    upper, lower = fit_figure(solution, options()).axes
+    x, values = kind.inputs["x"], [each.value for each in solution.result.params.values()]
+    assert lower.get_xlabel() == "x"
+    assert_allclose(line_of(upper, "fit").get_data(), [x[x > 1], kind.exact(values)[0, x > 1]])
 
 
 def test_image_is_a_map_of_the_data():
