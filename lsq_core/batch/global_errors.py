@@ -26,9 +26,12 @@ _MOST_PARAMETERS = 500  # each refit factors a dense matrix over all of them
 
 def needs_joining(problem: BatchProblem, settings: SolverSettings) -> bool:
     """Refuses what would be too large, so it is asked before the fit."""
-    if settings.intervals is None and problem.errors != "robust":
+    parameters = problem.parameters
+    asked = {"intervals": settings.intervals, "errors": problem.errors == "robust"}
+    if not (
+        field := "constraints" if parameters.constraints else next(filter(asked.get, asked), "")
+    ):
         return False
-    field, parameters = "intervals" if settings.intervals else "errors", problem.parameters
     unknowns = int(np.where(parameters.shared, 1, len(problem))[parameters.free].sum())
     if unknowns > _MOST_PARAMETERS:
         raise LsqError(

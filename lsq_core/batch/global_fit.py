@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lsq_core.arrays import EPSILON, Bools, Floats, Ints
+from lsq_core.batch.global_constraints import constrained_fit, record_constrained
 from lsq_core.batch.global_errors import needs_joining, record_as_one_fit
 from lsq_core.batch.global_search import GlobalSearch
 from lsq_core.batch.global_system import GlobalMinimum
@@ -71,7 +72,8 @@ def fit_together(
     problem = (problem if usable.all() else problem.select(which)).ordered()
     require_squares_in_range(problem.curves.observed, problem.curves.sigma)
     is_joined = needs_joining(problem, settings)
-    search = GlobalSearch(problem, settings, control)
+    unconstrained = replace(problem, parameters=replace(problem.parameters, constraints=None))
+    search = GlobalSearch(unconstrained, settings, control)
     found, reason = search.minimum(), control.interruption()
     if found is None and reason:
         outcomes.blank(which, reason)
@@ -86,6 +88,12 @@ def fit_together(
         )
     if reason:
         found.minimum.run.stop = interrupted(reason, control.time_limit)
+    if problem.parameters.constraints:
+        outcomes.record_points(which, found.at.own, found.start)
+        labels, values = names.groups[which].tolist(), found.at.own.values
+        fit, places = constrained_fit(problem, values, labels, settings, control)
+        statistics, findings = record_constrained(outcomes, which, fit, places, labels, control)
+        return outcomes, GlobalRun(fit.minimum.run, fit.dof, statistics, findings)
     dof = _record(outcomes, which, found, settings.options.rcond, control)
     findings = []
     if is_joined:

@@ -25,6 +25,7 @@ from lsq_core.runtime.threads import Watch, map_ranges
 from lsq_core.search.doubts import FOR_FEW_FITS
 from lsq_core.search.twins import Twins
 from lsq_core.solvers.many_fits.state import STOP_REASONS
+from lsq_core.solvers.nonlinear.feasibility import feasible_values
 from lsq_core.spec.codes import StopReason
 from lsq_core.spec.options import SolverSettings
 from lsq_core.statistics.residuals import LONGEST_SORTED
@@ -47,10 +48,15 @@ class IndependentFits:
         self._settings, self._control = settings, control
         self.solver, self._done = KernelSolver(problem, settings), 0
         self._twins = Twins(problem.model, problem.parameters)
+        constraints = problem.parameters.constraints
+        if constraints and problem.parameters.limits_are_alike:
+            feasible_values(problem.parameters.of_curves(0), control)
+        # The kernel knows no constraint. Its fit stands where that is within the inequalities.
         self._suits_kernel = (problem.curves.lengths <= _LONGEST_CURVE) & (
             settings.method in ("auto", KERNEL_METHOD)
             and not (problem.model.implicit or problem.curves.sigma_x or settings.intervals)
             and problem.priors is None
+            and not (constraints and constraints.is_equality.any())
             and settings.options.rcond is None
             and settings.options.damping != "identity"
             and len(problem.parameters.free) <= _MOST_FREE
@@ -151,6 +157,7 @@ class IndependentFits:
         """A brief search first. A doubt that the survey found usual is not searched at all."""
         solver, one = self.solver, self._problem.select(_ONLY + curve).ordered()
         problem, settings, fits = self._problem.problem(curve), self._settings, attempt.fits
+        is_allowed = problem.parameters.allow(fits.values)[0]
         is_flat = not fits.variation[0] > 0
         movable = solver.may_move(one)[0] and not is_flat and np.isfinite(fits.size[0])
         in_doubt = movable and guide.is_unusual(attempt.doubts(guide.dispersion))[0]
@@ -163,7 +170,7 @@ class IndependentFits:
             if attempt.sound[0]:
                 self._record(_ONLY + curve, one, attempt, outcomes)
                 return
-            if movable and solver.auto and np.isfinite(fits.cost[0]):
+            if movable and solver.auto and np.isfinite(fits.cost[0]) and is_allowed:
                 problem = problem.with_parameters(start=attempt.start[0])
                 options = settings.options
                 if options.max_iter is None and not fits.rss[0] < fits.variation[0] / 2:

@@ -72,6 +72,8 @@ class KernelSolver:
         free = self.free if len(self.free) < fits.parameters else slice(None)
         norms = np.sqrt(fits.diagonal)
         sound &= ~on_plateau(norms, fits.values[:, free], starts[:, free], fits.rss)
+        if problem.parameters.constraints:
+            sound &= problem.parameters.allow(fits.values)
         return Attempt(fits, starts, dispersions(problem, fits, scales), scales, sound)
 
     def best_starts(self, problem: BatchProblem, pool: Floats, kept: Floats, most: int) -> Floats:

@@ -28,13 +28,14 @@ def among_twins(
         values, parameters = attempt.fits.values.copy(), problem.parameters
         astray = twins.is_astray(exchange, values, problem.starts) & solver.may_move(problem)
         wanted = astray.copy()
-        if exchange.is_meaningful:  # only a bound can take a curve's twin away
+        if exchange.is_meaningful:  # only a bound or a constraint can take a curve's twin away
+            wanted |= parameters.constraints is not None
             wanted |= np.isfinite(parameters.lower).any() or np.isfinite(parameters.upper).any()
         which, others = np.flatnonzero(wanted & attempt.fits.converged), values.copy()
         if len(which):
             probes = _probes(twins, problem.select(which))
             others[which] = twins.twins(exchange.pair, values[which], probes)
-        exists = (parameters.clip(others) == others).all(axis=1) & attempt.fits.converged
+        exists = parameters.allow(others) & attempt.fits.converged
         if len(moving := np.flatnonzero(exists & astray)):
             attempt.improve(moving, solver.attempt(problem.select(moving), others[moving]), True)
             others[moving] = values[moving]

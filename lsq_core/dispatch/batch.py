@@ -77,6 +77,8 @@ def batch_solution(
     fields = _totals(outcomes, request) | _ending(outcomes)
     if together is not None:
         fields["choice"] = "Each curve's own parameters are eliminated, leaving the shared ones."
+        if request.constraints:
+            fields["choice"] = "With constraints, all the curves are solved as one problem."
         fields |= {"history": together.run.history, "dof": together.dof, **together.statistics}
         if outcomes.converged.all() or not together.run.stop.converged:
             fields["message"] = together.run.stop.message

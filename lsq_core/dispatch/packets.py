@@ -8,6 +8,7 @@ import numpy as np
 from lsq_core.arrays import NamedArrays
 from lsq_core.batch.survey import Guide
 from lsq_core.problem.batch import BatchProblem
+from lsq_core.problem.building.constraints import with_constraints
 from lsq_core.problem.building.derived import read_derived
 from lsq_core.problem.building.library import with_conventions
 from lsq_core.problem.building.model import stored_model
@@ -29,6 +30,7 @@ _FIELDS_WITHOUT_DATA = {
     "intervals",
     "group_by",
     "batch",
+    "constraints",
 }
 _OF_PARAMETERS = ("start", "lower", "upper", "fixed", "shared")
 _PARAMETER_PREFIX, _CONSTANT_PREFIX, _GUIDE_PREFIX = "parameters:", "constant:", "guide:"
@@ -55,6 +57,7 @@ def pack_common(request: SolveRequest, derived: Derived, parameters: Parameters)
     fields = request.model_dump(mode="json", include=_FIELDS_WITHOUT_DATA)
     arrays = {_PARAMETER_PREFIX + name: getattr(parameters, name) for name in _OF_PARAMETERS}
     constants = {**derived.constants, **derived.columns}
+    constants |= getattr(parameters.constraints, "constants", {})
     arrays |= {_CONSTANT_PREFIX + name: np.array(each) for name, each in constants.items()}
     fields["errors"] = request.error_convention
     return Packet({"request": fields, "parameters": list(parameters.names)}, arrays)
@@ -68,10 +71,12 @@ def unpack_common(packet: Packet) -> Common:
         names,
         **with_prefix(packet.arrays, _PARAMETER_PREFIX),
         conventions=None,
+        constraints=None,
         places={name: index for index, name in enumerate(names)},
     )
-    parameters = with_conventions(parameters, request)
-    return Common(request, parameters, read_derived(request, parameters, gather_variables(request)))
+    variables = gather_variables(request)
+    parameters = with_constraints(with_conventions(parameters, request), request, variables)
+    return Common(request, parameters, read_derived(request, parameters, variables))
 
 
 def pack_curves(problem: BatchProblem, data: NamedArrays, guide: Guide | None) -> Packet:

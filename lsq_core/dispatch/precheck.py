@@ -8,7 +8,12 @@ from lsq_core.formula.parse import parse
 from lsq_core.formula.script import parse_model, parse_residuals
 from lsq_core.problem.building.candidates import read_candidates
 from lsq_core.problem.building.completion import completed, uncounted_peaks
-from lsq_core.problem.building.definitions import check_declarations, parse_derived, scope_for
+from lsq_core.problem.building.definitions import (
+    check_declarations,
+    parse_constraints,
+    parse_derived,
+    scope_for,
+)
 from lsq_core.problem.building.derived import read_derived
 from lsq_core.problem.building.fit import prepare_batch, prepare_fit
 from lsq_core.problem.building.levels import listed_as_written
@@ -77,4 +82,6 @@ def _check_formulas(request: SolveRequest) -> None:
     if request.where is not None:
         parse(request.where, "where")
     parse_derived(request, scope)
+    if request.model or request.residuals:
+        parse_constraints(request, scope)
     check_declarations(scope, request, Variables())

@@ -10,10 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsq_core.arrays import EPSILON, Floats
+from lsq_core.linalg.elimination import Elimination
 from lsq_core.linalg.svd import svd_of
 
 # Rounding leaves about this much of a quantity's gradient in a null space that it is normal to.
 LEAK = 1e-7
+_FIXED = 1e-14
 
 
 @dataclass(frozen=True)
@@ -26,17 +28,20 @@ class CovarianceFactor:
     condition: float = 1.0  # of the scaled J, without its null space
 
     @classmethod
-    def of(cls, factor: Floats, points: int, rcond: float | None = None) -> "CovarianceFactor":
-        """From a finite, square R with RᵀR = JᵀJ."""
+    def of(
+        cls, factor: Floats, points: int, rcond: float | None = None, normals: Floats | None = None
+    ) -> "CovarianceFactor":
+        """From a finite, square R with RᵀR = JᵀJ; along constraints with these `normals`."""
         lengths = row_norms(factor.T)
         scales = np.where(lengths > 0, lengths, 1.0)
-        if not lengths.any():
-            return cls(np.empty((len(scales), 0)), np.eye(len(scales)), scales)
-        _, singular, right = svd_of(factor / scales)
+        basis = np.eye(len(scales)) if normals is None else _along(normals / scales)
+        if not (reduced := factor / scales @ basis).any():
+            return cls(np.empty((len(scales), 0)), basis, scales)
+        _, singular, right = svd_of(reduced)
         if rcond is None:
             rcond = 8 * EPSILON * max(len(scales), np.sqrt(points))
-        rank = min(int((singular > rcond * singular[0]).sum()), points)
-        directions = right.T / scales[:, None]
+        rank = min(int((singular > rcond * max(singular[0], 1.0)).sum()), points)
+        directions = basis @ right.T / scales[:, None]
         root = directions[:, :rank] / singular[:rank]
         return cls(root, directions[:, rank:], scales, float(singular[0] / singular[rank - 1]))
 
@@ -46,10 +51,11 @@ class CovarianceFactor:
 
     @property
     def correlation(self) -> Floats:
-        unit = self.root / self.deviation()[:, None]
+        deviation = self.deviation()
+        unit = self.root / np.where(deviation == 0, 1.0, deviation)[:, None]
         correlation: Floats = np.clip(unit @ unit.T, -1, 1)
         np.fill_diagonal(correlation, np.where(np.isnan(np.diag(correlation)), np.nan, 1.0))
-        return correlation if self.rank else correlation * np.nan
+        return correlation
 
     def solve(self, gradient: Floats) -> Floats:
         return self.root @ (self.root.T @ gradient)
@@ -62,6 +68,12 @@ class CovarianceFactor:
             leaks = row_norms(gradients @ self.null_space)
             deviation[leaks > LEAK * row_norms(gradients / self.scales)] = np.nan
         return deviation
+
+
+def _along(normals: Floats) -> Floats:
+    """An orthonormal basis of what is normal to them, with exact zeros for what they fix."""
+    basis = Elimination(normals).basis
+    return np.asarray(np.linalg.qr(basis)[0] * (row_norms(basis) > _FIXED)[:, None])
 
 
 def propagated(gradients: Floats, covariance: Floats) -> Floats:

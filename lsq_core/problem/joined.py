@@ -54,7 +54,7 @@ def joined(batch: BatchProblem, values: Floats, labels: Sequence[object]) -> tup
 
     The shared parameters come first. A curve's own are named as in `ec50[A]`.
     """
-    given, count = batch.parameters, len(batch)
+    given, count, limits = batch.parameters, len(batch), batch.parameters.constraints
     shared, own = np.flatnonzero(given.shared), np.flatnonzero(~given.shared)
     places = np.empty(values.shape, np.int64)
     places[:, shared] = np.arange(len(shared))
@@ -72,6 +72,7 @@ def joined(batch: BatchProblem, values: Floats, labels: Sequence[object]) -> tup
         lower=in_a_row(given.lower),
         upper=in_a_row(given.upper),
         fixed=in_a_row(given.fixed),
+        constraints=limits.of_curves(places, labels) if limits else None,
     )
     blocks = [replace(batch.problem(at).blocks[0], slots=places[at]) for at in range(count)]
     observed = np.concatenate([block.observed for block in blocks])

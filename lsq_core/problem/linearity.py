@@ -17,6 +17,8 @@ def goes_linear(problem: Problem, method: str) -> bool:
     free = problem.parameters.free
     if len(problem.blocks) > 1 or not problem.blocks[0].has_response or not len(free):
         return False
+    if (constraints := problem.parameters.constraints) and not constraints.is_linear.all():
+        return False
     if method == "auto":
         return problem.loss is SQUARES and not problem.has_errors_in_x and problem.is_affine(free)
     if is_linear_method(method) and not problem.is_affine(free):

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from lsq_core.arrays import Bools, Floats, Ints
+from lsq_core.problem.constraints import Constraints
 from lsq_core.problem.conventions import Conventions
 
 
@@ -24,6 +25,7 @@ class Parameters:
     shared: Bools
     places: dict[str, int | slice]  # of each of the request's names
     conventions: Conventions | None = None
+    constraints: Constraints | None = None
 
     @classmethod
     def unbounded(cls, names: tuple[str, ...], start: Floats) -> "Parameters":
@@ -39,14 +41,27 @@ class Parameters:
     def free_names(self) -> list[str]:
         return [self.names[index] for index in self.free]
 
+    @property
+    def limits_are_alike(self) -> bool:
+        """For all the curves: the bounds, and the values that are fixed."""
+        limits = map(np.atleast_2d, (self.lower, self.upper, self.start[..., self.fixed]))
+        return all((each == each[0]).all() for each in limits)
+
     def clip(self, values: Floats) -> Floats:
         return np.minimum(np.maximum(values, self.lower), self.upper)
+
+    def allow(self, values: Floats) -> Bools:
+        """Whether each row is within the bounds and the inequalities."""
+        allowed: Bools = (self.clip(values) == values).all(axis=-1)
+        return (
+            allowed & self.constraints.within_inequalities(values) if self.constraints else allowed
+        )
 
     def in_convention(self, values: Floats) -> Floats:
         """Those that give the same curves as the library promises them, with a row a fit."""
 
         def is_allowed(other: Floats) -> Bools:
-            allowed = ((self.clip(other) == other) & ((other == values) | ~self.fixed)).all(axis=1)
+            allowed = self.allow(other) & ((other == values) | ~self.fixed).all(axis=1)
             shared = other[:, self.shared]
             if (shared != values[:, self.shared]).any():
                 allowed &= allowed.all() & (shared == shared[:1]).all()

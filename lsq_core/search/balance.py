@@ -22,7 +22,7 @@ _MOST_ROUNDS = 8
 def needs_balance(fit: Fit) -> bool:
     """Whether it is no root of a system of equations, and their sizes may be the cause."""
     equations = equations_at(fit.problem, fit.minimum.values)
-    if equations is None or fit.problem.loss is not SQUARES:
+    if equations is None or fit.problem.loss is not SQUARES or fit.problem.parameters.constraints:
         return False
     return _search_failed(fit) or bool(equations.drowned(_MET).any())
 

@@ -9,6 +9,7 @@ from lsq_core.arrays import Floats
 from lsq_core.problem.losses import SQUARES, Poisson, RobustLoss
 from lsq_core.problem.problem import Problem
 from lsq_core.runtime.control import Control
+from lsq_core.search.constrained import allowed_starts
 from lsq_core.search.explore import Effort, Explorer
 from lsq_core.search.landscape import Landscape
 from lsq_core.search.sample import Sample
@@ -137,6 +138,7 @@ def _search(
     if isinstance(problem.loss, Poisson):
         best = [lifted(landscape, values) for values in best]
     starts = [searched.whole(canonical_form(landscape, values)) for values in best]
+    starts = allowed_starts(problem, explorer, starts, effort)
     reserves = [searched.whole(values) for values in explorer.pool.values[1:]]
     return Found(starts, reserves, searched, explorer.starts, landscape.evaluations, len(fine))
 

@@ -68,4 +68,4 @@ def is_degenerate(fit: Fit) -> bool:
     if on_plateau(norms, minimum.values[free], minimum.start[free], rss)[0]:
         return True
     most = _SINGULAR if minimum.converged else _STILL_RUNNING
-    return factor is not None and (factor.rank < len(free) or factor.condition > most)
+    return factor is not None and (factor.null_space.size > 0 or factor.condition > most)

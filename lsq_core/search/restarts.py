@@ -25,6 +25,7 @@ from lsq_core.search.twin_choice import among_twins
 from lsq_core.solvers.iteration.stopping import interrupted
 from lsq_core.solvers.local import local_minimum
 from lsq_core.solvers.minimum import unless_undefined
+from lsq_core.solvers.nonlinear.feasibility import feasible_values
 from lsq_core.spec.codes import ErrorCode, StopReason
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.options import SolverSettings
@@ -39,6 +40,8 @@ _DELIBERATE = 0.5  # a start from which the typical parameter moved by less than
 @np.errstate(all="ignore")
 def best_fit(problem: Problem, settings: SolverSettings, control: Control) -> Fit:
     """With `auto`, given starts are tried first and may be overruled; otherwise they stand."""
+    if problem.parameters.constraints:
+        feasible_values(problem.parameters, control)
     restarts = _Restarts(problem, settings, control)
     fit = restarts.best()
     if not control.interruption():
@@ -130,6 +133,8 @@ class _Restarts:
         # Huge terms that cancel also leave only rounding, so the residuals are still looked at.
         if is_degenerate(fit) and not fit.summary.is_exact[0]:
             return "plateau"
+        if fit.active_inequalities:  # a better minimum may lie inside them
+            return "poor_fit"
         # A loose tolerance leaves a pattern in the residuals, and was asked for.
         return "poor_fit" if not self.options.has_tolerance and fits_poorly(fit) else None
 

@@ -5,6 +5,8 @@ from scipy import linalg
 
 from lsq_core.arrays import Floats
 from lsq_core.linalg.covariance import row_norms
+from lsq_core.problem.linear import LinearConstraints
+from lsq_core.problem.parameters import Parameters
 from lsq_core.problem.problem import Problem
 from lsq_core.runtime.control import Control
 from lsq_core.solvers.linear.solve import solve_system
@@ -22,21 +24,37 @@ def solve_linear_model(
     """Starts that are missing (NaN) are zero, or the bound nearest to it."""
     parameters, free = problem.parameters, problem.parameters.free
     start = parameters.clip(np.nan_to_num(start))
-    design, target = _system(problem, np.where(parameters.fixed, start, 0.0))
+    origin = np.where(parameters.fixed, start, 0.0)
+    (design, target), rows = _system(problem, origin), _rows(parameters, origin)
     outcome = solve_system(
         design, target, method=method, options=options, control=control,
         lower=parameters.lower[free], upper=parameters.upper[free], x0=start[free],
-        names=parameters.free_names,
+        names=parameters.free_names, constraints=rows,
     )  # fmt: skip
     values = start.copy()
     values[free] = outcome.x
     gradient = design.T @ (design @ outcome.x - target)
     factor = _square_factor(design)
     choice = f"The model is linear in its parameters. {outcome.choice}" if outcome.choice else None
-    return Minimum(
+    minimum = Minimum(
         outcome.method, start, values, outcome.run, factor, gradient, row_norms(factor.T),
         choice=choice, warnings=outcome.warnings,
     )  # fmt: skip
+    if rows is not None:
+        minimum.held = np.union1d(np.flatnonzero(rows.lower == rows.upper), rows.active(outcome.x))
+    return minimum
+
+
+def _rows(parameters: Parameters, origin: Floats) -> LinearConstraints | None:
+    if (constraints := parameters.constraints) is None:
+        return None
+    matrix = constraints.jacobian(constraints.derivatives(origin), parameters.free, len(origin))
+    offsets, firsts = constraints.values(origin), np.arange(len(constraints.lower) + 1)
+    # One of fixed parameters alone is known to hold, but perhaps only to rounding.
+    offsets[~abs(matrix).sum(axis=1).astype(bool)] = 0.0
+    return LinearConstraints(
+        matrix, constraints.lower - offsets, constraints.upper - offsets, firsts
+    )
 
 
 def _system(problem: Problem, origin: Floats) -> tuple[Floats, Floats]:

@@ -4,7 +4,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from lsq_core.arrays import Floats
+import numpy as np
+
+from lsq_core.arrays import Floats, Ints
 from lsq_core.linalg.sparse.covariance import SparseCovariance
 from lsq_core.solvers.iteration.driver import Run
 from lsq_core.solvers.iteration.iterate import Stop
@@ -39,6 +41,7 @@ class Minimum:
     choice: str | None = None
     rows_on_edge: list[int] = field(default_factory=list)  # where no counts are expected
     warnings: list[ResultWarning] = field(default_factory=list)  # of a linear method
+    held: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # constraints, as equalities
     # In place of `factor`. It gives None if there is no room or no time for one.
     sparse_covariance: Callable[[], SparseCovariance | None] | None = None
 

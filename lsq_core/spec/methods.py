@@ -60,6 +60,7 @@ def _nonlinear(
 ) -> Method:
     features: tuple[Feature, ...] = (
         "bounds",
+        "constraints",
         "weights",
         "covariance",
         "loss",
@@ -123,7 +124,8 @@ METHODS: tuple[Method, ...] = (
     _nonlinear("hybrid_bfgs", "mn² a step", "The residuals may stay large."),
     _nonlinear("dennis_gay_welsch", "mn² a step", "The residuals may stay large."),
     Method(
-        "odr", ("fit",), ("bounds", "weights", "covariance", "errors_in_x", "batch", "intervals"),
+        "odr", ("fit",),
+        ("bounds", "constraints", "weights", "covariance", "errors_in_x", "batch", "intervals"),
         (*COMMON_OPTIONS, "rcond"), "mn² a step", "x has errors too, or the model is implicit.",
     ),
 

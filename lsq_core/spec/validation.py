@@ -32,9 +32,12 @@ _FIELDS_BY_KIND: dict[Kind, set[str]] = {
     "quadratic": {"A", "b", "c", "x0", "bounds", "constraints"},
     "fit": {
         "model", "params", "where", "missing", "derived", "intervals", "batch", "group_by",
-        "candidates", "nested", "sigma_x", "covariance_x", "errors", "loss", *_ERRORS_OF_RESPONSE,
+        "candidates", "nested", "constraints", "sigma_x", "covariance_x", "errors", "loss",
+        *_ERRORS_OF_RESPONSE,
     },
-    "residuals": {"residuals", "params", "missing", "derived", "intervals", "errors", "loss"},
+    "residuals": {
+        "residuals", "params", "missing", "derived", "intervals", "errors", "loss", "constraints",
+    },
 }  # fmt: skip
 _FEATURE_OF_FIELD: dict[str, Feature] = {
     "ridge": "ridge",

@@ -8,12 +8,14 @@ import numpy as np
 
 from lsq_core.arrays import Floats, Ints
 from lsq_core.linalg.covariance import CovarianceFactor
+from lsq_core.linalg.elimination import Elimination
 from lsq_core.linalg.sparse.covariance import SparseCovariance
 from lsq_core.problem.block import ResidualBlock
 from lsq_core.problem.equations import equations_at
 from lsq_core.problem.losses import Poisson, RobustLoss
 from lsq_core.problem.problem import Problem
 from lsq_core.solvers.minimum import Minimum
+from lsq_core.spec.phrases import listing
 from lsq_core.spec.search_report import SearchReport
 from lsq_core.statistics.criteria import misfit_of
 from lsq_core.statistics.diagnose import NOTABLE_CHANGE, diagnose
@@ -55,10 +57,27 @@ class Fit:
     @cached_property
     def covariance_factor(self) -> CovarianceFactor | None:
         """None when J is too large to factor, or not finite."""
-        factor = self.minimum.factor
+        factor, normals = self.minimum.factor, self._normals
         if factor is None or not np.isfinite(factor).all():
             return None
-        return CovarianceFactor.of(factor, self.problem.count, self.rcond)
+        if normals is not None and not np.isfinite(normals).all():
+            return None
+        return CovarianceFactor.of(factor, self.problem.count, self.rcond, self._normals)
+
+    @cached_property
+    def _normals(self) -> Floats | None:
+        """Of the constraints that hold as equalities, by the free parameters."""
+        parameters, minimum = self.problem.parameters, self.minimum
+        if parameters.constraints is None or not len(minimum.held):
+            return None
+        return parameters.constraints.normals(minimum.values, parameters.free)[minimum.held]
+
+    @property
+    def active_inequalities(self) -> list[str]:
+        if (constraints := self.problem.parameters.constraints) is None:
+            return []
+        rows = self.minimum.held[~constraints.is_equality[self.minimum.held]]
+        return list(dict.fromkeys(map(constraints.name, rows)))
 
     @cached_property
     def sparse_covariance(self) -> SparseCovariance | None:
@@ -91,6 +110,8 @@ class Fit:
         """The points, less the parameters that they determine."""
         factor = self.inverse
         rank = len(self.problem.parameters.free) if factor is None else factor.rank
+        if self.covariance_factor is None and self._normals is not None:
+            rank -= Elimination(np.nan_to_num(self._normals[:, self._normals.any(axis=0)])).rank
         return max(0, self.problem.count - rank)
 
     @property
@@ -162,6 +183,8 @@ class Fit:
         # Equations may have their root at zero, where only the start gives a scale.
         start = abs(minimum.start[problem.parameters.free]) * (not self.data.has_response)
         runaways, names = set(minimum.run.stop.runaways), problem.parameters.free_names
+        # Total least squares has another objective, and only a dense factor keeps to constraints.
+        has_step = minimum.method != "tls" and (self._normals is None or self.covariance_factor)
         return FitSummary(
             problem.parameters, problem.loss, problem.errors, np.array([minimum.converged]),
             stop=lambda _: minimum.run.stop,
@@ -172,8 +195,7 @@ class Fit:
             condition=np.array([1.0 if factor is None else factor.condition]),
             objective_at=self._objective_at,
             is_affine=lambda place: problem.is_affine([place]),
-            # Total least squares has another objective, whose gradient is not the one at hand.
-            gradient_and_step=None if minimum.method == "tls" else self._gradient_and_step(),
+            gradient_and_step=self._gradient_and_step() if has_step else None,
             runaways=np.array([[name in runaways for name in names]]) if runaways else None,
             least_sizes=np.where(start > 0, start, start.max(initial=0.0)),
         )  # fmt: skip
@@ -195,6 +217,8 @@ class Fit:
             lost = np.isnan(self.sandwich.factor.deviation())
             names = np.array(self.problem.parameters.free_names, object)[lost]
             found.append(Finding(Cause.NOISE_UNSEEN, {"names": names}))
+        if active := self.active_inequalities:
+            found.append(Finding(Cause.ACTIVE_CONSTRAINT, {"constraints": listing(active)}))
         if minimum.rows_on_edge:
             found.append(Finding(Cause.NO_COUNTS_EXPECTED, {"rows": minimum.rows_on_edge}))
         codes = {finding.cause.code for finding in found}
@@ -216,11 +240,16 @@ class Fit:
         minimum, parameters, factor = self.minimum, self.problem.parameters, self.inverse
         at_lower, at_upper = minimum.values == [parameters.lower, parameters.upper]
         held = np.where(minimum.gradient > 0, at_lower[parameters.free], at_upper[parameters.free])
+        if (normals := self._normals) is not None:  # the gradient's sign then says nothing
+            held = (at_lower | at_upper)[parameters.free]
+            normals = np.vstack([normals, np.flatnonzero(held)[:, None] == np.arange(len(held))])
         gradient = np.where(held, 0.0, minimum.gradient)
         if factor is not None and held.any():
             dense = minimum.factor
             factor = (
-                None if dense is None else CovarianceFactor.of(dense * ~held, self.problem.count)
+                None
+                if dense is None
+                else CovarianceFactor.of(dense * ~held, self.problem.count, None, normals)
             )
         if factor is None:
             step = np.where(gradient == 0, 0.0, gradient / minimum.column_norms**2)

@@ -3,7 +3,7 @@
 import daqp
 import numpy as np
 import pytest
-from scipy import linalg, optimize
+from scipy import linalg, optimize, sparse
 
 from lsq_core import LsqError
 from tests.linear.problems import (
@@ -186,3 +186,46 @@ def test_bad_input_names_its_field(fields, code, field):
     with pytest.raises(LsqError) as refusal:
         solve(*noisy(columns=2), **fields)
     assert (refusal.value.code, refusal.value.field) == (code, field)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_sparse_multipliers_end_where_the_dense_active_set_does(seed):
+    rng = np.random.default_rng(seed)
+    count = int(rng.integers(2, 14))
+    (A, b), (G, lower, upper) = noisy(seed, 20, count, 100), polyhedron(rng, count)
+    units, sizes = 10 ** rng.uniform(-9, 9, count), 10 ** rng.uniform(-9, 9, len(G) - count)
+    fields = in_units(G, lower, upper, units, sizes)
+    result = solve(A * units, 5 * b, options={"linear_solver": "sparse_cholesky"}, **fields)
+    dense = solve(A * units, 5 * b, **fields)
+    assert result.converged and codes(result) <= {"at_bound"}
+    assert distance(result.x * units, dense.x * units) < 1e-9
+
+
+def rising(count):
+    y = np.linspace(0, 3, count) + np.random.default_rng(0).normal(0, 0.5, count)
+    steps = sparse.eye_array(count - 1, count, k=1) - sparse.eye_array(count - 1, count)
+    return sparse.eye_array(count), y, {"A": steps, "min": 0}
+
+
+def test_a_large_monotone_fit_agrees_with_pooling_adjacent_violators():
+    A, y, monotone = rising(5000)
+    result = solve(A, y, constraints=monotone, bounds={"max": 2.5})
+    assert result.converged and "sparse" in result.choice and result.x.max() == 2.5
+    assert distance(result.x, np.minimum(optimize.isotonic_regression(y).x, 2.5)) < 1e-10
+
+
+@pytest.mark.parametrize("kind", ["linear", "quadratic"])
+def test_a_sum_of_all_the_unknowns_does_not_fill_the_factor(kind):
+    A, y, _ = rising(50_000)
+    total = {"A": np.ones(len(y)), "equals": 1000}
+    result = solve(A, y, kind=kind, constraints=total, bounds={"min": 0})
+    level = optimize.brentq(lambda at: np.maximum(y - at, 0).sum() - 1000, 0, 9, xtol=1e-15)
+    assert result.converged and distance(result.x, np.maximum(y - level, 0)) < 1e-10
+    assert np.array_equal(result.x == 0, y < level)
+
+
+def test_a_large_contradiction_is_named():
+    A, y, monotone = rising(1500)
+    falls = {"A": np.eye(1500)[3] - np.eye(1500)[5], "min": 0.1}
+    with pytest.raises(LsqError, match=r"0\[3\], constraints.0\[4\] and constraints.1 together"):
+        solve(A, y, constraints=[monotone, falls])

@@ -44,10 +44,18 @@ def parse_derived(request: SolveRequest, scope: Scope) -> dict[str, Formula]:
     }
 
 
+def parse_constraints(request: SolveRequest, scope: Scope) -> dict[str, Formula]:
+    """By their fields."""
+    scope = replace(scope, complex=())
+    texts = {f"constraints.{at}": text for at, text in enumerate(request.constraints)}
+    return {field: parse(text, field, scope, elements=True) for field, text in texts.items()}
+
+
 def check_declarations(scope: Scope, request: SolveRequest, variables: Variables) -> None:
     """Once the formulas are parsed in that scope."""
     if scope.declarations:
         parse_derived(request, scope)
+        parse_constraints(request, scope)
     for (name, is_function), declaration in scope.declarations.items():
         if not is_function and name in request.params:
             problem = "is defined, and so is no parameter. Remove it from 'params'"

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from lsq_core.arrays import Bools, Floats
+from lsq_core.problem.building.constraints import with_constraints
 from lsq_core.problem.building.library import with_conventions
 from lsq_core.problem.building.quantities import quantity_value
 from lsq_core.problem.parameters import Parameters
@@ -53,7 +54,7 @@ def read_parameters(
         shared=np.array([request.params.get(name, _UNLISTED).shared for name in names]),
         places={name: index for index, name in enumerate(names)},
     )
-    return with_conventions(parameters, request)
+    return with_constraints(with_conventions(parameters, request), request, variables)
 
 
 def _side_by_side(entries: Sequence[Floats]) -> Floats:
@@ -83,7 +84,7 @@ def read_vector_parameters(
         entries.append([np.broadcast_to(array, size) for array in entry])
     start, lower, upper, fixed = (np.concatenate(each) for each in zip(*entries, strict=True))
     parameters = Parameters(tuple(labels), start, lower, upper, fixed, np.zeros_like(fixed), places)
-    return with_conventions(parameters, request)
+    return with_constraints(with_conventions(parameters, request), request, variables)
 
 
 def _length_of(name: str, request: SolveRequest, variables: Variables) -> int:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsq_core.arrays import Floats, Sparse
-from lsq_core.problem.linear import Box
+from lsq_core.problem.linear import Box, LinearConstraints
 from lsq_core.runtime.control import Control
 from lsq_core.solvers.iteration.driver import Run
 from lsq_core.solvers.linear.diagnostics import accuracy_warnings
@@ -38,11 +38,13 @@ def solve_system(
     upper: Floats | None = None,
     x0: Floats | None = None,
     names: Sequence[str] | None = None,
+    constraints: LinearConstraints | None = None,
 ) -> LinearOutcome:
     """min ‖Ax − b‖, for a finite A and b that are already weighted. Warnings use the `names`."""
     count = A.shape[1]
     start = np.zeros(count) if x0 is None else np.array(x0, dtype=np.float64)
-    task = Task(LeastSquares(A, b), start, options, control, Box.between(lower, upper, count))
+    box = Box.between(lower, upper, count)
+    task = Task(LeastSquares(A, b), start, options, control, box, constraints=constraints)
     outcome = run_method(method, task)
     warnings = accuracy_warnings(outcome, options, count, names)
     return LinearOutcome(

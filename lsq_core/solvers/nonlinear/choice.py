@@ -2,6 +2,10 @@
 
 from typing import NamedTuple
 
+import numpy as np
+from scipy import sparse
+
+from lsq_core.arrays import Sparse
 from lsq_core.linalg.sparse.analysis import analyse_gram, most_entries, no_room, worth_factoring
 from lsq_core.linalg.sparse_jacobian import SparseSolver
 from lsq_core.runtime.control import Control
@@ -47,7 +51,7 @@ def choose(system: BlockSystem, method: str, options: Options, control: Control)
     by_products = Choice(_INEXACT_FORM[method], SparseSolver(control))
     if asked == "cg":
         return by_products
-    analysed = analyse_gram(system.pattern.zeros(), most_entries(), asked)
+    analysed = analyse_gram(_pattern(system), most_entries(), asked)
     if analysed is None:
         return by_products._replace(reason=f"{no_room()}, {_BY_PRODUCTS}")
     if asked == method == "auto" and not worth_factoring(analysed[1], system.entries):
@@ -55,6 +59,16 @@ def choose(system: BlockSystem, method: str, options: Options, control: Control)
         solver = SparseSolver(control, analysed, preconditions=False)
         return Choice(by_products.method, solver, f"{size}, {_BY_PRODUCTS}")
     return Choice(method, SparseSolver(control, analysed, preconditions=True), analysed[1].reason)
+
+
+def _pattern(system: BlockSystem) -> Sparse:
+    """The constraints are rows of J too."""
+    parameters, rows = system.problem.parameters, system.pattern.zeros()
+    if (constraints := parameters.constraints) is None:
+        return rows
+    zeros = np.zeros(len(constraints.rows))
+    below = constraints.jacobian(zeros, parameters.free, len(parameters.names))
+    return sparse.vstack([rows, below], "csr")
 
 
 def _require_affordable(method: str, unknowns: int) -> None:

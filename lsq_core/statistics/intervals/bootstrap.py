@@ -6,7 +6,7 @@ Efron and Tibshirani, An Introduction to the Bootstrap (1993), chapters 13 and 1
 import numpy as np
 from scipy import special
 
-from lsq_core.arrays import Bools, Floats
+from lsq_core.arrays import Bools, Floats, Ints
 from lsq_core.problem.batch import Curves
 from lsq_core.solvers.many_fits.python_sums import replicate_jacobians
 from lsq_core.solvers.many_fits.solve import ManyFits
@@ -69,6 +69,8 @@ def _fit_all(task: Refitting, replicates: Replicates) -> tuple[Floats, Bools]:
         or block.covariance_x
     ):
         return _one_by_one(task, replicates)
+    if parameters.constraints and parameters.constraints.is_equality.any():
+        return _one_by_one(task, replicates)
     curves = Curves(block.inputs | replicates.inputs, replicates.observed, block.sigma)
     jacobians = None
     if block.has_errors_in_x:
@@ -80,15 +82,26 @@ def _fit_all(task: Refitting, replicates: Replicates) -> tuple[Floats, Bools]:
         parameters.upper, loss_scale=replicates.loss_scale, max_iter=_MOST_STEPS,
         tolerance=_TOLERANCE, invert=False, jacobians=jacobians, control=task.control.quiet(),
     )  # fmt: skip
-    return np.where(np.isfinite(fits.cost)[:, None], fits.values, np.nan), fits.converged
+    values, converged = (
+        np.where(np.isfinite(fits.cost)[:, None], fits.values, np.nan),
+        fits.converged,
+    )
+    if parameters.constraints and len(outside := np.flatnonzero(~parameters.allow(values))):
+        values[outside], converged[outside] = _one_by_one(task, replicates, outside)
+    return values, converged
 
 
-def _one_by_one(task: Refitting, replicates: Replicates) -> tuple[Floats, Bools]:
-    count, start = len(replicates.observed), task.fit.minimum.values
-    values, converged = np.full((count, len(start)), np.nan), np.zeros(count, bool)
-    for row in range(count):
+def _one_by_one(
+    task: Refitting, replicates: Replicates, rows: Ints | None = None
+) -> tuple[Floats, Bools]:
+    rows, start = (
+        np.arange(len(replicates.observed)) if rows is None else rows,
+        task.fit.minimum.values,
+    )
+    values, converged = np.full((len(rows), len(start)), np.nan), np.zeros(len(rows), bool)
+    for at, row in enumerate(rows.tolist()):
         if found := task.refit(problem_of(task.fit.problem, replicates, row), start):
-            values[row], converged[row] = found.values, found.converged
+            values[at], converged[at] = found.values, found.converged
     return values, converged
 
 

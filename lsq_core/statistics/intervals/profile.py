@@ -10,6 +10,8 @@ from functools import partial
 import numpy as np
 
 from lsq_core.arrays import EPSILON, Bools, Floats
+from lsq_core.formula.graph import Graph
+from lsq_core.problem.derived import Derived
 from lsq_core.problem.losses import RobustLoss
 from lsq_core.spec.options import Options, SolverSettings
 from lsq_core.statistics.findings import Cause, Finding
@@ -65,7 +67,9 @@ class _Profiles:
         parameters, estimate = self._problem.parameters, float(self._task.estimates[index])
         refit, limit = partial(self._with_prior, index), sign * math.inf
         if index < len(self._values):
-            refit = partial(self._held, index)
+            # Held at a value that the constraints rule out, a parameter would give no fit at all.
+            if not (parameters.constraints and index in parameters.constraints.columns):
+                refit = partial(self._held, index)
             limit = float((parameters.lower if sign < 0 else parameters.upper)[index])
         step, drift = self._first_step(index)
         if not self._resolved and drift.any():  # so narrow an interval is the linear one
@@ -92,14 +96,18 @@ class _Profiles:
         return ProfilePoint(target, target, self._height(found.cost), found.values, found.converged)
 
     def _with_prior(self, index: int, target: float, start: Floats) -> ProfilePoint | None:
-        """One more residual pulls a derived quantity towards the target.
+        """One more residual pulls a quantity towards the target.
 
         Wherever it then comes to rest, no parameters that give it that value fit better. So the
         result is exactly on its profile, however soft the pull.
         """
         task, problem = self._task, self._problem
         sigma = _SLACK * abs(target - task.estimates[index]) / math.sqrt(self._allowed_rise)
-        prior = task.derived.prior(index - len(self._values), target, sigma)
+        if index < len(self._values):
+            graph = Graph()
+            prior = Derived(graph, {"": graph.name("p")}, {"p": index}, {}).prior(0, target, sigma)
+        else:
+            prior = task.derived.prior(index - len(self._values), target, sigma)
         found = task.refit(replace(problem, blocks=(*problem.blocks, prior)), start, _WITH_A_PRIOR)
         if found is None:
             return None

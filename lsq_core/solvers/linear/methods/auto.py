@@ -41,11 +41,13 @@ _LARGE = "A is large and sparse, so it is used only in products, with a diagonal
 
 def auto(task: Task[Any]) -> Outcome:
     objective, asked = task.objective, task.options.linear_solver or "auto"
-    if task.constraints or (task.box and not isinstance(objective, LeastSquares)):
-        return replace(constrained(task), choice="x has constraints.")
+    wants_factor = asked in ("sparse_cholesky", "schur")
+    if task.constraints or (task.box and (wants_factor or not isinstance(objective, LeastSquares))):
+        outcome = constrained(task)
+        return replace(outcome, choice=f"x has constraints. {outcome.choice or ''}".strip())
     if task.box is not None:
         return replace(bounded(task), choice="x has bounds.")
-    if asked in ("sparse_cholesky", "schur"):
+    if wants_factor:
         if equations := SparseNormalEquations.of(objective, most_entries(), asked):
             return _require(_sparsely(task, equations), objective)
         choice = f"{no_room()}, so A is used only in products."

@@ -15,7 +15,7 @@ from lsq_core.solvers.linear.algebra.factor import Factor
 from lsq_core.solvers.linear.algebra.norms import norm
 from lsq_core.solvers.linear.least_squares import LeastSquares
 from lsq_core.solvers.linear.methods.bvls import ActiveSet
-from lsq_core.solvers.linear.methods.choice import is_large_and_sparse, orthogonal_factor
+from lsq_core.solvers.linear.methods.choice import is_too_large_for_an_active_set, orthogonal_factor
 from lsq_core.solvers.linear.methods.constrained.many_sides import has_many_sides, many_sides
 from lsq_core.solvers.linear.methods.iterative import iterated
 from lsq_core.solvers.linear.methods.sparse_bvls import sparse_bvls
@@ -27,7 +27,6 @@ from lsq_core.solvers.linear.running.sides import in_lockstep, one_by_one, unche
 from lsq_core.solvers.linear.running.task import Evidence, Outcome, Task, ending_at
 from lsq_core.spec.codes import StopReason
 
-_MOST_UNKNOWNS_TO_FACTOR = 1000  # of a sparse matrix
 _OPTIMAL = Stop(
     StopReason.DIRECT, True, "No unknown can move within its bounds and lower the objective."
 )
@@ -36,10 +35,11 @@ _OPTIMAL = Stop(
 def bounded(task: Task[LeastSquares]) -> Outcome:
     system = task.objective
     box = task.box or Box.open(system.unknowns)
-    if task.box is not None and has_many_sides(task):
+    asked = task.options.linear_solver or "auto"
+    if task.box is not None and asked != "cg" and has_many_sides(task):
         return many_sides(task, "bvls")
-    large = is_large_and_sparse(system) and system.unknowns > _MOST_UNKNOWNS_TO_FACTOR
-    if large and task.options.rcond is None:
+    is_large = asked == "auto" and is_too_large_for_an_active_set(system)
+    if asked == "cg" or (is_large and task.options.rcond is None):
         method = partial(sparse_bvls, box=box, control=task.control)
         return iterated(task, "bvls", method, _most_steps(system))
     return _by_factorisations(task, box)

@@ -25,6 +25,7 @@ _CHOLESKY_UP_TO = 1e5
 _CHOLESKY_UP_TO_WHEN_QR_IS_FREE = 1e3
 _FREE_WORK = 1e7
 _INVERSE_ITERATIONS = 3
+_MOST_IN_AN_ACTIVE_SET = 1000
 _FEW_UNKNOWNS = 100  # these are factored, however many rows there are
 
 
@@ -47,6 +48,11 @@ def factorisation_work(objective: Objective) -> float:
 def is_large_and_sparse(objective: Objective) -> bool:
     many = sparse.issparse(objective.A) and objective.unknowns > _FEW_UNKNOWNS
     return many and factorisation_work(objective) > SMALL_WORK
+
+
+def is_too_large_for_an_active_set(objective: Objective) -> bool:
+    """For a dense one, which takes about a step an unknown, each of their square in work."""
+    return is_large_and_sparse(objective) and objective.unknowns > _MOST_IN_AN_ACTIVE_SET
 
 
 def best_factor(objective: Objective, control: Control, rcond: float | None = None) -> Choice:
