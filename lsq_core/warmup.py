@@ -28,6 +28,7 @@ def warm_up() -> None:
     lsq_core.solve(decay | {"model": "y = conv(a*exp(-k*x), x)", "method": "marquardt"})
     chain = {"residuals": "p[i + 1] - p[i] - 1", "data": {"i": np.arange(500)}}
     lsq_core.solve(chain | {"params": {"p": np.zeros(501)}})
+    lsq_core.solve(decay | {"model": "dy/dx = -k*y; y(0) = a"})
     y.flags.writeable = False  # as uploaded data may be
     lsq_core.solve(decay | {"method": "marquardt"})
 

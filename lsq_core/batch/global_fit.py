@@ -11,7 +11,7 @@ from lsq_core.arrays import EPSILON, Bools, Floats, Ints
 from lsq_core.batch.global_constraints import constrained_fit, record_constrained
 from lsq_core.batch.global_errors import needs_joining, record_as_one_fit
 from lsq_core.batch.global_search import GlobalSearch
-from lsq_core.batch.global_system import GlobalMinimum
+from lsq_core.batch.global_system import GlobalMinimum, GlobalSystem
 from lsq_core.batch.kernel_solver import KernelSolver, stop_of
 from lsq_core.batch.outcomes import REASONS, Outcomes
 from lsq_core.batch.single import fit_alone
@@ -23,16 +23,17 @@ from lsq_core.problem.derived import Derived
 from lsq_core.problem.losses import Poisson, RobustLoss
 from lsq_core.problem.whitening import require_squares_in_range
 from lsq_core.runtime.control import Control
+from lsq_core.search.precision import are_imprecise
 from lsq_core.search.runaways import usual_sizes
 from lsq_core.solvers.iteration.driver import Run
 from lsq_core.solvers.iteration.stopping import interrupted
 from lsq_core.solvers.minimum import diverged
-from lsq_core.solvers.tolerances import RUNAWAY_GROWTH
+from lsq_core.solvers.tolerances import RUNAWAY_GROWTH, rank_cutoff
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
-from lsq_core.spec.options import SolverSettings
+from lsq_core.spec.options import Options, SolverSettings
 from lsq_core.statistics.criteria import misfit_of
-from lsq_core.statistics.findings import Finding
+from lsq_core.statistics.findings import Cause, Finding
 from lsq_core.statistics.summary import FitSummary
 
 
@@ -72,6 +73,7 @@ def fit_together(
     problem = (problem if usable.all() else problem.select(which)).ordered()
     require_squares_in_range(problem.curves.observed, problem.curves.sigma)
     is_joined = needs_joining(problem, settings)
+    problem.model.heed(control)
     unconstrained = replace(problem, parameters=replace(problem.parameters, constraints=None))
     search = GlobalSearch(unconstrained, settings, control)
     found, reason = search.minimum(), control.interruption()
@@ -86,20 +88,42 @@ def fit_together(
             "inside its domain, or leave those curves or points out with 'where'.",
             "params",
         )
+    findings: list[Finding] = []
     if reason:
         found.minimum.run.stop = interrupted(reason, control.time_limit)
+    else:
+        found, findings = _precise_enough(found, settings.options, control)
     if problem.parameters.constraints:
         outcomes.record_points(which, found.at.own, found.start)
         labels, values = names.groups[which].tolist(), found.at.own.values
-        fit, places = constrained_fit(problem, values, labels, settings, control)
-        statistics, findings = record_constrained(outcomes, which, fit, places, labels, control)
-        return outcomes, GlobalRun(fit.minimum.run, fit.dof, statistics, findings)
+        fit, places = constrained_fit(
+            replace(problem, model=found.problem.model), values, labels, settings, control
+        )
+        statistics, more = record_constrained(outcomes, which, fit, places, labels, control)
+        return outcomes, GlobalRun(fit.minimum.run, fit.dof, statistics, findings + more)
     dof = _record(outcomes, which, found, settings.options.rcond, control)
-    findings = []
     if is_joined:
         solved, labels = replace(found.problem, errors=problem.errors), names.groups[which].tolist()
-        findings = record_as_one_fit(outcomes, which, solved, labels, control)
+        findings += record_as_one_fit(outcomes, which, solved, labels, control)
     return outcomes, GlobalRun(found.minimum.run, dof, _statistics(found, dof), findings)
+
+
+def _precise_enough(
+    found: GlobalMinimum, options: Options, control: Control
+) -> tuple[GlobalMinimum, list[Finding]]:
+    while finer := found.problem.model.refined():
+        fits = found.at.whole
+        variance = fits.rss.sum() / fits.points.sum() / len(fits.rss)  # the curves' errors add up
+        if not are_imprecise(found.problem, found.at.own.values, variance).any():
+            break
+        system = GlobalSystem(
+            replace(found.problem, model=finer), found.at.own.values, control.quiet()
+        )
+        better = system.minimise(options) if options.ode_rtol is None and finer.refined() else None
+        if better is None:
+            return found, [Finding(Cause.INTEGRATION_ERROR)]
+        found = replace(better, start=found.start)
+    return found, []
 
 
 def _statistics(found: GlobalMinimum, dof: int) -> dict[str, float | None]:
@@ -151,6 +175,7 @@ def _summarise(found: GlobalMinimum, rcond: float | None) -> tuple[FitSummary, F
     # As for a single fit, the errors are those of a fit without bounds.
     schur = SchurComplement.of(fits.covariance, fits.gradient, np.zeros((inner.free, count), bool))
     own_dof, points = fits.points - schur.eliminated.sum(axis=0), int(fits.points.sum())
+    rcond = rank_cutoff(rcond, problem.model.precision)
     factor = CovarianceFactor.of(schur.triangle(found.at.objective)[:-1, :-1], points, rcond)
     dof = max(int(own_dof.sum()) - factor.rank, 0)
     dispersion = fits.rss.sum() / dof if dof else np.nan
@@ -178,7 +203,7 @@ def _summarise(found: GlobalMinimum, rcond: float | None) -> tuple[FitSummary, F
         replace(each.residuals, dof=share, dispersion=np.full(count, dispersion)),
         inner.values, norms[:, order], deviation=np.sqrt(np.einsum("kii->ki", inverse)),
         condition=np.full(count, factor.condition), objective_at=objective_at,
-        is_affine=each.is_affine,
+        is_affine=each.is_affine, precision=each.precision,
     )  # fmt: skip
     return summary, inverse, own_dof, dof
 

@@ -57,7 +57,7 @@ class GlobalMinimum:
 class GlobalSystem(System):
     def __init__(self, problem: BatchProblem, start: Floats, control: Control) -> None:
         self._problem, self._start, self._control = problem, start, control
-        self.has_objective = problem.loss is not SQUARES
+        self.has_objective, self.precision = problem.loss is not SQUARES, problem.model.precision
         free, shared = ~problem.parameters.fixed, problem.parameters.shared
         self._own, self._shared = np.flatnonzero(free & ~shared), np.flatnonzero(free & shared)
         self._own_fitter, self._whole_fitter = (
@@ -88,7 +88,9 @@ class GlobalSystem(System):
             return Point.from_triangle(x, np.zeros((len(x) + 1, len(x) + 1)), math.nan, math.nan)
         triangle = found.schur.triangle(found.objective)
         rss, size = float(found.whole.rss.sum()), float(found.whole.size.sum())
-        return Point.from_triangle(x, triangle, found.objective, rss, math.sqrt(size))
+        return Point.from_triangle(
+            x, triangle, found.objective, rss, math.sqrt(size), self.precision
+        )
 
     def _project(self, x: Floats) -> Projected | None:
         best = self._best

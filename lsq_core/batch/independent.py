@@ -23,6 +23,7 @@ from lsq_core.problem.problem import Problem
 from lsq_core.runtime.control import Control
 from lsq_core.runtime.threads import Watch, map_ranges
 from lsq_core.search.doubts import FOR_FEW_FITS
+from lsq_core.search.precision import are_imprecise
 from lsq_core.search.twins import Twins
 from lsq_core.solvers.many_fits.state import STOP_REASONS
 from lsq_core.solvers.nonlinear.feasibility import feasible_values
@@ -47,6 +48,7 @@ class IndependentFits:
         self._problem, self._derived = problem, derived
         self._settings, self._control = settings, control
         self.solver, self._done = KernelSolver(problem, settings), 0
+        problem.model.heed(control)
         self._twins = Twins(problem.model, problem.parameters)
         constraints = problem.parameters.constraints
         if constraints and problem.parameters.limits_are_alike:
@@ -145,6 +147,7 @@ class IndependentFits:
             suspect = (attempt.doubts(deviations=FOR_FEW_FITS) > 1).any(axis=0)
         else:
             suspect = guide.is_unusual(retry(solver, problem, attempt, guide))
+        attempt.sound[are_imprecise(problem, attempt.fits.values, attempt.dispersion)] = False
         doubted = ~attempt.sound | (suspect & solver.may_move(problem))
         if not doubted.any():
             self._record(which, problem, attempt, outcomes)

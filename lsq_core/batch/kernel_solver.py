@@ -25,6 +25,7 @@ from lsq_core.statistics.summary import FitSummary, on_plateau
 KERNEL_METHOD = "levenberg_marquardt"
 # Beyond these, the normal equations leave too few digits of the standard errors, or underflow.
 _MOST_INFLATION, _SMALLEST_SIZE = 1e9, 1e-250
+_ROUGHER, _ROUGH_STEPS = 1e3, 30
 _MIRROR_IMAGE = 1e-12  # of the cost: only rounding may part two points of a symmetry
 
 
@@ -40,6 +41,13 @@ class KernelSolver:
         self.nonlinear = np.setdiff1d(self.free, self._linear).astype(np.int64)
         self._fitter: Callable[..., ManyFits] = cache(partial(ManyFits, model))
         self.kernel = ManyFits(model, self.free, type(self.loss))
+        # Most steps need less precision, which for an integration costs far less.
+        rough = (
+            model.refined(_ROUGHER)
+            if settings.may_leave_starts and not self.options.record
+            else None
+        )
+        self._rough = None if rough is None else ManyFits(rough, self.free, type(self.loss))
 
     @property
     def has_one_minimum(self) -> bool:
@@ -116,15 +124,22 @@ class KernelSolver:
                 self._fit(problem.select(which), values, attempt.scale[which], 0).cost
             ),
             is_affine=lambda place: model.is_affine([model.parameters[place]]),
-            gradient_and_step=gradient_and_step,
+            gradient_and_step=gradient_and_step, precision=model.precision,
         )  # fmt: skip
 
     def _fit(self, problem: BatchProblem, starts: Floats, scales: Floats, steps: int) -> Fits:
-        return self.kernel.fit(
-            problem.curves, starts, problem.parameters.lower, problem.parameters.upper,
-            loss_scale=scales, max_iter=steps, options=self.options,
-            record="residual_norm" in self.options.record,
+        data, bounds = problem.curves, (problem.parameters.lower, problem.parameters.upper)
+        rough = None
+        if steps and self._rough is not None:
+            rough = self._rough.fit(data, starts, *bounds, loss_scale=scales, max_iter=_ROUGH_STEPS)
+        fits = self.kernel.fit(
+            data, starts if rough is None else rough.values, *bounds, loss_scale=scales,
+            max_iter=steps, options=self.options, record="residual_norm" in self.options.record,
         )  # fmt: skip
+        if rough is not None:
+            fits.start_cost[:], fits.start_rss[:] = rough.start_cost, rough.start_rss
+            fits.table[:, state.STEPS] += rough.iterations
+        return fits
 
     def _scales(
         self, problem: BatchProblem, loss: RobustLoss, which: Ints, values: Floats

@@ -97,7 +97,8 @@ class Outcomes:
         if robust is not None:
             self.covariance[which] = inverse = robust
             for place, each in zip(free, np.einsum("kii->ik", robust), strict=True):
-                self.stderr[which, place] = np.sqrt(each)
+                usual = self.stderr[which, place]
+                self.stderr[which, place] = np.where(np.isnan(usual), np.nan, np.sqrt(each))
             lost = np.isnan(np.einsum("kii->ki", robust)) & (summary.residuals.dof > 0)[:, None]
             findings += naming(Cause.NOISE_UNSEEN, self.parameters.free_names, lost)
         if self.derived.names:

@@ -1,5 +1,8 @@
 """A fitted model at new points, with its confidence and prediction bands."""
 
+import time
+from functools import partial
+
 import numpy as np
 
 from lsq_core.arrays import Floats, NamedArrays
@@ -10,15 +13,18 @@ from lsq_core.formula.functions import COLUMN, ROW
 from lsq_core.labels import is_text
 from lsq_core.problem.building.levels import known_places
 from lsq_core.problem.building.quantities import add_match, quantity_value
-from lsq_core.spec.codes import ErrorCode
+from lsq_core.runtime.control import Control
+from lsq_core.spec.codes import ErrorCode, WarningCode
 from lsq_core.spec.errors import LsqError
+from lsq_core.spec.job import Progress
 from lsq_core.spec.limits import require_room
 from lsq_core.spec.phrases import listing, quoted, shape_text, suggestion
 from lsq_core.spec.prediction import Prediction, PredictRequest
-from lsq_core.spec.results import BatchResult, FitResult, Result
+from lsq_core.spec.results import BatchResult, FitResult, Result, ResultWarning
 from lsq_core.variables import Variable, Variables, as_vector
 
 _POINTS_AT_ONCE = 2048
+_MOST_SECONDS = 10  # for a model whose cost no size foretells
 
 
 def predict(result: Result, arrays: NamedArrays, request: PredictRequest) -> Prediction:
@@ -28,6 +34,7 @@ def predict(result: Result, arrays: NamedArrays, request: PredictRequest) -> Pre
             f"Only a fit to a 'model' can predict, and this job is a {result.kind} problem.",
         )
     fit = StoredFit(result, arrays, request.curve).of_response(request.response)
+    fit.model.heed(Control(partial(_refuse_after, time.monotonic() + _MOST_SECONDS)))
     variables = Variables()
     for name, value in request.data.items():
         if name in result.origins and is_text(value):
@@ -50,14 +57,29 @@ def predict(result: Result, arrays: NamedArrays, request: PredictRequest) -> Pre
         return solved_for(fit, request.solve_for, columns.pop("`response"), columns)
     # A long formula holds many intermediate vectors at once, so they are kept short.
     span = _POINTS_AT_ONCE if fit.model.row_by_row else size
-    bands = []
+    bands, cause = [], ""
     for first in range(0, size or 1, span or 1):
         some = {name: column[first : first + span] for name, column in columns.items()}
         bands.append(fit.band(some, some.pop("`sigma", None)))
+        if not cause and np.isnan(bands[-1].value).any():
+            cause = fit.model.why_undefined(fit.values, fit.inputs(some))
     whole = {name: [getattr(band, name) for band in bands] for name in ("value", "ci95", "pi95")}
     return Prediction.model_validate(
         {name: None if each[0] is None else np.concatenate(each) for name, each in whole.items()}
+        | (
+            {"warnings": [ResultWarning(code=WarningCode.UNDEFINED_VALUE, detail=cause)]}
+            if cause
+            else {}
+        )
     )
+
+
+def _refuse_after(deadline: float, _: Progress) -> None:
+    if time.monotonic() > deadline:
+        detail = (
+            f"The integration took more than {_MOST_SECONDS} s. Ask for fewer or earlier points."
+        )
+        raise LsqError(ErrorCode.LIMIT_EXCEEDED, detail, "data")
 
 
 def _inputs(fit: StoredFit, variables: Variables) -> dict[str, Floats]:
@@ -68,6 +90,11 @@ def _inputs(fit: StoredFit, variables: Variables) -> dict[str, Floats]:
     for index in (index for index in (ROW, COLUMN) if index not in variables):
         sources[index] = index.removesuffix("()")
     needed = {name: sources.get(name, name) for name in fit.variables}
+    needed = {
+        name: each
+        for name, each in needed.items()
+        if each in variables or name not in fit.conditions
+    }
     if ROW in needed and COLUMN not in needed and needed[ROW] not in variables:
         if ROW not in right.indices:  # a constant
             return {

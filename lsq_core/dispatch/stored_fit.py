@@ -7,10 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from lsq_core.arrays import Bools, Floats, Ints, NamedArrays
+from lsq_core.formula.rate_equations import solution_of
 from lsq_core.formula.script import Script
 from lsq_core.labels import place_of
 from lsq_core.linalg.covariance import CovarianceFactor, propagated
-from lsq_core.models.model import RESPONSE, Model
+from lsq_core.models.model import JUMP, RESPONSE, Model
+from lsq_core.models.ode import OdeModel
 from lsq_core.problem.batch import BatchProblem
 from lsq_core.problem.block import ResidualBlock
 from lsq_core.problem.building import model as building
@@ -44,6 +46,7 @@ class StoredFit:
         self, result: FitResult | BatchResult, arrays: NamedArrays, curve: float | str | None = None
     ) -> None:
         self.result, self.arrays, self.at = result, arrays, 0
+        self.state: str | None = None  # of differential equations, in place of a response
         self.curve = _index_of(curve, result)
         self.values: Floats = np.hstack([self._own(each.value) for each in result.params.values()])
 
@@ -52,13 +55,16 @@ class StoredFit:
         names = [each.name for each in self.script.responses]
         if not isinstance(name, int):
             found = [at for at, each in enumerate(names) if name and same_side(each, name)]
+            if not found and name is not None and name in self.known.states:
+                return self._of_state(name)
             if not found and (name is not None or len(names) > 1):
                 problem = (
                     "This model has several responses"
                     if name is None
                     else f"There is no response {name[:60]!r}"
                 )
-                detail = f"{problem}. Give 'response' as {quoted(names, 'or')}."
+                offered = quoted(dict.fromkeys([*names, *self.known.states]), "or")
+                detail = f"{problem}. Give 'response' as {offered}."
                 raise LsqError(ErrorCode.INVALID_REQUEST, detail, "response")
             name = found[0] if found else 0
         other = copy(self)
@@ -66,6 +72,28 @@ class StoredFit:
         for stale in ("block", "fitted", "variables", "points"):
             vars(other).pop(stale, None)
         return other
+
+    def _of_state(self, state: str) -> "StoredFit":
+        model, other = self.model, copy(self)
+        assert isinstance(model, OdeModel)
+        solution = model.response._replace(root=model.response.graph.name(solution_of(state)))
+        other.state, other.model, other.block = (
+            state,
+            replace(model, response=solution),
+            self._whole[0],
+        )
+        other.variables = [
+            name for name in (model.equations.time, *model.conditions) if not name.startswith(JUMP)
+        ]
+        return other
+
+    @cached_property
+    def conditions(self) -> dict[str, float]:
+        """The variables of differential equations that have one value in the whole curve."""
+        if not isinstance(self.model, OdeModel):
+            return {}
+        columns = {name: self._whole[0].columns[name] for name in self.model.conditions}
+        return {name: each[0] for name, each in columns.items() if len(each) and not np.ptp(each)}
 
     @cached_property
     def script(self) -> Script:
@@ -82,12 +110,13 @@ class StoredFit:
 
     @property
     def response(self) -> str:
-        return self.script.responses[self.at].name
+        return self.state or self.script.responses[self.at].name
 
     @cached_property
     def variables(self) -> list[str]:
         """Those that the response reads."""
-        return variables_of(self.script.responses[self.at], self.script, self.model)
+        names = variables_of(self.script.responses[self.at], self.script, self.model)
+        return [name for name in names if not name.startswith(JUMP)]
 
     @cached_property
     def block(self) -> ResidualBlock:
@@ -135,14 +164,19 @@ class StoredFit:
         """At other values of all the parameters."""
         return self._problem.objective(values)
 
-    def band(self, columns: dict[str, Floats], sigma: Floats | None = None) -> Prediction:
-        """The right side at `columns`. `sigma` is the error of a new measurement there."""
+    def inputs(self, columns: dict[str, Floats]) -> list[Floats]:
+        """All the model's, for the response at `columns`."""
         size = len(next(iter(columns.values()))) if columns else 1
         others = {name: self.at if name == RESPONSE else 1.0 for name in self.model.variables}
-        inputs = [
+        others |= self.conditions
+        return [
             columns[name] if name in columns else np.full(size, float(others[name]))
             for name in others
         ]
+
+    def band(self, columns: dict[str, Floats], sigma: Floats | None = None) -> Prediction:
+        """The right side at `columns`. `sigma` is the error of a new measurement there."""
+        inputs = self.inputs(columns)
         with np.errstate(all="ignore"):
             rows = self.model.jacobian(self.result.param_names, self.values, inputs)
             value, stderr = rows[-1], self._propagate(rows[:-1].T)
@@ -163,7 +197,7 @@ class StoredFit:
         return propagated(gradients[None], self.arrays["covariance"][self.curve][None]).ravel()
 
     def _noise(self, value: Floats, sigma: Floats | None) -> Floats | None:
-        if self.model.implicit or (sigma is None and self.result.errors == "robust"):
+        if self.model.implicit or self.state or (sigma is None and self.result.errors == "robust"):
             return None
         if sigma is not None and "noise" in self.arrays:
             levels = self.arrays["noise"]

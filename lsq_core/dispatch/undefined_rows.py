@@ -27,6 +27,9 @@ def naming_undefined_rows(problem: Problem) -> Iterator[None]:
             raise
         if error.code is ErrorCode.INVALID_START:
             random, start = np.random.default_rng(0), plain_start(parameters)
+            if cause := block.model.why_undefined(start[block.slots], [*block.inputs.values()]):
+                where = "" if np.isfinite(parameters.start).all() else "With missing starts at 1: "
+                raise LsqError(error.code, f"{detail} {where}{cause}", error.field) from None
             never = np.ones(len(block), bool)
             for factors in random.standard_cauchy((_TRIALS, len(start))):
                 values = np.where(parameters.fixed, start, parameters.clip(start * factors))

@@ -1,7 +1,7 @@
 """What a formula has been parsed to, and the definitions and functions that it may use."""
 
 import re
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -109,6 +109,8 @@ class Scope:
     taken: Container[str] = ()
     # The complex variables, whose parts are named real(Z) and imag(Z). None if any may be one.
     complex: Container[str] | None = ()
+    # Of a stored job: its states, and whether each is fitted to its column. Else `taken` decides.
+    states: Mapping[str, bool] | None = None
     # By name, and by whether it is a function's.
     declarations: dict[tuple[str, bool], Declaration] = field(default_factory=dict)
     definitions: dict[str, Formula] = field(default_factory=dict)

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from lsq_core.formula.library.reading import read_calls
 from lsq_core.formula.parse import Parser, require_own_row
+from lsq_core.formula.rate_equations import RateEquations
+from lsq_core.formula.rate_statements import RateStatements
 from lsq_core.formula.scope import Formula, Level, Line, Scope
 from lsq_core.formula.statements import declare, part_of, sign_in, statements
 from lsq_core.formula.tokens import commas_in, nesting, syntax_error, tokenise
@@ -29,6 +31,7 @@ class Response(NamedTuple):
 class Script(NamedTuple):
     scope: Scope
     responses: list[Response]
+    equations: RateEquations | None = None  # what they hold counts as part of every right side
 
     @property
     def levels(self) -> dict[str, Level]:
@@ -59,7 +62,10 @@ class Script(NamedTuple):
 def parse_model(text: str, scope: Scope | None = None) -> Script:
     script = Script(scope or Scope(), [])
     lines, is_bare = list(statements(text, "model")), False
+    rates = RateStatements(lines, script.scope)
     for place, line in _after_declarations(lines, script.scope, elements=False):
+        if rates.take(line, place):
+            continue
         earlier = {each.name for each in script.responses}
         responses = _responses(line, place, script.scope)
         script.responses.extend(responses)
@@ -74,10 +80,29 @@ def parse_model(text: str, scope: Scope | None = None) -> Script:
                 "With several equations, each needs its response and =. To continue a line, end "
                 "it with its operator.",
             )
+    if rates.states:
+        return _with_equations(script, rates)
     if not script.responses:
         detail = "'model' has no equation. Add a line such as y = a*x + b."
         raise LsqError(ErrorCode.INVALID_FORMULA, detail, "model")
     return script
+
+
+def _with_equations(script: Script, rates: RateStatements) -> Script:
+    """A state is fitted to its column, unless a left side has that already."""
+    scope, measured = script.scope, []
+    for state in rates.states:
+        # While the variables are unknown, any state may have a column.
+        has_column = state in scope.taken or scope.complex is None
+        if has_column if scope.states is None else scope.states[state]:
+            column = Formula(scope.graph, scope.graph.name(state), names={state: None})
+            measured += [Response(state, state, (column,), column)] * (
+                state not in script.left_names
+            )
+    responses = [
+        each._replace(right=rates.of_solutions(each.right)) for each in measured + script.responses
+    ]
+    return Script(scope, responses, rates.equations)
 
 
 def parse_residuals(texts: Sequence[str], scope: Scope) -> list[tuple[str, Formula]]:

@@ -8,7 +8,8 @@ from functools import lru_cache
 from typing import TypeAlias, TypeVar
 
 from lsq_core.formula.derivatives import gradient
-from lsq_core.formula.graph import Graph, Node
+from lsq_core.formula.frozen import Frozen
+from lsq_core.formula.graph import Graph
 from lsq_core.formula.operations import Op
 from lsq_core.formula.partials import partial_factors
 from lsq_core.kernels.program import Program
@@ -20,20 +21,13 @@ _MOST_KEPT = 64
 
 
 def _kept(build: Callable[..., Compiled]) -> Callable[..., Compiled]:
-    """`build` gets a graph of its own, so that no program depends on what else was derived."""
-
     @lru_cache(_MOST_KEPT)
-    def from_nodes(nodes: tuple[tuple[int, Node], ...], *names: Names) -> Compiled:
-        graph, moved = Graph(), dict[int, int]()
-        for at, (op, args, number, name) in nodes:
-            if args:
-                moved[at] = graph.apply(op, *(moved[arg] for arg in args))
-            else:
-                moved[at] = graph.name(name) if name else graph.constant(number)
-        return build(graph, moved[nodes[-1][0]], *names)
+    def from_frozen(frozen: Frozen, *names: Names) -> Compiled:
+        graph, (root,) = frozen.thawed()
+        return build(graph, root, *names)
 
     def from_graph(graph: Graph, root: int, *names: Names) -> Compiled:
-        return from_nodes(tuple((at, graph.nodes[at]) for at in graph.needed_for([root])), *names)
+        return from_frozen(Frozen.of(graph, [root]), *names)
 
     return from_graph
 

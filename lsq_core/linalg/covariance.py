@@ -16,6 +16,7 @@ from lsq_core.linalg.svd import svd_of
 # Rounding leaves about this much of a quantity's gradient in a null space that it is normal to.
 LEAK = 1e-7
 _FIXED = 1e-14
+_MARGIN, _MOST_TILT = 100, 1e-4
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,9 @@ class CovarianceFactor:
         if rcond is None:
             rcond = 8 * EPSILON * max(len(scales), np.sqrt(points))
         rank = min(int((singular > rcond * max(singular[0], 1.0)).sum()), points)
+        if 0 < rank < len(singular):  # errors in J tilt the null space by about this much
+            tilt = min(_MARGIN * singular[rank] / singular[rank - 1], _MOST_TILT)
+            right[rank:][abs(right[rank:]) < tilt] = 0.0
         directions = basis @ right.T / scales[:, None]
         root = directions[:, :rank] / singular[:rank]
         return cls(root, directions[:, rank:], scales, float(singular[0] / singular[rank - 1]))

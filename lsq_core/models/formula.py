@@ -42,6 +42,9 @@ class FormulaModel(Model):
     def evaluate(self, values: Floats, inputs: Sequence[Floats]) -> Floats:
         return self._evaluate([self.expression.root], values, inputs)[0]
 
+    def jacobians(self, by: Sequence[str], values: Floats, inputs: Sequence[Floats]) -> Floats:
+        return self.jacobian(by, values.T[:, :, None], inputs)
+
     def is_affine(self, names: Sequence[str]) -> bool:
         return is_affine(*self.expression, set(names))
 

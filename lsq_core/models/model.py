@@ -5,8 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple, TypeAlias
 
-from lsq_core.arrays import Floats
+import numpy as np
+
+from lsq_core.arrays import EPSILON, Floats
 from lsq_core.formula.graph import Graph
+from lsq_core.runtime.control import Control
 
 # From the parameters and the variables, both in the model's order, to a matrix with a column a row.
 Evaluator: TypeAlias = Callable[[Floats, Sequence[Floats]], Floats]
@@ -14,6 +17,7 @@ Evaluator: TypeAlias = Callable[[Floats, Sequence[Floats]], Floats]
 # The rows of several responses, and of their replicates, follow one another. These last variables
 # of such a model tell them apart, by number. No formula can spell a name that holds a backtick.
 RESPONSE, SERIES = "`response number", "`series number"
+JUMP = "`jump "  # begins the name of a variable that holds one entry of a curve's list of jumps
 
 
 class Expression(NamedTuple):
@@ -37,6 +41,8 @@ class Model(ABC):
     # One expression for every row. Kernels then run without Python, and errors in x are allowed.
     expression: Expression | None = None
     is_approximate = False  # it has an `inaccuracy`
+    precision = EPSILON  # the relative error of its values
+    effort = 1000  # roughly, the operations for a point of a batch, where there is no expression
 
     @abstractmethod
     def jacobian(self, by: Sequence[str], values: Floats, inputs: Sequence[Floats]) -> Floats:
@@ -45,6 +51,12 @@ class Model(ABC):
     def evaluate(self, values: Floats, inputs: Sequence[Floats]) -> Floats:
         value: Floats = self.jacobian((), values, inputs)[-1]
         return value
+
+    def jacobians(self, by: Sequence[str], values: Floats, inputs: Sequence[Floats]) -> Floats:
+        """For each row of `values`, along the middle axis. An input may have a row for each."""
+        own = (np.broadcast_to(each, (len(values), each.shape[-1])) for each in inputs)
+        fits = zip(values, *own, strict=True)
+        return np.stack([self.jacobian(by, point, columns) for point, *columns in fits], axis=1)
 
     def is_affine(self, names: Sequence[str]) -> bool:
         """Whether it is φ₀ + Σ nameⱼ·φⱼ, with every φ free of all these parameters."""
@@ -78,6 +90,17 @@ class Model(ABC):
     def inaccuracy(self, values: Floats, inputs: Sequence[Floats]) -> str | None:
         """A warning, if its values there have fewer digits than it promises."""
         return None
+
+    def heed(self, control: Control) -> None:  # noqa: B027
+        """Lets an evaluation that may take long be interrupted. It then gives NaN."""
+
+    def refined(self, factor: float = 0.01) -> "Model | None":
+        """The same with about that `factor` on its `precision`, if it can be changed so."""
+        return None
+
+    def why_undefined(self, values: Floats, inputs: Sequence[Floats]) -> str:
+        """A sentence on values that are not finite, if it knows their cause."""
+        return ""
 
     def compiled_jacobian(self, by: tuple[str, ...]) -> Evaluator:
         """`jacobian`, for a solver that will call it many times."""

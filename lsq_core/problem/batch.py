@@ -12,12 +12,15 @@ from lsq_core.models.model import RESPONSE, Model
 from lsq_core.problem.block import ResidualBlock
 from lsq_core.problem.losses import SQUARES, Loss
 from lsq_core.problem.ordering import order_along
+from lsq_core.problem.padded import Padding
 from lsq_core.problem.parameters import Parameters
 from lsq_core.problem.priors import Priors
 from lsq_core.problem.problem import Problem
 from lsq_core.spec.options import ErrorConvention
 
 Selection: TypeAlias = Ints | slice
+
+_POINTS_A_CALL = 20_000
 
 
 @dataclass(frozen=True)
@@ -107,6 +110,10 @@ class Curves:
         block = ResidualBlock(model, one.inputs, one.observed, row, loss, **errors)
         return block.take(~np.isnan(one.observed)) if one.has_gaps else block
 
+    def padding(self) -> Padding:
+        counts = self.count(~np.isnan(self.observed))
+        return Padding(list(self.inputs.values()), self.observed, self.sigma, counts)
+
     def map(self, change: Callable[[Floats], Floats]) -> "Curves":
         return replace(
             self,
@@ -178,6 +185,16 @@ class BatchProblem:
             each = values.T[:, :, None] if edges is None else np.repeat(values.T, curves.lengths, 1)
             return np.broadcast_to(self.model.evaluate(each, list(curves.inputs.values())), shape)
         fitted = np.full(shape, np.nan)
+        if self.model.row_by_row and fitted.size:
+            padding, size = curves.padding(), max(_POINTS_A_CALL // int(curves.lengths.max()), 1)
+            for which in np.split(np.arange(len(values)), range(size, len(values), size)):
+                inputs, observed, _, places = padding.of(which)
+                found, is_used = (
+                    self.model.jacobians((), values[which], inputs)[0],
+                    ~np.isnan(observed),
+                )
+                np.put(fitted, places[is_used], found[is_used])
+            return fitted
         for curve, own in enumerate(values):
             block = curves.block(self.model, self.loss, curve)
             (fitted[curve] if curves.edges is None else fitted)[block.row] = block.fitted(own)

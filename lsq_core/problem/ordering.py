@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from lsq_core.arrays import AnyArray, Floats, Ints
-from lsq_core.models.model import RESPONSE, SERIES
+from lsq_core.models.model import JUMP, RESPONSE, SERIES
 
 _MOST_ORDERS = 4  # of the first variables; each costs a sort
 
 
 def orders_of(variables: Iterable[str]) -> list[str]:
     """The first of a model's variables, along which its residuals are looked at."""
-    return [name for name in variables if name not in (RESPONSE, SERIES)][:_MOST_ORDERS]
+    return _measured(variables)[:_MOST_ORDERS]
 
 
 def order_along(
@@ -35,8 +35,12 @@ def is_ordered(columns: Mapping[str, Floats], along: int, owner: Ints | None = N
 
 def _keys(columns: Mapping[str, Floats], along: int, owner: Ints | None) -> list[AnyArray]:
     """One response follows another. The next variable breaks ties, so a grid goes line by line."""
-    names = [name for name in columns if name not in (RESPONSE, SERIES)]
+    names = _measured(columns)
     chosen = (names[along], names[(along + 1) % len(names)]) if names else ()
     keys = [columns[name] for name in dict.fromkeys((RESPONSE, *chosen)) if name in columns]
     keys = [key for key in keys if key.shape[-1:] not in ((), (1,))]
     return keys if owner is None else [owner, *keys]
+
+
+def _measured(variables: Iterable[str]) -> list[str]:
+    return [name for name in variables if not name.startswith((RESPONSE, SERIES, JUMP))]

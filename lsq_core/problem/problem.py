@@ -45,6 +45,10 @@ class Problem:
         return self.blocks[0].has_errors_in_x
 
     @property
+    def precision(self) -> float:
+        return self.blocks[0].model.precision
+
+    @property
     def has_data(self) -> bool:
         """False for a system of equations."""
         return any(block.inputs for block in self.blocks)

@@ -7,9 +7,10 @@ of the two orders fits them all, so a global fit has to try each.
 import numpy as np
 
 from lsq_core.arrays import Floats
+from lsq_core.models.ode import OdeModel
 from lsq_core.problem.problem import Problem
 from lsq_core.runtime.control import Control
-from lsq_core.search.candidates import COARSE_POINTS, QUICK, THOROUGH, reduced
+from lsq_core.search.candidates import COARSE_POINTS, QUICK, THOROUGH, explored_dynamics, reduced
 from lsq_core.search.explore import LAST_STEPS, Explorer
 from lsq_core.search.landscape import Candidates, Landscape
 from lsq_core.search.search_problem import search_problem
@@ -26,6 +27,9 @@ def branches(problem: Problem, known: Floats, seed: int, control: Control) -> li
     if (searched := search_problem(problem, problem.parameters.fixed)) is None:
         return []
     rng = np.random.default_rng(seed)
+    if isinstance(problem.blocks[0].model, OdeModel):
+        dynamics = explored_dynamics(problem, searched, THOROUGH, rng, control, [known])
+        return _apart(dynamics.pool, dynamics.dof)
     sample = first_weights(problem, reduced(problem, searched, searched.data, COARSE_POINTS, rng))
     landscape = Landscape(searched, sample, control)
     explorer = Explorer(landscape, rng)
@@ -37,11 +41,11 @@ def branches(problem: Problem, known: Floats, seed: int, control: Control) -> li
     found = explorer.pool.joined(explorer.fresh_minima(THOROUGH.draws))
     if images:
         found = found.joined(landscape.minimise(np.array(images), LAST_STEPS))
-    return [searched.whole(each) for each in _apart(found.best(len(found.costs)), landscape)]
+    return [searched.whole(each) for each in _apart(found.best(len(found.costs)), landscape.dof)]
 
 
-def _apart(ranked: Candidates, landscape: Landscape) -> list[Floats]:
-    limit = ranked.costs[0] * (1 + _WITHIN_CHI_SQUARE / landscape.dof)
+def _apart(ranked: Candidates, dof: int) -> list[Floats]:
+    limit = ranked.costs[:1] * (1 + _WITHIN_CHI_SQUARE / dof)
     plausible = ranked.values[ranked.costs <= limit]
     kept: list[Floats] = []
     for values in plausible:

@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lsq_core.arrays import Floats
+from lsq_core.models.ode import OdeModel
 from lsq_core.problem.losses import SQUARES, Poisson, RobustLoss
 from lsq_core.problem.problem import Problem
 from lsq_core.runtime.control import Control
 from lsq_core.search.constrained import allowed_starts
+from lsq_core.search.dynamics.explore import DynamicsExplorer
 from lsq_core.search.explore import Effort, Explorer
-from lsq_core.search.landscape import Landscape
+from lsq_core.search.landscape import Candidates, Landscape
 from lsq_core.search.sample import Sample
 from lsq_core.search.search_problem import SearchProblem
 from lsq_core.search.symmetries import canonical_form
@@ -63,6 +65,10 @@ def search(
     `known` are minima that are worth improving.
     """
     rng, block = np.random.default_rng(seed), problem.blocks[0]
+    if isinstance(block.model, OdeModel):
+        explorer = explored_dynamics(problem, searched, effort, rng, control, known)
+        pool, spent = explorer.pool, (explorer.starts, explorer.evaluations, len(explorer.sample))
+        return Found(_contenders(pool, explorer.dof), list(pool.values[1:]), searched, *spent)
     if block.model.implicit:
         known = [*known, *_algebraic_minima(problem, searched, effort, rng, control)]
     found = _search(problem, searched, effort, rng, control, known)
@@ -75,6 +81,29 @@ def search(
             evaluations=found.evaluations + more.evaluations,
         )  # fmt: skip
     return found
+
+
+def explored_dynamics(
+    problem: Problem,
+    searched: SearchProblem,
+    effort: Effort,
+    rng: np.random.Generator,
+    control: Control,
+    known: Sequence[Floats],
+) -> DynamicsExplorer:
+    model, sample = problem.blocks[0].model, searched.data
+    assert isinstance(model, OdeModel)
+    if len(sample) > 1.5 * COARSE_POINTS:
+        sample = sample.thinned(COARSE_POINTS, rng)
+    explorer = DynamicsExplorer(model, searched, first_weights(problem, sample), rng, control)
+    explorer.offer(known)
+    explorer.explore(effort)
+    for _ in range(_REWEIGHTINGS if problem.loss is not SQUARES else 0):
+        for best in explorer.pool.values[:1]:
+            explorer.use(
+                later_weights(problem, sample, explorer.curve(best), best[searched.places])
+            )
+    return explorer
 
 
 def _algebraic_minima(
@@ -124,17 +153,18 @@ def _search(
         landscape.use(weighted)
         explorer.restart_from(explorer.pool.values)
         explorer.explore(brief, afresh=False)
-    best = _contenders(explorer)
+    best = _contenders(explorer.pool, landscape.dof)
     if best and not problem.has_data:
         best += explorer.other_roots(effort.draws)[:_CONTENDERS]
     reweighted = problem.loss is not SQUARES or bool(problem.blocks[0].deviations_of_x)
     if best and reweighted and not searched.by_distance:
         for _ in range(_REWEIGHTINGS):
-            landscape.use(later_weights(problem, fine, landscape, explorer.pool.values[0]))
+            lowest = explorer.pool.values[0]
+            landscape.use(later_weights(problem, fine, landscape.curve(lowest), lowest))
             explorer.restart_from(explorer.pool.values)
         explorer.explore(brief, afresh=False)
         # Weights taken from a wrong fit defend it, so the earlier winner stays in the running.
-        best = _contenders(explorer) + best[:1]
+        best = _contenders(explorer.pool, landscape.dof) + best[:1]
     if isinstance(problem.loss, Poisson):
         best = [lifted(landscape, values) for values in best]
     starts = [searched.whole(canonical_form(landscape, values)) for values in best]
@@ -156,7 +186,6 @@ def reduced(
     return sample.thinned(count, rng)
 
 
-def _contenders(explorer: Explorer) -> list[Floats]:
-    values, costs = explorer.pool.best(_CONTENDERS)
-    near = costs <= costs[:1] * (1 + _WITHIN_CHI_SQUARE / explorer.landscape.dof)
-    return list(values[near])
+def _contenders(pool: Candidates, dof: int) -> list[Floats]:
+    values, costs = pool.best(_CONTENDERS)
+    return list(values[costs <= costs[:1] * (1 + _WITHIN_CHI_SQUARE / dof)])

@@ -13,6 +13,7 @@ from lsq_core.search.balance import balanced_root, needs_balance
 from lsq_core.search.candidates import QUICK, SECOND_OPINION, THOROUGH, Found, search
 from lsq_core.search.conventions import in_convention
 from lsq_core.search.doubts import fits_poorly, is_degenerate
+from lsq_core.search.precision import precise_enough
 from lsq_core.search.rivals import Comparison
 from lsq_core.search.runaways import unless_run_away
 from lsq_core.search.search_problem import (
@@ -40,6 +41,7 @@ _DELIBERATE = 0.5  # a start from which the typical parameter moved by less than
 @np.errstate(all="ignore")
 def best_fit(problem: Problem, settings: SolverSettings, control: Control) -> Fit:
     """With `auto`, given starts are tried first and may be overruled; otherwise they stand."""
+    problem.blocks[0].model.heed(control)
     if problem.parameters.constraints:
         feasible_values(problem.parameters, control)
     restarts = _Restarts(problem, settings, control)
@@ -49,6 +51,12 @@ def best_fit(problem: Problem, settings: SolverSettings, control: Control) -> Fi
         refit = partial(unless_undefined, partial(restarts.from_start, control=control.quiet()))
         fit = among_twins(fit, may_move, refit)
         fit = in_convention(fit, refit)
+        fit = precise_enough(
+            fit, settings.options.ode_rtol is None and settings.options.max_iter is None,
+            lambda finer, start: unless_undefined(
+                _Restarts(finer, settings, control).from_start, start, control.quiet()
+            ),
+        )  # fmt: skip
     if not (settings.may_leave_starts and needs_balance(fit)) or control.interruption():
         return fit
     quiet = control.quiet()

@@ -17,6 +17,8 @@ from lsq_core.search.structure import Component
 FEWEST_TERMS = 4  # with fewer, random starts do as well
 
 _DRAWS, _TRIED = 192, 3  # of a new term, and the best of them that descend
+_DRAWS_A_TERM = 32  # for one that is placed again
+_ALIKE = 0.5  # the squared correlation of what two draws would explain
 _KINDS_A_STAGE = 3
 _TRIAL_STEPS, _SETTLING_STEPS = 4, 12
 _MOST_REFUSALS = 4  # of a term that is placed again, in a row
@@ -54,7 +56,7 @@ class Stagewise:
                 break
             absent = [self._least_useful(best.values[0])[refusals]]
             without = self._minimise(best.values, absent, _SETTLING_STEPS)
-            again = best.joined(self._with_one_more(best.joined(without).values[-1], absent)[0])
+            again = best.joined(self._placed_again(best.joined(without).values[-1], absent[0]))
             gained = again.costs.min() < (1 - _PROGRESS) * best.costs[0]
             best, refusals = again.best(1), 0 if gained else refusals + 1
         return best
@@ -68,23 +70,32 @@ class Stagewise:
         trials = []
         for term in sorted(kinds.values(), key=absent.index)[:_KINDS_A_STAGE]:
             rest = [other for other in absent if other != term]
-            starts = np.array([base, *self._starts(base, term, present)][-_TRIED - 1 :])
+            starts = np.array([*self._starts(base, term, present, _DRAWS, _TRIED)])
             trials.append((self._minimise(starts, rest, _TRIAL_STEPS), rest))
         best, rest = min(trials, key=lambda trial: trial[0].costs.min(initial=np.inf))
         return self._minimise(best.values, rest, _SETTLING_STEPS), rest
 
-    def _starts(self, base: Floats, term: Component, present: list[Component]) -> Iterator[Floats]:
+    def _placed_again(self, base: Floats, term: Component) -> Candidates:
+        """Its old place looks best at first, so the others must have time to settle."""
+        present = [other for other in self._terms if other != term]
+        draws = max(_DRAWS, _DRAWS_A_TERM * len(self._terms))
+        starts = np.array([*self._starts(base, term, present, draws, 2 * _TRIED)])
+        return self._minimise(starts, [], _SETTLING_STEPS)
+
+    def _starts(
+        self, base: Floats, term: Component, present: list[Component], count: int, tried: int
+    ) -> Iterator[Floats]:
         """The draws that promise most, and a split of the term where most is left unexplained."""
         landscape, names = self._landscape, self._searched.names
         taken = {index for other in present for index in other.shape}
         own = [index for index in term.shape if index not in taken]
         held = {name: base[index] for index, name in enumerate(names) if index not in own}
         residuals = landscape.residuals(base)
-        draws = self._draw(_DRAWS, [residuals], held)
+        draws = self._draw(count, [residuals], held)
         switched_off = {at for each in self._terms if each not in present for at in each.amplitudes}
         jacobian = np.delete(self._jacobian(base), list(switched_off), axis=0)
         frame = np.linalg.qr(jacobian[jacobian.any(axis=1)].T)[0]
-        gains = np.zeros(len(draws))
+        gains, novelties = np.zeros(len(draws)), np.zeros((len(draws), len(residuals)))
         for basis in self._bases(draws, term, own):
             fresh = basis - basis @ frame @ frame.T
             shares, squares = fresh @ residuals, np.einsum("ij,ij->i", fresh, fresh)
@@ -92,7 +103,12 @@ class Stagewise:
                 shares * self._sign >= 0
             )
             gains += np.where(usable, shares**2 / squares, 0.0)
-        yield from draws[np.argsort(-gains, kind="stable")[:_TRIED]]
+            novelties += np.where(usable[:, None], fresh * (shares / squares)[:, None], 0.0)
+        for _ in range(tried):  # each explains something else
+            best = int(np.argmax(gains))
+            yield draws[best]
+            gains[(novelties @ novelties[best]) ** 2 > _ALIKE * gains * gains[best]] = -1.0
+            gains[best] = -np.inf
         if alike := [each for each in present if self._kind(each) == self._kind(term)]:
             yield self._split(base, term, alike, residuals)
 

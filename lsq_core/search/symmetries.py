@@ -5,6 +5,7 @@ if it leaves the cost as it was.
 """
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import combinations, compress
 
 import numpy as np
@@ -13,21 +14,23 @@ from lsq_core.arrays import Floats
 from lsq_core.formula.evaluate import evaluate
 from lsq_core.search.landscape import Landscape
 
-_MOST_MOVES = 60
+_MOST_MOVES, _MOST_TRIED = 60, 24
 
 
 def canonical_form(landscape: Landscape, values: Floats) -> Floats:
     """Nearest the given starts; then positive, of principal phase, and in ascending order."""
     limit = landscape.level_with(values)
-    hold = np.ones(len(list(_rearrangements(landscape, values))), bool)
+    preference = partial(_preference, landscape)
+    # Signs and exchanges that are no symmetry at one point are none at the next.
+    holds = (
+        landscape.minimise(np.array([values, *_rearrangements(landscape, values)])).costs <= limit
+    )
     for _ in range(_MOST_MOVES):
-        # Signs and exchanges that are no symmetry at one point are none at the next.
-        trials = [*compress(_rearrangements(landscape, values), hold), *_turns(landscape, values)]
-        images = landscape.minimise(np.array([values, *trials]))
-        is_level = images.costs[1:] <= limit
-        hold[hold] = is_level[: hold.sum()]
-        equal = [values, *images.values[1:][is_level]]
-        best = min(equal, key=lambda each: _preference(landscape, each))
+        trials = list(compress(_rearrangements(landscape, values), holds[1:]))
+        if len(trials) > _MOST_TRIED:
+            trials = sorted(trials, key=preference)[:_MOST_TRIED]
+        images = landscape.minimise(np.array([values, *trials, *_turns(landscape, values)]))
+        best = min([values, *images.values[1:][images.costs[1:] <= limit]], key=preference)
         if best is values:
             break
         values = best

@@ -18,6 +18,7 @@ from lsq_core.formula.derivatives import gradient
 from lsq_core.formula.evaluate import evaluate
 from lsq_core.formula.operations import Op
 from lsq_core.models.model import Model
+from lsq_core.models.ode import OdeModel
 from lsq_core.models.transforms import roles_of
 from lsq_core.problem.parameters import Parameters
 from lsq_core.search.structure import WAVES
@@ -27,6 +28,7 @@ from lsq_core.statistics.findings import Cause, Finding
 _MOST_PARAMETERS, _MOST_PAIRS = 16, 10
 _MOST_STEPS = 60  # each of which may change the curve's size by half
 _RESTORED, _RESTORABLE = 1e-9, 1e-4  # of the curve: what is left, and what a linearisation leaves
+_NOISE = 100  # times the precision of a model
 _RIDGE = 1e-14
 
 
@@ -44,14 +46,21 @@ class Twins:
     def __init__(self, model: Model, parameters: Parameters) -> None:
         self._model, self._free, self._names = model, parameters.free, parameters.free_names
         self._graph, self._root = graph, _ = roles_of(model)
+        roots, rates = [self._root], None
+        if isinstance(model, OdeModel):
+            self._graph, self._root = graph, _ = model.response
+            rates = _own_rates(model)
+            roots = [self._root, *model.equations.nodes, *rates]
+        self._restored = max(_RESTORED, _NOISE * model.precision)
         self.pairs: list[tuple[int, int]] = []
         if 1 < len(self._free) <= _MOST_PARAMETERS and not model.implicit:
             self._parameters, self._names_in = set(model.parameters), dict[int, frozenset[str]]()
-            for at in graph.needed_for([self._root]):
+            for at in graph.needed_for(roots):
                 _, args, _, name = graph.nodes[at]
                 own = frozenset([name] if name else [])
                 self._names_in[at] = own.union(*(self._names_in[arg] for arg in args))
-            self.pairs = list(islice(self._candidates(), _MOST_PAIRS))
+            pairs = self._candidates() if rates is None else self._pairs_of_rates(rates)
+            self.pairs = list(islice(pairs, _MOST_PAIRS))
         self.points = 2 * len(self._free) + 4
         # Now, since a graph must not grow while threads read it.
         self._derivatives = {
@@ -96,7 +105,7 @@ class Twins:
             gap = np.nan_to_num(wanted[which] / units[which]) - rows[:, -1]
             step, left = _least_squares(rows[:, :-1], gap)
             distance, size = np.linalg.norm([gap[:, 2:], rows[:, -1, 2:]], axis=2)
-            done = np.linalg.norm(gap, axis=1) < _RESTORED
+            done = np.linalg.norm(gap, axis=1) < self._restored
             twins[which[done]] = trial[done]
             # A divisor must not overshoot, and an amplitude must be able to pass through zero.
             share = np.where(distance < 1 + size * (1 - _RESTORABLE), size / distance / 2, 1.0)
@@ -138,6 +147,10 @@ class Twins:
             if len(names) > 2 and any(names <= term for term in terms):
                 yield pair
 
+    def _pairs_of_rates(self, rates: list[int]) -> Iterator[tuple[int, int]]:
+        own = (at for at in rates if self._is_uniform(at) and self._names_in[at] & {*self._names})
+        return combinations(dict.fromkeys(own), 2)
+
     def _is_uniform(self, node: int) -> bool:
         return self._names_in[node] <= self._parameters
 
@@ -175,11 +188,7 @@ class Twins:
 
     def _equations(self, pair: tuple[int, int], values: Floats, inputs: Sequence[Floats]) -> Floats:
         """curves × (the derivatives, then the value) × (the pair, then the points)"""
-        if self._model.expression is None:
-            each = zip(values, zip(*inputs, strict=True), strict=True)
-            curves = np.array([self._model.jacobian(self._names, *one) for one in each])
-        else:
-            curves = self._model.jacobian(self._names, values.T[:, :, None], inputs).swapaxes(0, 1)
+        curves = self._model.jacobians(self._names, values, inputs).swapaxes(0, 1)
         return np.concatenate([self._rows(pair, values), curves], axis=2)
 
     def _rows(self, pair: tuple[int, int], values: Floats) -> Floats:
@@ -190,6 +199,13 @@ class Twins:
         """nodes × curves"""
         known = dict(zip(self._model.parameters, values.T, strict=True))
         return np.array(np.broadcast_arrays(values[:, 0], *evaluate(self._graph, nodes, known))[1:])
+
+
+def _own_rates(model: OdeModel) -> list[int]:
+    """The derivative of each state's slope by that state."""
+    graph, equations = model.response.graph, model.equations
+    pairs = zip(equations.slopes, equations.solutions, strict=True)
+    return [gradient(graph, slope, [name])[0] for slope, name in pairs]
 
 
 def _least_squares(columns: Floats, target: Floats) -> tuple[Floats, Floats]:

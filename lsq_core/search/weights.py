@@ -33,9 +33,8 @@ def first_weights(problem: Problem, sample: Sample) -> Sample:
     return _for_outliers(sample, surprise, scale or np.abs(surprise).max() or 1.0)
 
 
-def later_weights(problem: Problem, sample: Sample, landscape: Landscape, values: Floats) -> Sample:
-    """Those that suit the fit at `values`. `sample` is the landscape's, with the stated errors."""
-    curve = landscape.curve(values)
+def later_weights(problem: Problem, sample: Sample, curve: Floats, values: Floats) -> Sample:
+    """Those that suit the `curve` of the fit at `values`. `sample` has the stated errors."""
     if isinstance(problem.loss, Poisson):
         return _for_counts(sample, curve)
     if problem.has_errors_in_x:

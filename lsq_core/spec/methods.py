@@ -67,7 +67,7 @@ def _nonlinear(
         "batch",
         "intervals",
     )
-    all_options = (*COMMON_OPTIONS, "rcond", *options)
+    all_options = (*COMMON_OPTIONS, "rcond", "ode_rtol", *options)
     return Method(name, ("fit", "residuals"), features + more, all_options, cost, choose_when)
 
 

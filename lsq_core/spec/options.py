@@ -46,6 +46,9 @@ class Options(RequestPart):
         default=None, description="How each linear system is solved; auto by default."
     )
     rcond: Number | None = Field(default=None, ge=0, lt=1, description="Relative rank cut-off.")
+    ode_rtol: Number | None = Field(
+        default=None, ge=1e-12, le=1e-2, description="Relative tolerance of an integration's step."
+    )
     record: Annotated[list[RecordColumn], BeforeValidator(as_list)] = Field(
         default=[], description="More history columns."
     )

@@ -14,7 +14,7 @@ class PredictRequest(RequestPart):
         default=None, description="In a batch, an entry of `curves.group`."
     )
     response: str | None = Field(
-        default=None, description="Of a model with several, a name in `responses`."
+        default=None, description="Of a model with several, a name in `responses`; or a state."
     )
     solve_for: str | None = Field(
         default=None, description="A variable to find, from the response in `data`."
@@ -27,4 +27,6 @@ class Prediction(Record):
     value: Reals
     ci95: Reals = Field(description="[low, high] for the curve at each point.")
     pi95: Reals | None = Field(description="[low, high] for a new measurement at each point.")
-    warnings: list[ResultWarning] = Field(default=[], description="Of `solve_for`.")
+    warnings: list[ResultWarning] = Field(
+        default=[], description="Of `solve_for`, or of a failed integration."
+    )

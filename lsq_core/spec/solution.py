@@ -16,7 +16,7 @@ output          for one fit of a model that is not row by row, each point's plac
 replicate       each point's replicate, from 1
 shape           of an image or a surface, whose cells `row` counts line by line
 noise           with `per_response`, the estimated factor that is in `sigma`
-table:NAME, kernel:NAME, levels:NAME, complex
+table:NAME, kernel:NAME, levels:NAME, complex, state:NAME, list:NAME, ode_rtol
                 what `Known` of `problem/known.py` holds
 sigma:NAME      that variable's standard deviation
 curve           with `group_by`, each point's curve, as an index into `curves`

@@ -45,6 +45,9 @@ class Cause(Enum):
     ILL_CONDITIONED = Code.ILL_CONDITIONED, """The scaled Jacobian's condition number is
         {condition:.1e}, so rounding may leave only about {digits:.0f} digits of {names}. Centre the
         variables, as in (x - 1000), or use fewer terms."""
+    INTEGRATION_ERROR = Code.ILL_CONDITIONED, """The error of the integration is not small beside
+        the noise, so it may have moved the parameters and their errors. Lower options.ode_rtol or
+        leave it out; failing that, fit a shorter span of time."""
     AT_BOUND = Code.AT_BOUND, """{bounds}. The standard errors are those of a fit without bounds.
         Widen the bound, fix the parameter there, or ask for "intervals": "profile"."""
     ACTIVE_CONSTRAINT = Code.AT_BOUND, """The answer lies on the edge of {constraints}. Errors and

@@ -15,6 +15,7 @@ from lsq_core.problem.equations import equations_at
 from lsq_core.problem.losses import Poisson, RobustLoss
 from lsq_core.problem.problem import Problem
 from lsq_core.solvers.minimum import Minimum
+from lsq_core.solvers.tolerances import rank_cutoff
 from lsq_core.spec.phrases import listing
 from lsq_core.spec.search_report import SearchReport
 from lsq_core.statistics.criteria import misfit_of
@@ -62,7 +63,8 @@ class Fit:
             return None
         if normals is not None and not np.isfinite(normals).all():
             return None
-        return CovarianceFactor.of(factor, self.problem.count, self.rcond, self._normals)
+        rcond = rank_cutoff(self.rcond, self.problem.precision)
+        return CovarianceFactor.of(factor, self.problem.count, rcond, normals)
 
     @cached_property
     def _normals(self) -> Floats | None:
@@ -197,6 +199,7 @@ class Fit:
             is_affine=lambda place: problem.is_affine([place]),
             gradient_and_step=self._gradient_and_step() if has_step else None,
             runaways=np.array([[name in runaways for name in names]]) if runaways else None,
+            precision=problem.precision,
             least_sizes=np.where(start > 0, start, start.max(initial=0.0)),
         )  # fmt: skip
 

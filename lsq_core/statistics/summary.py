@@ -103,6 +103,7 @@ class FitSummary:
     gradient_and_step: tuple[Floats, Floats] | None = None
     runaways: Bools | None = None  # the parameters that grew without limit
     least_sizes: Floats | float = 0.0  # for parameters that may end at zero
+    precision: float = EPSILON  # of the model
 
     @cached_property
     def values(self) -> Floats:
@@ -124,7 +125,7 @@ class FitSummary:
     def rounding_error(self) -> Floats:
         """The rss that rounding the data and the parameters may leave."""
         terms = np.square(self.sizes * self.column_norms)
-        return np.asarray(EPSILON**2 * (self.residuals.size + terms.sum(axis=1)))
+        return np.asarray(self.precision**2 * (self.residuals.size + terms.sum(axis=1)))
 
     @cached_property
     def is_exact(self) -> Bools:

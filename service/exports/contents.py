@@ -13,7 +13,7 @@ from lsq_core.arrays import AnyArray
 from lsq_core.formula.functions import COLUMN, ROW
 from lsq_core.formula.scope import Level
 from lsq_core.labels import label_array
-from lsq_core.models.model import RESPONSE, SERIES
+from lsq_core.models.model import JUMP, RESPONSE, SERIES
 from lsq_core.problem.known import Known
 from lsq_core.spec.results import BatchResult, FormulaResult
 from lsq_core.spec.solution import VARIABLE_PREFIX, Solution, with_prefix
@@ -61,7 +61,7 @@ def variables_of(solution: Solution) -> dict[str, Array]:
     """At the points. The variable of a b[site] has its labels."""
     found = {}
     for name in with_prefix(solution.arrays, VARIABLE_PREFIX):
-        if name not in (RESPONSE, SERIES, ROW, COLUMN):
+        if not name.startswith((RESPONSE, SERIES, ROW, COLUMN, JUMP)):
             found[name] = _at_points(solution, VARIABLE_PREFIX + name)
     for variable, labels in Known.of(solution.arrays).levels.items():
         found[variable] = _labelled(found.pop(Level("", variable).input), labels.tolist())

@@ -14,6 +14,7 @@ from service.plots.image_fit import draw_images
 from service.plots.other_fits import draw_implicit, matrix_figure
 from service.plots.panel import draw_panel
 from service.plots.series import curves_note, fits_of, horizontal_variable
+from service.plots.state import draw_state
 
 _MOST_PANELS = 8
 _INCHES_A_PANEL, _INCHES_OF_MAPS = 3.2, 3.6
@@ -48,7 +49,10 @@ def fit_figure(solution: Solution, options: PlotOptions) -> Figure:
         is_image or variable or not first.model.expression or first.model.implicit
     ):
         raise cannot_plot("Terms are drawn only for a curve that is one real expression.", "terms")
-    if first.model.implicit:
+    if options.response and first.of_response(options.response).state:
+        states = {name: fit.of_response(options.response) for name, fit in fits.items()}
+        draw_state((figure := figure_of()).add_subplot(), states, options)
+    elif first.model.implicit:
         draw_implicit(figure := figure_of(), fits, options)
     elif is_image:
         draw_images(

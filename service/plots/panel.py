@@ -28,7 +28,7 @@ def draw_panel(upper: Axes, lower: Axes, fits: dict[str, StoredFit], options: Pl
         _draw_data(upper, lower, each, variable, colour)
     limits = upper.get_ylim()
     for each, (_, colour) in zip(series, colours, strict=False):
-        _draw_model(upper, each, variable, colour, alone=len(series) == 1)
+        draw_model(upper, each, variable, colour, alone=len(series) == 1)
     if RIVAL_CURVES in first.arrays and variable is not None and not options.terms:
         _draw_rivals(upper, first)
     elif len(series) == 1 and variable is not None and options.terms is not False:
@@ -110,7 +110,7 @@ def _draw_replicates(axes: Axes, x: Floats, y: Floats, colour: str) -> None:
     draw_points(axes, places, means, colour, y_error=spread)
 
 
-def _draw_model(
+def draw_model(
     axes: Axes, series: Series, variable: str | None, colour: str, *, alone: bool
 ) -> None:
     fit, x = series.fit, _abscissa(series, variable)

@@ -101,6 +101,19 @@ KINDS = {
         lambda a, n, s, e, x, site:
             a * np.exp(-np.select([site == "north", site == "south"], [n, s], e) * x),
     ),
+    "ode": Kind(
+        "A(0) = a; dA/dx = -k*A; dB/dx = k*A - q*B",
+        {"a": 2, "k": 1.2, "q": 0.3}, {"x": X},
+        lambda a, k, q, x:
+            (a * np.exp(-k * x), a * k / (k - q) * (np.exp(-q * x) - np.exp(-k * x))),
+        ("A", "B"),
+    ),
+    "doses": Kind(
+        "y(when) += f*dose; dy/dx = -k*y",
+        {"f": 2, "k": 0.5}, {"x": X},
+        lambda f, k, x: f * (2 * np.exp(-k * x) + (x > 2.5) * np.exp(-k * (x - 2.5))),
+        tables={"when": np.array([0, 2.5]), "dose": np.array([2.0, 1.0])},
+    ),
     "match": Kind(
         "y = a*exp(-k*x) + d*(site == 'north')",
         {"a": 2, "k": 0.6, "d": 0.3}, {"x": X, "site": SITES},

@@ -169,7 +169,7 @@ def test_shared_parameter(name):
         [2, *map(kind.truth.get, others * 2)], "3-point", xtol=1e-14, ftol=1e-14,
     )  # fmt: skip
     assert result.params[first].value == pytest.approx(found.x[0], rel=1e-6)
-    assert result.rss == pytest.approx(2 * found.cost, rel=1e-8)
+    assert result.rss == pytest.approx(2 * found.cost, rel=1e-7 if "/dx" in kind.model else 1e-8)
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")

@@ -7,6 +7,7 @@ import numpy as np
 
 from lsq_core.arrays import AnyArray, Bools, Ints, NamedArrays
 from lsq_core.labels import factorise
+from lsq_core.models.ode import OdeModel
 from lsq_core.problem.batch import BatchProblem
 from lsq_core.problem.building.curve_constants import OfCurves
 from lsq_core.problem.building.levels import levels_in_use, names_at
@@ -16,6 +17,7 @@ from lsq_core.problem.building.priors import read_priors, with_priors
 from lsq_core.problem.building.quantities import is_blank
 from lsq_core.problem.building.reweighting import Reweighting, Stated
 from lsq_core.problem.building.series import Points, read_points
+from lsq_core.problem.building.slips.trajectories import check_trajectories
 from lsq_core.problem.building.weights import loss_of, read_covariance
 from lsq_core.problem.building.x_errors import check_x_errors, read_covariance_x
 from lsq_core.problem.known import Known
@@ -114,6 +116,8 @@ def _read(request: SolveRequest, variables: Variables) -> tuple[Reading, Points,
         if any(len(each) < len(reading.known.levels[name]) for name, each in levels.items()):
             reading = read_model(request, variables, levels)
             points, stated = read_points(reading, variables)
+    if isinstance(reading.model, OdeModel):
+        check_trajectories(reading.model, points.curves, points.labels, variables)
     return reading, points, stated
 
 

@@ -9,6 +9,7 @@ from lsq_core.spec.validation import parse_request
 
 _NAME = re.compile(r"""`([^`]*)`|'[^']*'|"[^"]*"|(?<![\w.])([^\W\d][\w.]*+)(?!\s*\()""")
 _TIMED = re.compile(r"\b(?:minutes|hours|days)\s*\(\s*(`[^`]*`|[\w.]+)")
+_RATE = re.compile(r"(?<![\w.])d([\w.]++)\s*+/\s*+d([\w.]++)\s*+=")
 _LEFT_SIDE = re.compile(r"(?:`[^`]*`|[^`=~<>!])*+(?=[=~](?!=))")
 
 
@@ -19,12 +20,13 @@ def mentioned_names(request: SolveRequest) -> tuple[frozenset[str], frozenset[st
         return frozenset().union(*every), frozenset().union(*surely)
     fields = [request.where, request.group_by, *request.stated_errors, request.covariance]
     fields += [*request.sigma_x, *request.sigma_x.values(), *request.covariance_x.values()]
+    rates = [name for both in _RATE.findall(request.model or "") for name in both]
     if request.problem_kind in ("linear", "quadratic"):
         sides = (("A", request.A), ("b", request.b))
         fields += [default if operand is None else operand for default, operand in sides]
-    elif left := _LEFT_SIDE.match(request.model or ""):
+    elif not rates and (left := _LEFT_SIDE.match(request.model or "")):
         fields.append(left[0])
-    formulas = [request.model, *(request.residuals or ())]
+    formulas = [request.model, *(request.residuals or ()), *rates]
     needed = _names(fields).difference(request.data)
     return needed | _names(formulas).difference(request.params, request.data), needed
 

@@ -10,6 +10,7 @@ from lsq_core.formula.script import Response, Script, parse_model
 from lsq_core.models.model import RESPONSE, SERIES, Model
 from lsq_core.models.operators import model_of
 from lsq_core.problem.building.definitions import check_declarations, scope_for
+from lsq_core.problem.building.doses import read_lists, with_lists
 from lsq_core.problem.building.levels import (
     listed_as_written,
     listed_by_level,
@@ -18,6 +19,7 @@ from lsq_core.problem.building.levels import (
     read_levels,
 )
 from lsq_core.problem.building.names import check_listed, find_parameters, is_single, read_constants
+from lsq_core.problem.building.ode import check_equations, ode_model
 from lsq_core.problem.building.quantities import Quantity, add_matches
 from lsq_core.problem.building.responses import read_left_sides
 from lsq_core.problem.building.slips.request import warn_of_slips
@@ -48,6 +50,7 @@ def read_model(
         request.model, scope_for(request.params, variables, variables.complex_names)
     )
     check_declarations(script.scope, request, variables)
+    check_equations(script, request, variables)
     lefts = read_left_sides(script, request, variables)
     known = Known(levels=dict(levels or read_levels(script, request, variables)))
     known.complex = tuple(sorted(variables.complex_names))
@@ -65,6 +68,13 @@ def read_model(
     for level in script.levels.values():
         places = places_among(known.levels[level.variable], level.variable, variables, "model")
         variables.add_computed(level.input, places, level.variable)
+    if script.equations:
+        known.states = {state: state in variables for state in script.equations.states}
+        known.lists, known.ode_rtol = (
+            read_lists(script, request, variables),
+            request.options.ode_rtol,
+        )
+        script = with_lists(script, known.lists)
     for response in script.responses:
         add_matches(response.right, variables, "model")
     inputs = (name for each in script.responses for name in each.right.inputs)
@@ -76,7 +86,8 @@ def read_model(
     for response, own in zip(script.responses, lefts, strict=True) if graph.has_operators else ():
         names = [name for left in own for name in left.names if name in variables] or columns
         lengths = {length for name in names for length in variables.shape(name)}
-        read_tables(graph, response.right.root, known, columns, lengths, variables)
+        for root in (response.right.root, *(script.equations.nodes if script.equations else ())):
+            read_tables(graph, root, known, columns, lengths, variables)
     return Reading(build_model(script, parameters, known), script, lefts, known, request)
 
 
@@ -84,7 +95,9 @@ def stored_script(text: str, parameters: Iterable[str], arrays: NamedArrays) -> 
     """Of a job that was read before, from its arrays as `solution.py` names them."""
     known = Known.of(arrays)
     names = {*with_prefix(arrays, VARIABLE_PREFIX), *known.tables, *known.kernels}
-    return parse_model(text, scope_for(parameters, names, known.complex))
+    scope = scope_for(parameters, names, known.complex)
+    scope.states = known.states
+    return with_lists(parse_model(text, scope), known.lists)
 
 
 def stored_model(text: str, parameters: Sequence[str], arrays: NamedArrays) -> Model:
@@ -98,17 +111,28 @@ def build_model(script: Script, parameters: Sequence[str], known: Known) -> Mode
     for name, level in script.levels.items():
         choices = [graph.name(each) for each in names_at(level, known.levels)]
         meanings[name] = graph.choose(meanings.get(level.input) or graph.name(level.input), choices)
-    roots = [with_tables(graph, each.right.root, known) for each in responses]
-    roots = [graph.substitute(root, meanings) for root in roots] if meanings else roots
-    others = {*parameters, *meanings}
+
+    def resolved(root: int) -> int:
+        root = with_tables(graph, root, known)
+        return graph.substitute(root, meanings) if meanings else root
+
+    roots = [resolved(each.right.root) for each in responses]
+    equations, others = (
+        script.equations and script.equations.map(resolved),
+        {*parameters, *meanings},
+    )
     if known.tables or known.kernels:
-        others |= {*known.tables, *known.kernels, ROW}.difference(graph.names_in(*roots))
+        by_row = graph.names_in(*roots, *(equations.nodes if equations else ()))
+        by_row += [equations.time] if equations else []
+        others |= {*known.tables, *known.kernels, ROW}.difference(by_row)
     inputs = (name for each in responses for name in each.right.inputs if name not in others)
     # Even a constant needs a variable, to say how many rows there are.
     columns = list(dict.fromkeys(inputs)) or [ROW]
     columns += [RESPONSE] * (len(responses) > 1)
     if any(each.is_replicated for each in responses) and graph.with_op((Op.CONV,), *roots):
         columns.append(SERIES)
+    if equations:
+        return ode_model(graph, equations, roots, tuple(parameters), tuple(columns), known.ode_rtol)
     return model_of(graph, roots, tuple(parameters), tuple(columns), script.is_implicit)
 
 

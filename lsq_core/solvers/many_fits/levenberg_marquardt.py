@@ -10,7 +10,6 @@ as by Nielsen (1999). A bound holds a parameter while the gradient presses it ou
 import math
 
 from lsq_core.arrays import EPSILON, Floats, Ints
-from lsq_core.kernels.callback import call
 from lsq_core.kernels.lanes import any_of, clipped, filled, fma, larger, load, sqrt, store, where
 from lsq_core.kernels.pack import LANES, Pack
 from lsq_core.kernels.tape import Tape
@@ -40,28 +39,31 @@ def fit_all(
     results: Floats,
     history: Floats,
     first: int,
-    callback: int,
+    waiting: Ints,
+    has_tape: bool,
 ) -> None:
     """From `first` on, fills a column of `results` and a row of `history` (its rss) a fit.
 
-    A `callback` that is not zero makes the sums in place of the tape.
+    `waiting` holds the number of the next fit, so several sets of lanes can share the work. Without
+    a tape it returns whenever its `occupants` need their sums, and goes on when it is called again.
     """
-    summary, waiting = lanes.summary, 0
+    summary, has_sums = lanes.summary, False
+    for lane in range(LANES):
+        has_sums |= occupants[lane, FIT] >= 0
     while True:
-        points = -1
-        for lane in range(LANES):
-            if occupants[lane, FIT] < 0 and waiting < len(work.spans):
-                occupants[lane, FIT] = waiting
-                admit(tape, work, rules, lanes, scratch, occupants[lane], lane)
-                waiting += 1
-            if occupants[lane, FIT] >= 0:
-                points = max(points, int(summary[at.POINTS, lane]), 1)
-        if points < 0:
-            return
-        if callback == 0:
+        if not has_sums:
+            points = -1
+            for lane in range(LANES):
+                if occupants[lane, FIT] < 0 and waiting[0] < len(work.spans):
+                    occupants[lane, FIT] = waiting[0]
+                    admit(tape, work, rules, lanes, scratch, occupants[lane], lane)
+                    waiting[0] += 1
+                if occupants[lane, FIT] >= 0:
+                    points = max(points, int(summary[at.POINTS, lane]), 1)
+            if points < 0 or not has_tape:
+                return
             sum_products(tape, lanes, points, work.starts.shape[1] + 1, rules)
-        elif call(callback) == 0:
-            return
+        has_sums = False
         _advance(lanes, work.free, rules)
         for lane in range(LANES):
             fit = occupants[lane, FIT]
@@ -81,7 +83,7 @@ def _advance(lanes: Lanes, free: Ints, rules: Rules) -> None:
     fresh, before = steps <= 0.0, load(summary, at.COST)
     finite, accepted = _judge(lanes, fresh)
     step_ratio = _relative_step(lanes, free) if rules.xtol > 0 else filled(0.0)
-    _accept(lanes, free, fresh, accepted)
+    _accept(lanes, free, fresh, accepted, rules.precision)
     if rules.bounded:
         _hold_at_bounds(lanes)
 
@@ -99,7 +101,7 @@ def _advance(lanes: Lanes, free: Ints, rules: Rules) -> None:
     status = where(load(summary, at.DAMPING) > _MOST_DAMPING, at.STALLED, status)
     status = where((gain <= load(summary, at.ROUNDING)) & ~shrinking, at.EXACT, status)
     if rules.tolerance > 0:
-        enough = fma(cost, rules.tolerance, EPSILON**2 * load(summary, at.SIZE))
+        enough = fma(cost, rules.tolerance, rules.precision**2 * load(summary, at.SIZE))
         status = where(gain <= enough, at.SETTLED, status)
     else:
         stepped = accepted & ~fresh
@@ -136,7 +138,7 @@ def _judge(lanes: Lanes, fresh: Pack) -> tuple[Pack, Pack]:
 
 
 @routine(inline=True)
-def _accept(lanes: Lanes, free: Ints, fresh: Pack, accepted: Pack) -> None:
+def _accept(lanes: Lanes, free: Ints, fresh: Pack, accepted: Pack, precision: float) -> None:
     summary, normal, extras = lanes.summary, lanes.normal, triangle(len(free) + 1)
     for entry in range(len(normal)):
         store(normal, entry, where(accepted, load(lanes.sums, entry), load(normal, entry)))
@@ -154,7 +156,9 @@ def _accept(lanes: Lanes, free: Ints, fresh: Pack, accepted: Pack) -> None:
     store(summary, at.START_COST, where(fresh, cost, load(summary, at.START_COST)))
     store(summary, at.START_RSS, where(fresh, rss, load(summary, at.START_RSS)))
     # What it does to the objective if the data and the parameters are off in their last digits.
-    store(summary, at.ROUNDING, _ROUNDING * fma(sqrt(cost), sqrt(size), cost))
+    store(
+        summary, at.ROUNDING, _ROUNDING * fma(sqrt(cost), sqrt(size) * (precision / EPSILON), cost)
+    )
 
 
 @routine(inline=True)

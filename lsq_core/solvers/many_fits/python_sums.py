@@ -1,7 +1,7 @@
 """The pass over the data for fits that have no tape: Python makes each lane's normal equations."""
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from typing import TypeAlias
 
 import numpy as np
@@ -13,13 +13,19 @@ from lsq_core.problem.batch import Curves
 from lsq_core.problem.block import ResidualBlock
 from lsq_core.problem.losses import SQUARES, Loss
 from lsq_core.problem.ordering import order_along
+from lsq_core.problem.padded import Padding
 from lsq_core.solvers.many_fits.state import SUM_OF_NEIGHBOURS, Lanes
 
 # From some curves and a row of parameters each, to their whitened [J f] (transposed) and responses.
+# Each pair is of one curve, or has a first axis for several, which NaN responses make equally long.
 Jacobians: TypeAlias = Callable[[Ints, Floats], Iterable[tuple[Floats, Floats]]]
+
+_lower_triangle = cache(np.tril_indices)
 
 
 def block_jacobians(model: Model, by: tuple[str, ...], curves: Curves) -> Jacobians:
+    if model.row_by_row:
+        return partial(_together, model, by, curves.sorted().padding())
     evaluator = model.compiled_jacobian(by)
 
     @lru_cache(4 * LANES)
@@ -36,6 +42,14 @@ def block_jacobians(model: Model, by: tuple[str, ...], curves: Curves) -> Jacobi
     return jacobians
 
 
+def _together(
+    model: Model, by: tuple[str, ...], padding: Padding, which: Ints, values: Floats
+) -> Iterator[tuple[Floats, Floats]]:
+    inputs, observed, sigma, _ = padding.of(which)
+    rows = model.jacobians(by, values, inputs).swapaxes(0, 1)
+    yield (rows, observed) if sigma is None else (rows / sigma[:, None], observed / sigma)
+
+
 def replicate_jacobians(block: ResidualBlock, by: tuple[str, ...], observed: Floats) -> Jacobians:
     """Of one block, with each row of `observed` in place of its own."""
     evaluator, whitened = block.model.compiled_jacobian(by), block.whiten(observed)
@@ -45,17 +59,32 @@ def replicate_jacobians(block: ResidualBlock, by: tuple[str, ...], observed: Flo
 
 
 def fill_sums(
-    jacobians: Jacobians, kind: type[Loss], curves: Ints, fits: Ints, lanes: Lanes, parameters: int
+    jacobians: Jacobians,
+    kind: type[Loss],
+    curves: Ints,
+    fits: Ints,
+    sets: list[Lanes],
+    parameters: int,
 ) -> None:
     """As `sums.py` does. `fits` has each lane's place among the `curves`, or −1."""
-    busy, lower = np.flatnonzero(fits >= 0), np.tril_indices(len(lanes.x) + 1)
-    found = jacobians(curves[fits[busy]], lanes.uniforms[:parameters, busy].T.copy())
-    for lane, (rows, observed) in zip(busy, found, strict=True):
-        loss, fitted = kind(lanes.uniforms[parameters, lane]), rows[-1].copy()
-        rows[-1] -= observed
-        rows *= loss.root_weight(fitted, observed)
-        products, extras = np.split(lanes.sums[:, lane], [len(lower[0])])
-        products[:] = (rows @ rows.T)[lower] if len(observed) else np.nan
-        totals, scores = loss.totals(fitted, observed), loss.score(fitted, observed)
-        extras[: len(totals)] = np.sum(totals, axis=1) if len(observed) else np.nan
-        extras[SUM_OF_NEIGHBOURS] = scores[1:] @ scores[:-1]
+    busy, (i, j) = np.flatnonzero(fits >= 0), _lower_triangle(len(sets[0].x) + 1)
+    uniforms = np.hstack([lanes.uniforms[: parameters + 1] for lanes in sets])
+    whole = np.zeros((len(sets[0].sums), len(fits)))
+    for rows, observed in jacobians(curves[fits[busy]], uniforms[:parameters, busy].T.copy()):
+        if rows.ndim == 2:
+            rows, observed = rows[None], observed[None]
+        own, busy = busy[: len(rows)], busy[len(rows) :]
+        loss, fitted = kind(uniforms[parameters, own, None]), rows[:, -1].copy()
+        is_used, sums = ~np.isnan(observed), np.zeros((len(whole), len(own)))
+        rows[:, -1] -= observed
+        if kind is not Loss:
+            rows *= loss.root_weight(fitted, observed)[:, None]
+        terms = np.array([loss.score(fitted, observed), *loss.totals(fitted, observed)])
+        if not is_used.all():
+            rows, terms = np.where(is_used[:, None], rows, 0.0), np.where(is_used, terms, 0.0)
+        sums[: len(i)] = (rows @ rows.swapaxes(1, 2))[:, i, j].T
+        sums[len(i) : len(i) + len(terms) - 1] = terms[1:].sum(axis=2)
+        sums[len(i) + SUM_OF_NEIGHBOURS] = (terms[0, :, 1:] * terms[0, :, :-1]).sum(axis=1)
+        whole[:, own] = np.where(is_used.any(axis=1), sums, np.nan)
+    for at, lanes in enumerate(sets):
+        lanes.sums[:] = whole[:, at * LANES : (at + 1) * LANES]

@@ -8,7 +8,6 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from lsq_core.arrays import Floats, Ints
-from lsq_core.kernels.callback import Callback
 from lsq_core.kernels.pack import LANES
 from lsq_core.kernels.program import read_only
 from lsq_core.models.model import Model
@@ -28,7 +27,7 @@ from lsq_core.spec.options import Options
 MOST_STEPS = 200  # a fit that needs more is too hard for the normal equations
 # In one pass over a range of fits. They take a few milliseconds, and a fit takes several passes.
 _OPERATIONS_A_RANGE = 8_000_000
-_OPERATIONS_IN_PYTHON = 1000  # a point, for a short curve
+_POINTS_A_CALL = 10_000
 _GROWING_A_GRAPH = threading.Lock()
 
 
@@ -95,17 +94,25 @@ class ManyFits:
             own = (read_only(each[start:stop] if len(each) > 1 else each) for each in per_fit)
             work = Work._make([*layout(curves, which[start:stop]), *own, self.free])
             points = max(int(work.spans[:, 0].max()), 1)
-            lanes = new_lanes(tape, len(self.free), points)
-            scratch = np.ones((len(work.columns) + 2, points))
-            occupants = np.full((LANES, OCCUPANT_FIELDS), -1)
-            run = partial(fit_all, tape, work, rules, lanes, scratch, occupants, results, history)
-            if jacobians is None:
-                run(start, 0)
-                return
-            shared = (which[start:stop], occupants[:, FIT], lanes, width)
-            callback = Callback(partial(fill_sums, jacobians, self.loss, *shared))
-            run(start, callback.address)
-            callback.reraise()
+            # A call to Python costs the same for few fits as for many.
+            sets = (
+                1
+                if jacobians is None
+                else min(_POINTS_A_CALL // points, stop - start - 1) // LANES + 1
+            )
+            lanes = [new_lanes(tape, len(self.free), points) for _ in range(sets)]
+            scratch, waiting = np.ones((len(work.columns) + 2, points)), np.zeros(1, np.int64)
+            occupants, busy = np.full((sets, LANES, OCCUPANT_FIELDS), -1), list(range(sets))
+            while busy:
+                for each in busy:
+                    fit_all(
+                        tape, work, rules, lanes[each], scratch, occupants[each], results, history,
+                        start, waiting, jacobians is None,
+                    )  # fmt: skip
+                busy = np.flatnonzero(occupants[:, :, FIT].max(axis=1) >= 0).tolist()
+                if busy and jacobians is not None:
+                    fits, going = occupants[busy, :, FIT].ravel(), [lanes[each] for each in busy]
+                    fill_sums(jacobians, self.loss, which[start:stop], fits, going, width)
 
         points = int(curves.lengths[which].max(initial=0))
         map_ranges(fit_range, count, self.range_size(points), control)
@@ -115,7 +122,7 @@ class ManyFits:
     def operations(self) -> int:
         """Roughly, for each point in each pass."""
         if self.model.expression is None:
-            return _OPERATIONS_IN_PYTHON
+            return self.model.effort
         with _GROWING_A_GRAPH:
             return len(self._tape(False).body) + (len(self.free) + 2) ** 2 // 2
 
@@ -131,7 +138,18 @@ class ManyFits:
             tolerances = (0.0, options.ftol or 0.0, options.xtol or 0.0, options.gtol or 0.0)
         own, ftol, xtol, gtol = map(float, tolerances)
         has_loss, counts = self.loss is not Loss, self.loss is Poisson
-        return Rules(float(max_iter), own, ftol, xtol, gtol, bounded, has_loss, counts, invert)
+        return Rules(
+            float(max_iter),
+            own,
+            ftol,
+            xtol,
+            gtol,
+            self.model.precision,
+            bounded,
+            has_loss,
+            counts,
+            invert,
+        )
 
 
 def _rows(values: Floats | float, count: int, width: int) -> Floats:

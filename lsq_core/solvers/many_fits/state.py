@@ -43,6 +43,7 @@ class Rules(NamedTuple):
     ftol: float
     xtol: float
     gtol: float
+    precision: float  # of the model
     bounded: bool
     has_loss: bool
     counts: bool  # the loss is Poisson's

@@ -106,6 +106,7 @@ class BlockSystem(System):
         column_of = np.full(len(values), -1)
         column_of[self._free] = np.arange(len(self._free))
         self._blocks = [_BoundBlock(block, column_of, len(self._free)) for block in problem.blocks]
+        self.precision = problem.precision
         self._slabs = list(_slabs(self._blocks, len(self._free) + 1))
 
     def with_loss(self, loss: Loss) -> "BlockSystem":
@@ -131,13 +132,15 @@ class BlockSystem(System):
 
     def point(self, x: Floats) -> Point:
         triangle, (objective, rss, squared_data) = self._triangle(_Span.least_squares, x)
-        return Point.from_triangle(x, triangle, objective, rss, math.sqrt(squared_data))
+        return Point.from_triangle(
+            x, triangle, objective, rss, math.sqrt(squared_data), self.precision
+        )
 
     def for_steps(self, x: Floats) -> Point:
         if self.solver is None:
             return self.point(x)
         linearization, (objective, rss, squared_data) = self._whole(_Span.least_squares, x)
-        return Point(x, linearization, objective, rss, math.sqrt(squared_data))
+        return Point(x, linearization, objective, rss, math.sqrt(squared_data), self.precision)
 
     def sparse_information(self, point: Point) -> SparseJacobian:
         if not self.has_objective:

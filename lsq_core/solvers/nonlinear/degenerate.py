@@ -6,7 +6,7 @@ At an ordinary minimum none of this costs an evaluation.
 import numpy as np
 from scipy.linalg import lapack
 
-from lsq_core.arrays import Bools, Floats, Ints
+from lsq_core.arrays import EPSILON, Bools, Floats, Ints
 from lsq_core.linalg.dense_qr import DenseQR
 from lsq_core.linalg.linearization import norm
 from lsq_core.linalg.svd import svd_of
@@ -142,7 +142,9 @@ class MinimumCheck:
         scales[scales == 0] = 1.0
         scaled = part.matrix / scales
         curvatures, axes = np.linalg.eigh(scaled.T @ scaled + correction / scales / scales[:, None])
-        if curvatures[0] >= -_DOWNWARD * np.abs(curvatures).max():
+        # A model that is not exact has its second derivatives from differences.
+        least = _DOWNWARD * (self._system.precision / EPSILON) ** 0.5
+        if curvatures[0] >= -least * np.abs(curvatures).max():
             return None
         message = (
             "This is a saddle point: the gradient vanishes, but the objective curves downwards in "

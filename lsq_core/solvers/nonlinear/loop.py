@@ -24,6 +24,7 @@ from lsq_core.solvers.nonlinear.methods.catalogue import assemble
 from lsq_core.solvers.nonlinear.multipliers import Multipliers
 from lsq_core.solvers.nonlinear.point import Point
 from lsq_core.solvers.nonlinear.system import System
+from lsq_core.solvers.tolerances import rank_cutoff
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.options import Options
@@ -44,6 +45,8 @@ def iterate(
 ) -> Minimum:
     """`start` covers all the parameters; the system sees only the free ones."""
     free, names = parameters.free, parameters.free_names
+    if (rcond := rank_cutoff(options.rcond, system.precision)) != options.rcond:
+        options = options.model_copy(update={"rcond": rcond})
     box = Box(parameters.lower[free], parameters.upper[free])
     first = system.for_steps(box.clipped(start[free]))
 

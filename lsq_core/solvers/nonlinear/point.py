@@ -10,7 +10,7 @@ _MARGIN = 16  # on the objective's error, since a formula may round more than it
 
 
 class Point:
-    """`data_norm` is that of what the residuals subtract."""
+    """`data_norm` is that of what the residuals subtract, and `precision` the model's."""
 
     def __init__(
         self,
@@ -19,6 +19,7 @@ class Point:
         objective: float,
         rss: float,
         data_norm: float,
+        precision: float = EPSILON,
     ) -> None:
         self.x, self.linearization = x, linearization
         self.objective, self.rss, self.data_norm = objective, rss, data_norm
@@ -26,17 +27,23 @@ class Point:
         self.is_factored = isinstance(linearization, DenseQR)
         self.residual_norm = math.sqrt(objective)
         # What rounding the data and the parameters does to the residuals, and to the objective.
-        self.rounding_error = EPSILON * (data_norm + norm(x * self.column_norms))
+        self.rounding_error = precision * (data_norm + norm(x * self.column_norms))
         self.objective_error = 2 * self.residual_norm * self.rounding_error
         self.objective_error += 8 * EPSILON * objective
         self.finite = math.isfinite(self.objective_error)
 
     @classmethod
     def from_triangle(
-        cls, x: Floats, triangle: Floats, objective: float, rss: float, data_norm: float = 0.0
+        cls,
+        x: Floats,
+        triangle: Floats,
+        objective: float,
+        rss: float,
+        data_norm: float = 0.0,
+        precision: float = EPSILON,
     ) -> "Point":
         """From the triangle of [J r]."""
-        return cls(x, DenseQR.from_triangle(triangle), objective, rss, data_norm)
+        return cls(x, DenseQR.from_triangle(triangle), objective, rss, data_norm, precision)
 
     @property
     def qr(self) -> DenseQR:

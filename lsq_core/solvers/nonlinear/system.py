@@ -8,13 +8,12 @@ from lsq_core.arrays import EPSILON, Floats
 from lsq_core.linalg.sparse_jacobian import SparseJacobian, SparseSolver
 from lsq_core.solvers.nonlinear.point import Point
 
-_ROOT_EPSILON = EPSILON**0.5
-
 
 class System(ABC):
     """Enough for the methods that need only R and Qᵀr."""
 
     has_objective = False  # other than the sum of squares
+    precision = EPSILON  # of its models
     solver: SparseSolver | None = None  # None for dense QR
 
     def may_have_kinks(self) -> bool:
@@ -54,7 +53,7 @@ class System(ABC):
         rows, matrix = np.zeros((len(point.x), len(point.x))), point.linearization.matrix
         for j in np.flatnonzero(point.column_norms):
             x = point.x.copy()
-            x[j] += _ROOT_EPSILON * (abs(x[j]) + point.residual_norm / point.column_norms[j])
+            x[j] += self.precision**0.5 * (abs(x[j]) + point.residual_norm / point.column_norms[j])
             change = (self.point(x).gradient - point.gradient) / (x[j] - point.x[j])
             rows[j] = change - matrix[:, j] @ matrix
         return (rows + rows.T) / 2

@@ -75,7 +75,7 @@ def _fit_all(task: Refitting, replicates: Replicates) -> tuple[Floats, Bools]:
     jacobians = None
     if block.has_errors_in_x:
         jacobians = distance_jacobians(problem, curves)
-    elif block.model.expression is None:
+    elif not block.model.row_by_row:
         jacobians = replicate_jacobians(block, tuple(parameters.free_names), curves.observed)
     fits = ManyFits(block.model, parameters.free, type(block.loss)).fit(
         curves, np.tile(task.fit.minimum.values, (len(curves), 1)), parameters.lower,

@@ -1,0 +1,70 @@
+"""Gathers rows into trajectories, and has the integrator solve them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lsq_core.arrays import Floats, Ints
+from lsq_core.kernels.ode import state as at
+from lsq_core.kernels.ode.integrator import integrate
+from lsq_core.kernels.ode.state import System, Work
+from lsq_core.kernels.ode.tableaux import EXPLICIT, ROSENBROCK
+
+
+class Schedule(NamedTuple):
+    """The rows that have the same inputs lie on one trajectory. The fields are those of `Work`."""
+
+    inputs: Floats
+    spans: Ints
+    times: Floats
+    places: Ints
+
+    @classmethod
+    def of(cls, times: Floats, values: Floats, conditions: Sequence[Floats]) -> "Schedule":
+        """For each row of `values`. The others are each one vector for all, or have a row each."""
+        count, width = len(values), times.shape[-1]
+        if all(each.ndim == 1 for each in (times, *conditions)):
+            one = cls._of_rows(times, np.reshape(conditions, (len(conditions), width)))
+            fits, places = np.divmod(np.arange(count * len(one.spans)), len(one.spans))
+            spans, inputs = one.spans[places], one.inputs[places]
+            spans[:, 2] = fits * width
+            return cls(np.concatenate([values[fits], inputs], axis=1), spans, one.times, one.places)
+        keys = np.empty((len(conditions) + 2, count, width))
+        for row, key in zip(keys, (times, *conditions, np.arange(count)[:, None]), strict=True):
+            row[:] = key
+        whole = cls._of_rows(keys[0].reshape(-1), keys[1:].reshape(len(keys) - 1, -1))
+        fits = whole.inputs[:, -1].astype(np.int64)
+        return whole._replace(inputs=np.hstack([values[fits], whole.inputs[:, :-1]]))
+
+    @classmethod
+    def _of_rows(cls, times: Floats, inputs: Floats) -> "Schedule":
+        varying = inputs[(inputs != inputs[:, :1]).any(axis=1)] if len(inputs) else inputs
+        places, edges = np.lexsort((times, *varying)), np.empty(0, np.int64)
+        if len(varying):
+            varying = varying[:, places]
+            edges = np.flatnonzero((varying[:, 1:] != varying[:, :-1]).any(axis=0)) + 1
+        spans = np.zeros((len(edges) + 1, 3), np.int64)
+        spans[1:, 0], spans[:-1, 1], spans[-1, 1] = edges, edges, len(times)
+        return cls(inputs.T[places[spans[:, 0]]], spans, times[places], places)
+
+
+def solve(
+    system: System, schedule: Schedule, values: Floats, rtol: float, most_steps: int, poll: int
+) -> Floats:
+    """Fills `values` as far as each task gets, and returns the tasks' endings."""
+    count = len(schedule.inputs) * system.tasks
+    endings = np.full((count, at.ENDING_FIELDS), at.INTERRUPTED)
+    work = Work(
+        np.ascontiguousarray(schedule.inputs),
+        *schedule[1:],
+        values,
+        endings,
+        rtol,
+        float(most_steps),
+    )
+    integrate(system, EXPLICIT, work, np.arange(count), poll)
+    if len(stiff := np.flatnonzero(endings[:, at.ENDING_STATUS] == at.STIFF)):
+        endings[stiff] = at.INTERRUPTED
+        integrate(system, ROSENBROCK, work, stiff, poll)
+    return endings
