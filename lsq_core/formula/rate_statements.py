@@ -1,19 +1,26 @@
 """The statements of differential equations: dA/dt = …, A(0) = … and A(12) += …."""
 
 import math
+import re
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
+from lsq_core.formula.functions import FUNCTIONS
 from lsq_core.formula.operations import Op
 from lsq_core.formula.parse import Parser
 from lsq_core.formula.rate_equations import Jump, RateEquations, solution_of
 from lsq_core.formula.remedies import MAKE_REAL
 from lsq_core.formula.scope import Formula, Line, Scope
-from lsq_core.formula.statements import part_of
+from lsq_core.formula.statements import part_of, sign_in
 from lsq_core.formula.tokens import nesting, syntax_error
 from lsq_core.spec.errors import LsqError
+from lsq_core.spec.phrases import quoted
 
 _MOST_STATES = 100
+# Of a left side without its spaces: d(y)/dt or dy(t)/dt, d2y/dt2, and y(0).
+_BRACKETED = re.compile(r"d(?:[(\[](\w++)[)\]]|(\w++)\(\w++\))/d(\w++)")
+_SECOND_ORDER = re.compile(r"d\^?2[^\W\d]\w*+/d[^\W\d]++\^?2")
+_AT_A_NUMBER = re.compile(r"\w++\([\d.]++\)[-+]?")
 
 
 class RateStatements:
@@ -30,6 +37,8 @@ class RateStatements:
         for line in lines:
             if both := self._derivative(line):
                 self._declare(line, *both)
+        for line in lines:
+            self._refuse_other_notations(line)
 
     @property
     def equations(self) -> RateEquations | None:
@@ -100,6 +109,25 @@ class RateStatements:
             self.formula.names[time] = None
             return
         raise _error(line, problem)
+
+    def _refuse_other_notations(self, line: Line) -> None:
+        words, sign = [each.text for each in line.tokens], sign_in(line.tokens)
+        if sign is None or words[sign] != "=":
+            return
+        left = "".join(words[:sign])
+        if (found := _BRACKETED.fullmatch(left)) and words[0] not in FUNCTIONS:
+            raise _error(line, f"Write this as d{found[1] or found[2]}/d{found[3]} = ….")
+        is_new = self._scope.states is None and self._scope.complex is not None
+        if is_new and _SECOND_ORDER.fullmatch(left) and words[0] not in self._scope.taken:
+            raise _error(line, "Write an equation of second order as two: dy/dt = v; dv/dt = ….")
+        if self.states and _AT_A_NUMBER.fullmatch(left) and words[0] not in self.states:
+            raise _error(
+                line, f"'{words[0]}' has no equation. The states are {quoted(self.states)}."
+            )
+        for token, following in pairwise(line.tokens[sign:]):
+            if token.is_name and token.text in self.states and following[:2] == ("symbol", "("):
+                problem = f"Write the state alone, as {token.text}; to multiply, {token.text}*(…)."
+                raise syntax_error(line.text, token.at, problem, line.field)
 
     def _start(self, line: Line, state: str, time: float | None, value: int) -> None:
         if time is None or not math.isfinite(time):

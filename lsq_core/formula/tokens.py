@@ -10,6 +10,7 @@ from lsq_core.spec.errors import LsqError
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+\-−]?[0-9]+)?(?:j(?!\w))?")
 _SYMBOL = re.compile(r"\*\*|\.[*/^]|[<>=!~:]=|&&|\|\||[-+*/^<>=~&|()\[\],;−×·≤≥≠]")
 _COMMENT = re.compile(r"#[^\r\n]*")
+_PRIME = re.compile(r"''?\s*+=(?!=)")
 _SPELLINGS = {
     "**": "^", ".^": "^", ".*": "*", "×": "*", "·": "*", "./": "/", "−": "-", "~": "=",
     "~=": "!=", "≠": "!=", "≤": "<=", "≥": ">=", "&&": "&", "||": "|",
@@ -89,6 +90,8 @@ def tokenise(formula: str, field: str) -> Iterator[Token]:
             yield Token("word", formula[at:end], at)
         elif character in "`'\"":
             end = formula.find(character, at + 1) + 1
+            if character == "'" and formula[at - 1 : at].isalnum() and _PRIME.match(formula, at):
+                raise syntax_error(formula, at, "Write a derivative as in dy/dt = ….", field)
             if not end:
                 raise syntax_error(formula, at, f"This {character} is never closed.", field)
             yield Token("quoted" if character == "`" else "text", formula[at + 1 : end - 1], at)

@@ -68,7 +68,10 @@ def search(
     if isinstance(block.model, OdeModel):
         explorer = explored_dynamics(problem, searched, effort, rng, control, known)
         pool, spent = explorer.pool, (explorer.starts, explorer.evaluations, len(explorer.sample))
-        return Found(_contenders(pool, explorer.dof), list(pool.values[1:]), searched, *spent)
+        starts = _contenders(pool, explorer.dof)
+        if constraints := problem.parameters.constraints:  # the answer is inside, or on the edge
+            starts = [*pool.values[constraints.within_inequalities(pool.values)][:1], *starts]
+        return Found(starts, list(pool.values[1:]), searched, *spent)
     if block.model.implicit:
         known = [*known, *_algebraic_minima(problem, searched, effort, rng, control)]
     found = _search(problem, searched, effort, rng, control, known)

@@ -259,6 +259,11 @@ REFUSED = {
     "dy/dt = where(y > 1, -k, 0); y(0) = 3": "switches on the state 'y'",
     "dy/dt = k*(mod(t, P) < 1)": "times that depend on parameters",
     "dy/dt = k*conv(t, t)": "no conv or integral",
+    "y' = -k*y": "as in dy/dt",
+    "d(y)/dt = -k*y": "Write this as dy/dt",
+    "d2y/dt2 = -k*y": "second order as two",
+    "dy/dt = -k*y(t)": "Write the state alone",
+    "dy/dt = -k*y; Y(0) = 3": "'Y' has no equation",
     "dy/dt = 1j*k*y": "A state is real",
 }
 
@@ -297,3 +302,25 @@ def test_a_prediction_cannot_take_for_ever(monkeypatch):
     monkeypatch.setattr("lsq_core.dispatch.predict._MOST_SECONDS", 0)
     with pytest.raises(LsqError, match="took more than 0 s"):
         predicted(solution, PredictRequest(data={"t": T}))
+
+
+@pytest.mark.parametrize(
+    ("model", "shift", "remedy"),
+    [("dy/dt = -k*y", 0, "y(0) = y0"), ("dy/dt = -k*y; y(0) = a", 120, "y(120.25) = ")],
+)
+def test_a_missing_or_distant_start_is_a_slip(model, shift, remedy):
+    assert remedy in warnings(fit(model, t=T + shift, options={"max_iter": 1}))["possible_slip"]
+
+
+@pytest.mark.parametrize(("constraint", "ka"), [("ka > ke", 1.77741), ("ka < ke", 0.0539545)])
+def test_a_constraint_chooses_the_branch(constraint, ka):
+    request = {"model": ABSORPTION, "where": "Subject == 1", "constraints": [constraint]}
+    result = solve(request, files=[reference_path("bio", "Theoph.csv")])
+    assert not result.warnings and result.params["ka"].value == approx(ka, rel=1e-5)
+
+
+def test_a_tank_that_runs_empty():
+    y = noisy(np.maximum(2 - T / 4, 0) ** 2, 0.01)
+    result = fit("dy/dt = -k*sqrt(max(y, 0)); y(0) = a", y)
+    exact = fit("y = max(sqrt(a) - k*t/2, 0)^2", y)
+    assert result.converged and values(result) == approx(values(exact), rel=1e-5)

@@ -5,6 +5,7 @@ from math import prod
 
 from lsq_core.dispatch.on_dataset import Source
 from lsq_core.models.model import RESPONSE
+from lsq_core.models.ode import OdeModel
 from lsq_core.problem.building.completion import uncounted_peaks
 from lsq_core.problem.building.fit import PreparedBatch, PreparedFit
 from lsq_core.problem.building.mentions import mentioned_names
@@ -88,6 +89,7 @@ def require_divisible(prepared: PreparedFit | PreparedBatch) -> None:
     is_stacked |= RESPONSE in model.variables or "replicate" in places or "shape" in places
     _refuse({
         "a model that reads other rows, such as a convolution": not model.row_by_row,
+        "differential equations": isinstance(model, OdeModel),
         "an implicit model": model.implicit,
         "more than one value a row, or levels within its groups": is_stacked,
         "errors that are estimated from the fit": prepared.reweighting,

@@ -176,4 +176,7 @@ class DynamicsExplorer:
         is_outside = ((signed < lower) | (signed > upper)) & np.isfinite(within)
         draws = np.tile(self._start, (count, 1))
         draws[:, free] = np.where(is_outside, within, signed)
+        if constraints := self._parameters.constraints:
+            is_allowed = constraints.within_inequalities(draws)
+            return draws[is_allowed] if is_allowed.sum() >= count // 8 else draws
         return draws

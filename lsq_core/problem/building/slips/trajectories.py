@@ -3,12 +3,16 @@
 import numpy as np
 
 from lsq_core.arrays import AnyArray
+from lsq_core.formula.evaluate import evaluate
+from lsq_core.formula.rate_equations import TIME
 from lsq_core.models.ode import OdeModel
 from lsq_core.problem.batch import Curves
 from lsq_core.problem.losses import SQUARES
 from lsq_core.spec.codes import ErrorCode, WarningCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.variables import Variables
+
+_FAR = 10  # spans of the data
 
 
 def check_trajectories(
@@ -34,6 +38,23 @@ def check_trajectories(
         block = block.take(labels == labels[0])
     columns = block.columns
     times = columns[time]
+    if _stays_at_zero(model):
+        variables.warn(
+            WarningCode.POSSIBLE_SLIP,
+            f"Every state starts at 0 and stays there. Give an initial value, such as {state}(0) = "
+            f"{state}0, or a jump.",
+        )
+    if (
+        len(times)
+        and 0 < _FAR * np.ptp(times) < times.min() - equations.origin
+        and not equations.jumps
+    ):
+        variables.warn(
+            WarningCode.POSSIBLE_SLIP,
+            f"The equations start at {time} = {equations.origin:g}, long before the first row. To "
+            f"start with the data, write {state}({times.min():g}) = …. If they do start so early, "
+            f"write that initial value as a jump, with +=.",
+        )
     for name in model.conditions:
         # Experiments run side by side; a variable that changes along one curve follows the time.
         pairs = np.unique([times, columns[name]], axis=1)
@@ -51,3 +72,16 @@ def check_trajectories(
                 f"during the experiment, write interp({time}, {time}, {name}). If the rows are "
                 f"separate experiments, repeat a time at two values of '{name}'.",
             )
+
+
+def _stays_at_zero(model: OdeModel) -> bool:
+    graph, equations = model.response.graph, model.equations
+    if equations.jumps or any(each != graph.zero for each in equations.initial):
+        return False
+    if TIME in (names := graph.names_in(*equations.slopes)):
+        return False
+    # With values that nothing in the equations can equal by design.
+    known = dict(zip(names, np.random.default_rng(0).uniform(1, 2, len(names)), strict=True))
+    return not np.any(
+        evaluate(graph, equations.slopes, known | dict.fromkeys(equations.solutions, 0.0))
+    )
