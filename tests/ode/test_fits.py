@@ -8,10 +8,12 @@ from pytest import approx
 
 from lsq_core import LsqError, solve
 from lsq_core.dispatch.predict import predict
+from lsq_core.search.dynamics import explore
+from lsq_core.search.dynamics.slopes import matched_to_slopes
 from lsq_core.spec.artifacts import PlotOptions
 from lsq_core.spec.prediction import PredictRequest
 from service.plots.fit import fit_figure
-from tests.ode.families import FAMILIES, draw_case
+from tests.ode.families import FAMILIES, by_scipy, draw_case
 from tests.reference import reference_path
 from tests.search.fits import noisy, values, warnings
 from tests.solutions import solved
@@ -324,3 +326,16 @@ def test_a_tank_that_runs_empty():
     result = fit("dy/dt = -k*sqrt(max(y, 0)); y(0) = a", y)
     exact = fit("y = max(sqrt(a) - k*t/2, 0)^2", y)
     assert result.converged and values(result) == approx(values(exact), rel=1e-5)
+
+
+def test_slopes_alone_come_near_the_answer(monkeypatch):
+    found, truth = [], {"a": 1.2, "b": 1.1, "c": 0.8}
+    times = np.linspace(0, 30, 150)
+    H, L = by_scipy(lambda h, v: [(1.2 - 1.1 * v) * h, (1.1 * h - 0.8) * v], [2, 0.6], times)
+    monkeypatch.setattr(
+        explore, "matched_to_slopes",
+        lambda *given: found.append(matched_to_slopes(*given)) or found[-1],
+    )  # fmt: skip
+    model = "dH/dt = a*H - b*H*L; dL/dt = b*H*L - c*L; H(0) = H0; L(0) = L0"
+    solve({"model": model, "data": {"t": times, "H": noisy(H, 0.02), "L": noisy(L, 0.02)}})
+    assert found[0][0] == approx([*truth.values(), 2, 0.6], rel=0.15)

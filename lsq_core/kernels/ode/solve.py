@@ -1,6 +1,7 @@
 """Gathers rows into trajectories, and has the integrator solve them."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ from lsq_core.kernels.ode import state as at
 from lsq_core.kernels.ode.integrator import integrate
 from lsq_core.kernels.ode.state import System, Work
 from lsq_core.kernels.ode.tableaux import EXPLICIT, ROSENBROCK
+
+_MOST_KEPT = 20_000  # numbers, in a table whose schedule is kept
 
 
 class Schedule(NamedTuple):
@@ -25,7 +28,8 @@ class Schedule(NamedTuple):
         """For each row of `values`. The others are each one vector for all, or have a row each."""
         count, width = len(values), times.shape[-1]
         if all(each.ndim == 1 for each in (times, *conditions)):
-            one = cls._of_rows(times, np.reshape(conditions, (len(conditions), width)))
+            table = np.array([times, *conditions], float)
+            one = _kept(table.tobytes(), width) if table.size <= _MOST_KEPT else _of_table(table)
             fits, places = np.divmod(np.arange(count * len(one.spans)), len(one.spans))
             spans, inputs = one.spans[places], one.inputs[places]
             spans[:, 2] = fits * width
@@ -33,20 +37,27 @@ class Schedule(NamedTuple):
         keys = np.empty((len(conditions) + 2, count, width))
         for row, key in zip(keys, (times, *conditions, np.arange(count)[:, None]), strict=True):
             row[:] = key
-        whole = cls._of_rows(keys[0].reshape(-1), keys[1:].reshape(len(keys) - 1, -1))
+        whole = _of_table(keys.reshape(len(keys), -1))
         fits = whole.inputs[:, -1].astype(np.int64)
         return whole._replace(inputs=np.hstack([values[fits], whole.inputs[:, :-1]]))
 
-    @classmethod
-    def _of_rows(cls, times: Floats, inputs: Floats) -> "Schedule":
-        varying = inputs[(inputs != inputs[:, :1]).any(axis=1)] if len(inputs) else inputs
-        places, edges = np.lexsort((times, *varying)), np.empty(0, np.int64)
-        if len(varying):
-            varying = varying[:, places]
-            edges = np.flatnonzero((varying[:, 1:] != varying[:, :-1]).any(axis=0)) + 1
-        spans = np.zeros((len(edges) + 1, 3), np.int64)
-        spans[1:, 0], spans[:-1, 1], spans[-1, 1] = edges, edges, len(times)
-        return cls(inputs.T[places[spans[:, 0]]], spans, times[places], places)
+
+@lru_cache(8)
+def _kept(table: bytes, width: int) -> Schedule:
+    """A fit asks for the same rows at every step."""
+    return _of_table(np.frombuffer(table).reshape(-1, width))
+
+
+def _of_table(table: Floats) -> Schedule:
+    """Its first row is the times, and the others are the inputs."""
+    times, inputs = table[0], table[1:]
+    varying = inputs[(inputs != inputs[:, :1]).any(axis=1)]
+    places = np.lexsort((times, *varying))
+    varying = varying[:, places]
+    edges = np.flatnonzero((varying[:, 1:] != varying[:, :-1]).any(axis=0)) + 1
+    spans = np.zeros((len(edges) + 1, 3), np.int64)
+    spans[1:, 0], spans[:-1, 1], spans[-1, 1] = edges, edges, len(times)
+    return Schedule(inputs.T[places[spans[:, 0]]], spans, times[places], places)
 
 
 def solve(
