@@ -10,6 +10,7 @@ from lsq_core.dispatch.kept_arrays import kept_arrays, kept_expressions
 from lsq_core.dispatch.peak_table import peaks_of
 from lsq_core.dispatch.responses import inaccuracy_of, responses_of_fit
 from lsq_core.dispatch.reweighting import Settled, add_settled, settle_errors
+from lsq_core.dispatch.smoothing import add_ridge, with_chosen_weight
 from lsq_core.dispatch.undefined_rows import naming_undefined_rows
 from lsq_core.problem.batch import BatchProblem
 from lsq_core.problem.building.derived import read_derived
@@ -45,7 +46,10 @@ def solve_fit(request: SolveRequest, variables: Variables, control: Control) -> 
             problem = with_pooled_starts(problem, prepared.families, request.options.seed, control)
         if prepared.reweighting:
             problem, settled = _with_settled_errors(prepared, request.solver_settings, control)
+        problem, ridge = with_chosen_weight(problem, request, control)
         fit, result = _solved(problem, derived, request, control)
+    if ridge is not None:
+        add_ridge(result, fit, ridge)
     result.peaks = peaks_of(result, request)
     block = problem.blocks[0]
     arrays = _path(fit) | kept_arrays(fit, block, prepared.known) | prepared.places
@@ -146,7 +150,7 @@ def fit_result(fit: Fit, derived: Derived, request: SolveRequest, control: Contr
         reduced_chi_square=run.final.rss / fit.dof if fit.dof else math.nan,
         r_squared=fit.r_squared,
         aic=fit.information_criterion(2),
-        bic=fit.information_criterion(math.log(problem.count)),
+        bic=fit.information_criterion(math.log(problem.measurements)),
         covariance=fit.covariance if has_matrices else None,
         correlation=fit.correlation if has_matrices else None,
         model=request.model,

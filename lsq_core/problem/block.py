@@ -40,6 +40,7 @@ class ResidualBlock:
     # The inputs that are free of the points' noise, where an expression hides its response.
     regressors: tuple[str, ...] | None = None
     is_prior: bool = False  # it adds to the objective and to the freedom, but not to the rss
+    is_ridge: bool = False  # a prior that smooths: its rows are no measurements
 
     def __len__(self) -> int:
         return len(self.observed)

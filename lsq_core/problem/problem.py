@@ -32,6 +32,15 @@ class Problem:
         return tuple(block for block in self.blocks if block.is_prior)
 
     @property
+    def ridge(self) -> ResidualBlock | None:
+        return next((block for block in self.blocks if block.is_ridge), None)
+
+    @property
+    def measurements(self) -> int:
+        """The `count` without a ridge."""
+        return self.count - len(self.ridge or ())
+
+    @property
     def points(self) -> int:
         """The `count` without the priors."""
         return self.count - sum(map(len, self.priors))

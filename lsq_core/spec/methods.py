@@ -59,6 +59,7 @@ def _nonlinear(
     name: str, cost: str, choose_when: str, *options: str, more: tuple[Feature, ...] = ()
 ) -> Method:
     features: tuple[Feature, ...] = (
+        "ridge",
         "bounds",
         "constraints",
         "weights",

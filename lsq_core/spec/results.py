@@ -173,7 +173,7 @@ class FormulaResult(BaseResult):
 
 
 class FitResult(FormulaResult):
-    model_config = added_later("peaks")
+    model_config = added_later("peaks", "ridge_weight", "effective_dof")
 
     kind: Literal["fit", "residuals"] = "fit"
     covariance: Reals | None = None
@@ -182,6 +182,8 @@ class FitResult(FormulaResult):
     aic: Real | None = None
     bic: Real | None = None
     loss_scale: Real | None = None
+    ridge_weight: Real | None = None
+    effective_dof: Real | None = None
     peaks: list[Peak] | None = Field(default=None, description="Of `peaks(…)`, by position.")
     delta: dict[str, Reals] | None = Field(
         default=None, description="Corrections to x, by variable."

@@ -33,7 +33,7 @@ _FIELDS_BY_KIND: dict[Kind, set[str]] = {
     "fit": {
         "model", "params", "where", "missing", "derived", "intervals", "batch", "group_by",
         "candidates", "nested", "constraints", "sigma_x", "covariance_x", "errors", "loss",
-        *_ERRORS_OF_RESPONSE,
+        "ridge", *_ERRORS_OF_RESPONSE,
     },
     "residuals": {
         "residuals", "params", "missing", "derived", "intervals", "errors", "loss", "constraints",
@@ -221,6 +221,18 @@ def _check_pairs(request: SolveRequest) -> None:
         _check_robust_errors(request)
     _check_responses(request)
     _check_constraints(request)
+    if request.problem_kind == "fit" and request.ridge is not None:
+        _check_ridge_of_fit(request)
+
+
+def _check_ridge_of_fit(request: SolveRequest) -> None:
+    others = [each for each in ("batch", "group_by", "candidates") if request.given(each)]
+    if others:
+        raise _unsupported(f"'ridge' cannot go with '{others[0]}'. Fit one at a time.", "ridge")
+    entry = find_method("fit", request.method)
+    if request.method != "auto" and entry and "linear" in entry.kinds:
+        detail = f"The method {request.method} takes a 'ridge' only with 'A' and 'b'. Use auto."
+        raise _unsupported(detail, "ridge")
 
 
 def _check_constraints(request: SolveRequest) -> None:

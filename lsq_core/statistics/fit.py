@@ -110,11 +110,20 @@ class Fit:
     @cached_property
     def dof(self) -> int:
         """The points, less the parameters that they determine."""
-        factor = self.inverse
+        return max(0, round(self.problem.measurements - self.effective_parameters))
+
+    @cached_property
+    def effective_parameters(self) -> float:
+        """The trace of the hat matrix: the rank of J, less the leverages of a ridge's rows."""
+        factor, ridge, parameters = self.inverse, self.problem.ridge, self.problem.parameters
         rank = len(self.problem.parameters.free) if factor is None else factor.rank
         if self.covariance_factor is None and self._normals is not None:
             rank -= Elimination(np.nan_to_num(self._normals[:, self._normals.any(axis=0)])).rank
-        return max(0, self.problem.count - rank)
+        if ridge is None or factor is None:
+            return rank
+        rows = np.zeros((len(parameters.names), len(ridge)))
+        rows[ridge.slots] = ridge.whiten(np.array(list(ridge.inputs.values())))
+        return rank - float(np.nansum(factor.deviation(rows[parameters.free].T) ** 2))
 
     @property
     def dispersion(self) -> float:
@@ -122,8 +131,10 @@ class Fit:
         if self.dof == 0:
             return math.nan
         robust = self.minimum.dispersion
-        priors = sum(each.objective(self.minimum.values) for each in self.problem.priors)
-        return (self.minimum.run.final.rss + priors) / self.dof if robust is None else robust
+        priors = [each for each in self.problem.priors if not each.is_ridge]
+        squares = self.minimum.run.final.rss + sum(b.objective(self.minimum.values) for b in priors)
+        freedom = self.problem.measurements - self.effective_parameters
+        return squares / freedom if robust is None else robust
 
     @property
     def variance(self) -> float:
@@ -176,8 +187,10 @@ class Fit:
     def information_criterion(self, penalty: float) -> float | None:
         """−2·ln(likelihood) up to a constant, plus a `penalty` a parameter; if there is one."""
         problem, objective = self.problem, max(self.minimum.cost, self.summary.rounding_error[0])
-        misfit = misfit_of(objective, problem.count, problem.loss, problem.errors)
-        return None if misfit is None else misfit + penalty * (problem.count - self.dof)
+        objective -= problem.ridge.objective(self.minimum.values) if problem.ridge else 0.0
+        misfit = misfit_of(objective, problem.measurements, problem.loss, problem.errors)
+        count = min(self.effective_parameters, problem.measurements)
+        return None if misfit is None else misfit + penalty * count
 
     @cached_property
     def summary(self) -> FitSummary:

@@ -31,20 +31,20 @@ def summarise_residuals(
     size, variation = 0.0, np.nan
     if data.has_response:
         size, variation = data.whitened_observed.dot(data.whitened_observed), data.variation
-    tested, score_squares, kurtosis = problem.count, minimum.run.final.rss, 0.0
+    tested, score_squares, kurtosis = problem.measurements, minimum.run.final.rss, 0.0
     if isinstance(data.loss, Poisson):
         score_squares, tested, kurtosis = np.sum(data.loss.totals(fitted[0], data.observed)[2:], 1)
         mean = data.observed.mean() or 1.0
         size, variation = size / mean, variation / mean
     tests = [
-        test._replace(compared=test.compared * tested / problem.count)
+        test._replace(compared=test.compared * tested / problem.measurements)
         for block, own in zip(problem.blocks, fitted, strict=True)
         for test in _tests(block, own, minimum.delta or {}, dof)
     ] or [_Test("", 0.0, 0, 0.0)]
     along = max(range(len(tests)), key=lambda at: standard_score(*tests[at][1:3]))
     numbers = (
-        problem.count, dof, minimum.run.final.rss, minimum.cost, dispersion, size, variation,
-        tested, score_squares, kurtosis, *tests[along][1:],
+        problem.measurements, dof, minimum.run.final.rss, minimum.cost, dispersion, size,
+        variation, tested, score_squares, kurtosis, *tests[along][1:],
     )  # fmt: skip
     orders = [test.order for test in tests]
     return ResidualSummary(*np.array(numbers)[:, None], orders=orders, along=np.array([along]))  # type: ignore[misc]

@@ -26,6 +26,17 @@ def test_the_client_sends_their_arrays(service, name):
         assert getattr(remote, field) == pytest.approx(getattr(local, field))
 
 
+def test_a_fit_and_its_batch_keep_to_them(service):
+    x = np.linspace(0, 4, 30)
+    y = np.sin(x) + np.random.default_rng(0).normal(0, 0.1, (3, 30))
+    smooth = {"model": "y ~ spline(x, 9)", "ridge": {"operator": np.diff(np.eye(9), axis=0)}}
+    batch = {"model": "y ~ a*sin(k*x)", "params": {"k": 1}, "batch": True}
+    with Client(service.url) as client:
+        for fields, own, rule in ((smooth, y[0], "b2 == top"), (batch, y, "a*k < top")):
+            request = fields | {"data": {"x": x, "y": own, "top": 0.9}, "constraints": [rule]}
+            assert client.solve(request).rss == pytest.approx(lsq_core.solve(request).rss)
+
+
 def test_inline_rows_are_stored_and_described(service):
     rows = [{"A": [1, 1], "equals": 1}]
     request = {"A": [[1, 0], [0, 1], [1, 2]], "b": [1, 1, 2], "constraints": rows}

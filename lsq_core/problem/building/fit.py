@@ -18,6 +18,7 @@ from lsq_core.problem.building.quantities import is_blank
 from lsq_core.problem.building.reweighting import Reweighting, Stated
 from lsq_core.problem.building.series import Points, read_points
 from lsq_core.problem.building.slips.trajectories import check_trajectories
+from lsq_core.problem.building.spline_ridge import with_ridge
 from lsq_core.problem.building.weights import loss_of, read_covariance
 from lsq_core.problem.building.x_errors import check_x_errors, read_covariance_x
 from lsq_core.problem.known import Known
@@ -62,8 +63,10 @@ def prepare_fit(request: SolveRequest, variables: Variables) -> PreparedFit:
     block = replace(block, row=places.pop("row")) if places else block
     parameters = read_parameters(model.parameters, reading.request, variables)
     problem, repeated = Problem((block,), parameters, request.error_convention), None
+    reweighting = _reweighting(points, stated, request)
     problem = with_priors(problem, reading.request, variables)
-    if reweighting := _reweighting(points, stated, request):
+    problem = with_ridge(problem, request, variables, reweighting is not None)
+    if reweighting:
         whole = curves.map(lambda each: np.broadcast_to(each, count))
         whole = replace(whole, edges=np.array([0, count]))
         repeated = reweighting, BatchProblem(model, whole, problem.parameters, loss, problem.errors)
