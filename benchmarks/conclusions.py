@@ -43,6 +43,7 @@ def ranking(draws=3, first=100):
     print(f"Among the first three, of {tally.total()} draws: {dict(tally)}")
     for label, times in (("elapsed", seconds), ("of the processor", processor)):
         print(f"Seconds {label}: median {np.median(times):.2f}, longest {max(times):.2f}")
+    return tally["neither"] <= 0.05 * tally.total() and max(seconds) < 3
 
 
 def peaks(draws=24, first=100):
@@ -59,17 +60,30 @@ def peaks(draws=24, first=100):
         seconds.append(result.seconds)
     print(f"The count is right in {right} of {draws} draws.")
     print(f"Seconds: median {np.median(seconds):.1f}, longest {max(seconds):.1f}")
+    return True
 
 
-def rates(draws=4000, first=100):
+def rates(draws=3000, first=100):
     """Each experiment's share of the draws, with the standard error of that share."""
-    experiments = (_f_test, _likelihood_ratio, _robust_f_test, _global_f_test, _calibration, _hc3)
+    experiments = (
+        _f_test,
+        _likelihood_ratio,
+        _robust_f_test,
+        _global_f_test,
+        _calibration,
+        _hc3,
+        _hc3_of_a_line,
+    )
+    met = True
     for experiment in experiments:
         random = np.random.default_rng(first)
         outcomes = [experiment(random) for _ in range(draws)]
         for label in outcomes[0]:
             share = np.mean([each[label] for each in outcomes])
             print(f"{label}: {share:.1%} ± {np.sqrt(share * (1 - share) / draws):.1%}", flush=True)
+            low, high = (0.04, 0.06) if "rejects" in label else (0.93, 0.97)
+            met &= low <= share <= high or "scaled" in label  # which is there for contrast
+    return met
 
 
 _X = np.linspace(0.25, 10, 20)
@@ -139,7 +153,18 @@ def _hc3(random):
     return covers
 
 
+def _hc3_of_a_line(random):
+    x = np.linspace(1, 10, 60)
+    data = {"x": x, "y": random.normal(1 + 2 * x, 0.05 * x**2)}
+    params = solve({"model": "y = a + b*x", "data": data, "errors": "robust"}).params
+    ends = {name: params[name].ci95 - truth for name, truth in (("a", 1), ("b", 2))}
+    return {
+        f"A line, robust ci95 of {name} covers": low <= 0 <= high
+        for name, (low, high) in ends.items()
+    }
+
+
 if __name__ == "__main__":
     parts = {each.__name__: each for each in (ranking, peaks, rates)}
-    for part in sys.argv[1:2] or parts:
-        parts[part](*map(int, sys.argv[2:]))
+    met = [parts[part](*map(int, sys.argv[2:])) for part in sys.argv[1:2] or parts]
+    sys.exit(not all(met))

@@ -48,9 +48,9 @@ class Trial:
 
     @property
     def parameters(self) -> float:
-        """A model is charged for those that the data leave open, too."""
-        result = self.result
-        if all(each.code != WarningCode.UNIDENTIFIABLE for each in result.warnings):
+        """A model is charged for those that the data leave open or that have a prior, too."""
+        result, has_prior = self.result, any(each.prior for each in self.request.params.values())
+        if not has_prior and all(w.code != WarningCode.UNIDENTIFIABLE for w in result.warnings):
             return result.n_points - result.dof
         return sum(np.size(each.value) for each in result.params.values() if not each.fixed)
 

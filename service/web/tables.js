@@ -81,7 +81,7 @@ function estimateTable(estimates, title) {
       ? estimate.value.map((_, index) => [`${name}[${index}]`, entryOf(estimate, index)])
       : [[name, estimate]],
   );
-  return table(
+  const box = table(
     [title, "value", "standard error", "95% interval", "p"],
     entries,
     "row",
@@ -99,6 +99,8 @@ function estimateTable(estimates, title) {
       ];
     },
   );
+  box.classList.add("estimates");
+  return box;
 }
 
 function curveTable(curves, estimates) {

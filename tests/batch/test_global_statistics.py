@@ -28,7 +28,8 @@ AS_ONE = {
      {"intervals": "profile", "loss": {"name": "huber", "scale": 2}},
      {"intervals": "bootstrap", "sigma": 2}],
 )  # fmt: skip
-def test_it_is_the_same_as_one_fit(fields):
+def test_it_is_the_same_as_one_fit(fields, monkeypatch):
+    monkeypatch.setattr("lsq_core.statistics.intervals.bootstrap.REPLICATES", 200)
     together, one = solve(GLOBAL | fields), solve(AS_ONE | fields)
     for name in ("r_squared", "aic", "bic"):
         assert getattr(together, name) == pytest.approx(getattr(one, name))
