@@ -7,7 +7,7 @@ import numpy as np
 
 from lsq_core.arrays import Floats
 from lsq_core.formula.derivatives import gradient
-from lsq_core.formula.evaluate import evaluate
+from lsq_core.formula.evaluate import Plan
 from lsq_core.formula.graph import Graph
 from lsq_core.formula.linearity import is_affine
 from lsq_core.formula.operations import Op
@@ -31,16 +31,13 @@ class FormulaModel(Model):
     row_by_row = True
 
     def __post_init__(self) -> None:
-        self._derivatives: dict[tuple[str, ...], list[int]] = {}
+        self._plans: dict[tuple[str, ...], Plan] = {}
 
     def jacobian(self, by: Sequence[str], values: Floats, inputs: Sequence[Floats]) -> Floats:
-        if (key := tuple(by)) not in self._derivatives:
-            self._derivatives[key] = gradient(*self.expression, by, self.parameters)
-        roots = [*self._derivatives[key], self.expression.root]
-        return np.array(self._evaluate(roots, values, inputs))
+        return np.array(self._evaluate(tuple(by), values, inputs))
 
     def evaluate(self, values: Floats, inputs: Sequence[Floats]) -> Floats:
-        return self._evaluate([self.expression.root], values, inputs)[0]
+        return self._evaluate((), values, inputs)[0]
 
     def jacobians(self, by: Sequence[str], values: Floats, inputs: Sequence[Floats]) -> Floats:
         return self.jacobian(by, values.T[:, :, None], inputs)
@@ -67,8 +64,14 @@ class FormulaModel(Model):
 
         return derivatives.rounding_error(*self.expression, self.parameters, self.variables)
 
-    def _evaluate(self, roots: list[int], values: Floats, inputs: Sequence[Floats]) -> list[Floats]:
+    def _evaluate(
+        self, by: tuple[str, ...], values: Floats, inputs: Sequence[Floats]
+    ) -> list[Floats]:
+        if by not in self._plans:
+            graph, root = self.expression
+            derivatives = gradient(graph, root, by, self.parameters) if by else []
+            self._plans[by] = Plan(graph, [*derivatives, root])
         known = dict(zip(self.parameters + self.variables, (*values, *inputs), strict=True))
         shape = np.broadcast_shapes((1,), values.shape[1:], *(np.shape(each) for each in inputs))
-        found = evaluate(self.expression.graph, roots, known)
+        found = self._plans[by](known)
         return [each if each.shape == shape else np.broadcast_to(each, shape) for each in found]
