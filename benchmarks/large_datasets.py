@@ -7,7 +7,6 @@ is set beside that of a second bare process doing the same tasks, and each pass 
 its cost in docs/deployment.md.
 """
 
-import json
 import math
 import multiprocessing
 import os
@@ -21,6 +20,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.measure import Report
 from lsq_client import Client
 from lsq_core.datasets.manifest import Layout, Segment
 from lsq_core.datasets.storage import FileStorage
@@ -43,7 +43,7 @@ def piece(number, rows):
     return {"t": t, "line": 2 * t + 1 + noise, "decay": 4 * np.exp(-t / 2) + 1 + noise}
 
 
-def check(results, rows):
+def check(report, results, rows):
     """The Gauss–Newton step that is left, in standard errors; and the errors' own error."""
     sums = dict.fromkeys(results, 0)
     for number in range(PIECES):
@@ -64,8 +64,10 @@ def check(results, rows):
         step = abs(inverse @ sums[name][:-1, -1] / stderr).max()
         error = abs(np.array([each.stderr for each in result.params.values()]) / stderr - 1).max()
         shown = ", ".join(f"{n} {e.value:.7f} ± {e.stderr:.2g}" for n, e in result.params.items())
-        print(f"{name}: {shown}; off by {step:.1e} standard errors, and these by {error:.1e}")
-        assert result.converged and result.n_points == rows and step < 1e-5 and error < 1e-9
+        report.figure(f"{name}: standard errors from the minimum", step, at_most=1e-5, note=shown)
+        report.figure("  relative error of those", error, at_most=1e-9)
+        assert result.converged
+        assert result.n_points == rows
 
 
 def timed(client, dataset, name, repeats=1):
@@ -130,7 +132,7 @@ def overheads(folder):
     settings = {"max_array_mb": 1, "threads": 1, "storage_url": (folder / "sets").as_uri()}
     with Cluster(folder, 1, redis, **settings) as cluster, Client(cluster.url) as client:
         found = {}
-        for parts in (25, 100, 400):
+        for parts in (25, 100, 200):
             t = np.random.default_rng(0).uniform(0, 8, parts * 12_000)
             data = {"t": t, "decay": 4 * np.exp(-t / 2) + 1 + 0.1 * np.cos(1e6 * t)}
             dataset = client.upload(data=data, part_mb=len(t) * 16 / parts / 2**20 * 1.001)
@@ -149,18 +151,18 @@ def overheads(folder):
 
 
 def peak_mb(worker):
-    """Of each of its processes, added up, though they share pages and peak at different times."""
+    """Of each of its processes, with the pages that they share."""
     pids = [worker.pid, *(child.pid for child in worker.children())]
     peaks = [re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text()) for pid in pids]
     return [int(each[1]) // 1024 for each in peaks]
 
 
-def measure(folder, rows, costs):
+def measure(report, folder, rows, costs):
     os.environ["LSQ_MAX_ARRAY_MB"] = str(ARRAY_MB)
     redis = RedisServer(folder, "--appendfsync", "always")
     settings = {"max_array_mb": ARRAY_MB, "threads": 1, "storage_url": (folder / "sets").as_uri()}
     with Cluster(folder, 2, redis, **settings) as cluster, Client(cluster.url) as client:
-        dataset, uploading = None, 0.0
+        dataset, uploading, seconds = None, 0.0, {}
         for number in range(PIECES):
             data, started = piece(number, rows), time.perf_counter()
             if dataset is None:
@@ -170,17 +172,28 @@ def measure(folder, rows, costs):
             uploading += time.perf_counter() - started
             if number + 1 in (PIECES // 4, PIECES // 2, PIECES):
                 runs = {name: timed(client, dataset, name, REPEATS) for name in MODELS}
+                seconds[number + 1] = {name: run[0] for name, run in runs.items()}
                 shown = (f"{n} {run[0]:.2f} s in {run[1].passes} passes" for n, run in runs.items())
                 print(f"{dataset.info().rows:>11,} rows, 2 workers: {', '.join(shown)}")
-        print(f"upload {uploading:.0f} s; peak MiB: {[peak_mb(each) for each in cluster.workers]}")
+        report.figure("seconds to upload", uploading)
+        peaks = [peak_mb(each) for each in cluster.workers]
+        report.figure(
+            "peak MiB of a worker's process", np.max(peaks), at_most=1000, note=str(peaks)
+        )
+        for name in MODELS:
+            growth = seconds[PIECES][name] / seconds[PIECES // 4][name] / 4
+            report.figure(f"{name}: time a row, over that at a quarter", growth, at_most=1.15)
         cluster.workers[1].stop(signal.SIGTERM)
         until(lambda: cluster.metric("lsq_workers") == 1)
         served = {1: timed(client, dataset, "decay", REPEATS - 1), 2: runs["decay"]}
-        assert json.dumps(served[1][1].rss) == json.dumps(served[2][1].rss)
+        assert served[1][1].rss == served[2][1].rss
         parts, bare = bare_pass(cluster, dataset)
         gain, bare_gain = served[1][0] / served[2][0], bare[1] / bare[2]
         print(f"1 worker: decay {served[1][0]:.2f} s; a bare task {1e3 * bare[1] / parts:.0f} ms")
-        print(f"speed-up {gain:.2f}, of bare processes {bare_gain:.2f}: {gain / bare_gain:.0%}")
+        note = f"{gain:.2f} against {bare_gain:.2f}"
+        report.figure(
+            "speed-up, over that of bare processes", gain / bare_gain, at_least=0.9, note=note
+        )
         for count, (_, _, job) in served.items():
             task = bare[count] / math.ceil(parts / count)
             model = costs[0] + costs[1] * parts + math.ceil(parts / count) * (task + costs[2])
@@ -188,15 +201,17 @@ def measure(folder, rows, costs):
             print(
                 f"a pass of {parts} parts by {count}: {seen:.3f} s, and by the model {model:.3f} s"
             )
-    check({name: run[1] for name, run in runs.items()}, rows)
+    check(report, {name: run[1] for name, run in runs.items()}, rows)
 
 
 def main():
     rows = int(float(sys.argv[1])) if len(sys.argv) > 1 else 100_000_000
+    report = Report()
     with tempfile.TemporaryDirectory() as first, tempfile.TemporaryDirectory() as second:
         costs = overheads(Path(first))
         print("turn {:.1f} ms + {:.2f} ms a part; task {:.1f} ms".format(*(1e3 * np.array(costs))))
-        measure(Path(second), rows, costs)
+        measure(report, Path(second), rows, costs)
+    report.finish()
 
 
 if __name__ == "__main__":

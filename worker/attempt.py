@@ -30,7 +30,7 @@ from worker.packing import Stored, pack_packet, pack_solution, unpack_packet, un
 from worker.queues import TIDY_TASK
 from worker.slots import Slot
 from worker.store.blobs import Blobs
-from worker.store.bundles import Bundle, BundleGoneError, BundleReader
+from worker.store.bundles import Bundle, BundleGoneError, BundleReader, with_small_at_hand
 from worker.store.faults import NoRoomYetError
 from worker.store.loans import borrowed_bytes, borrowing
 from worker.store.patience import patiently
@@ -139,7 +139,9 @@ class _Attempt:
         return self._packed(turn)
 
     def _packets(self, bundles: list[Bundle | None]) -> list[Packet | None]:
-        return [Packet(*unpack_packet(self._read(each))) if each else None for each in bundles]
+        there = [each for each in bundles if each]
+        fetched = iter(patiently(lambda: with_small_at_hand(self._store.connection, there)))
+        return [each and Packet(*unpack_packet(self._read(next(fetched)))) for each in bundles]
 
     def _packed(self, solution: Solution) -> Blobs:
         if self._assignment.dataset is not None:

@@ -4,6 +4,8 @@ The first upload fixes the `Layout`. Each upload adds `Segment`s: runs of rows, 
 that never changes. So the first n segments are the set as it once was.
 """
 
+from bisect import bisect_left, bisect_right
+
 from pydantic import BaseModel
 
 from lsq_core.spec.codes import ErrorCode
@@ -120,7 +122,8 @@ class Snapshot(BaseModel):
         return self.stop - self.start
 
     def cut(self, start: int, stop: int) -> "Snapshot":
-        inside = [(at, each) for at, each in self.segments if start - each.rows < at < stop]
+        first = bisect_right(self.segments, start, key=lambda each: each[0] + each[1].rows)
+        inside = self.segments[first : bisect_left(self.segments, stop, key=lambda each: each[0])]
         return self.model_copy(update={"segments": inside, "start": start, "stop": stop})
 
     def ranges(self, most_rows: int) -> list[tuple[int, int]]:

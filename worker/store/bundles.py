@@ -5,7 +5,7 @@ A bundle expires unless a script attaches it to a record, so a writer that dies 
 """
 
 import secrets
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import orjson
@@ -18,6 +18,7 @@ from worker.store.loans import LEAST_LOAN_BYTES, Lendable
 
 _INDEX = "index"  # JSON: the `sizes` of the blobs' own bytes, and the extents `borrowed`
 _UNATTACHED_SECONDS = 600
+_BYTES_OF_A_COMMAND = 8192  # what its time is worth, so that no transaction is long
 
 
 class Bundle(NamedTuple):
@@ -34,13 +35,37 @@ def _key(bundle: str) -> str:
     return f"lsq:blobs:{bundle}"
 
 
-def write_bundle(connection: Connection, blobs: Blobs) -> tuple[dict[str, object], Pipeline]:
+def write_bundles(connection: Connection, many: Iterable[Blobs]) -> list[dict[str, object]]:
+    """Small ones go together, so that they share a round trip and a flush of Redis's file."""
+    described, pending, size = [], connection.patient_redis.pipeline(transaction=True), 0
+    for blobs in many:
+        if size + size_of(blobs) > CHUNK_BYTES:
+            pending.execute()
+            size = 0
+        described.append(write_bundle(connection, blobs, pending)[0])
+        size += size_of(blobs) + _BYTES_OF_A_COMMAND
+    pending.execute()
+    return described
+
+
+def with_small_at_hand(connection: Connection, bundles: Sequence[Bundle]) -> list[Bundle]:
+    """Fetches those in one round trip."""
+    pipeline = connection.patient_redis.pipeline(transaction=False)
+    for bundle in (small := [each for each in bundles if each.size <= SMALL_BYTES]):
+        pipeline.hgetall(_key(bundle.id))
+    fields = dict(zip((each.id for each in small), pipeline.execute(), strict=True))
+    return [each._replace(at_hand=fields.get(each.id)) for each in bundles]
+
+
+def write_bundle(
+    connection: Connection, blobs: Blobs, last_write: Pipeline | None = None
+) -> tuple[dict[str, object], Pipeline]:
     """Returns the bundle as scripts take it, and its last write, which the caller executes."""
     bundle, size = secrets.token_hex(16), size_of(blobs)
     redis = connection.patient_redis if size > MEBIBYTE else connection.redis
 
-    def writing(chunks: dict[Any, Any]) -> Pipeline:
-        pipeline = redis.pipeline(transaction=True)
+    def writing(chunks: dict[Any, Any], pipeline: Pipeline | None = None) -> Pipeline:
+        pipeline = redis.pipeline(transaction=True) if pipeline is None else pipeline
         pipeline.hset(_key(bundle), mapping=chunks)
         pipeline.expire(_key(bundle), _UNATTACHED_SECONDS)
         return pipeline
@@ -58,7 +83,7 @@ def write_bundle(connection: Connection, blobs: Blobs) -> tuple[dict[str, object
             pending_bytes += len(chunk)
             count += 1
     described = {"id": bundle, "bytes": size, "chunks": count, "borrows": bool(borrowed)}
-    return described, writing(pending)
+    return described, writing(pending, last_write)
 
 
 class BundleReader:

@@ -12,7 +12,7 @@ from lsq_core.spec.errors import LsqError
 from lsq_core.spec.job import JobError, Progress
 from worker.queues import Queue
 from worker.store.blobs import SMALL_BYTES, Blobs, size_of
-from worker.store.bundles import Bundle, write_bundle
+from worker.store.bundles import Bundle, write_bundle, write_bundles
 from worker.store.connection import Connection, task_labels
 from worker.store.disk import Write
 from worker.store.faults import NoRoomYetError
@@ -140,18 +140,14 @@ class TaskStore:
         return _stored(self._run("finish", claim, error=_json(error)))
 
     def divide(self, claim: Claim, division: Division) -> bool:
-        def written(blobs: Blobs) -> dict[str, object]:
-            bundle, last_write = write_bundle(self.connection, blobs)
-            last_write.execute()
-            return bundle
-
         def commit(**terms: Any) -> dict[str, Any]:
+            plan, *inputs = write_bundles(self.connection, [division.plan, *division.parts])
             parts = [
-                {"input": written(blobs), "size": int(size)}
-                for blobs, size in zip(division.parts, division.sizes, strict=True)
+                {"input": each, "size": int(size)}
+                for each, size in zip(inputs, division.sizes, strict=True)
             ]
             terms["progress"] = division.progress and division.progress.model_dump_json()
-            return self.connection.run("divide", plan=written(division.plan), parts=parts, **terms)
+            return self.connection.run("divide", plan=plan, parts=parts, **terms)
 
         return self._store(claim, [division.plan, *division.parts], commit)
 
