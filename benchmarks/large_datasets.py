@@ -31,14 +31,19 @@ from lsq_core.runtime.control import Control
 from lsq_core.spec.validation import parse_request
 from tests.harness import Cluster, RedisServer, until
 
-PIECES, ARRAY_MB, REPEATS = 24, 256, 3
+ROWS_OF_A_PIECE, ARRAY_MB, REPEATS = 2_100_000, 256, 2
 MODELS = {"line": "line = m*t + b", "decay": "decay = a*exp(-t/tau) + c"}
 
 
+def pieces_of(rows):
+    """Each is about what the client sends at once of two columns."""
+    return -(-rows // ROWS_OF_A_PIECE)
+
+
 def piece(number, rows):
-    count = rows // PIECES + (number < rows % PIECES)
+    count = rows // pieces_of(rows) + (number < rows % pieces_of(rows))
     random = np.random.default_rng(number)
-    t = 8 * (number + random.random(count)) / PIECES
+    t = 8 * (number + random.random(count)) / pieces_of(rows)
     noise = 0.1 * random.standard_normal(count)
     return {"t": t, "line": 2 * t + 1 + noise, "decay": 4 * np.exp(-t / 2) + 1 + noise}
 
@@ -46,7 +51,7 @@ def piece(number, rows):
 def check(report, results, rows):
     """The Gauss–Newton step that is left, in standard errors; and the errors' own error."""
     sums = dict.fromkeys(results, 0)
-    for number in range(PIECES):
+    for number in range(pieces_of(rows)):
         data = piece(number, rows)
         t, ones = data["t"], np.ones(len(data["t"]))
         for name, result in results.items():
@@ -106,13 +111,13 @@ def bare_pass(cluster, dataset):
 
     def seconds(count):
         fork, started = multiprocessing.get_context("fork"), time.perf_counter()
-        processes = [fork.Process(target=do, args=[tasks[n::count] * 2]) for n in range(count)]
+        processes = [fork.Process(target=do, args=[tasks[n::count]]) for n in range(count)]
         for action in ("start", "join"):
             for process in processes:
                 getattr(process, action)()
-        return (time.perf_counter() - started) / 2
+        return time.perf_counter() - started
 
-    return len(tasks), {count: min(seconds(count) for _ in range(REPEATS)) for count in (1, 2)}
+    return len(tasks), {count: min(seconds(count) for _ in range(3)) for count in (1, 2)}
 
 
 def turns_and_passes(cluster, job):
@@ -126,28 +131,40 @@ def turns_and_passes(cluster, job):
     return np.median(own), np.median(np.diff([starts[at][0] for at in turns]))
 
 
-def overheads(folder):
+def cluster_in(folder, workers, array_mb):
+    folder.mkdir()
+    settings = {"max_array_mb": array_mb, "threads": 1, "storage_url": (folder / "sets").as_uri()}
+    return Cluster(folder, workers, RedisServer(folder, "--appendfsync", "always"), **settings)
+
+
+def small_parts(client, parts):
+    t = np.random.default_rng(0).uniform(0, 8, parts * 12_000)
+    data = {"t": t, "decay": 4 * np.exp(-t / 2) + 1 + 0.1 * np.cos(1e6 * t)}
+    return client.upload(data=data, part_mb=len(t) * 16 / parts / 2**20 * 1.001)
+
+
+def large_set(client, rows):
+    dataset = client.upload(data=piece(0, rows), part_mb=64)
+    for number in range(1, pieces_of(rows)):
+        dataset.append(data=piece(number, rows), part_mb=64)
+    return dataset
+
+
+def overheads(report, cluster, client, datasets):
     """From passes of many small parts: the seconds of a turn, of a turn a part, and of a task."""
-    redis = RedisServer(folder, "--appendfsync", "always")
-    settings = {"max_array_mb": 1, "threads": 1, "storage_url": (folder / "sets").as_uri()}
-    with Cluster(folder, 1, redis, **settings) as cluster, Client(cluster.url) as client:
-        found = {}
-        for parts in (25, 100, 200):
-            t = np.random.default_rng(0).uniform(0, 8, parts * 12_000)
-            data = {"t": t, "decay": 4 * np.exp(-t / 2) + 1 + 0.1 * np.cos(1e6 * t)}
-            dataset = client.upload(data=data, part_mb=len(t) * 16 / parts / 2**20 * 1.001)
-            before = redis.client.info("cpu")
-            _, result, job = timed(client, dataset, "decay")
-            after = redis.client.info("cpu")
-            cpu = sum(after[name] - before[name] for name in ("used_cpu_sys", "used_cpu_user"))
-            found[parts] = turn, whole = turns_and_passes(cluster, job)
-            print(
-                f"{parts:4} small parts: turn {1e3 * turn:5.0f} ms, task "
-                f"{1e3 * (whole - turn) / parts:.1f} ms, of which Redis "
-                f"{1e3 * cpu / parts / result.passes:.2f} ms of processor time"
-            )
+    found, redis = {}, cluster.redis.client
+    for parts, dataset in datasets.items():
+        before = redis.info("cpu")
+        _, result, job = timed(client, dataset, "decay")
+        cpu = sum(redis.info("cpu")[n] - before[n] for n in ("used_cpu_sys", "used_cpu_user"))
+        found[parts] = turn, whole = turns_and_passes(cluster, job)
+        note = f"turn {1e3 * turn:.0f} ms; Redis {1e3 * cpu / parts / result.passes:.2f} ms a task"
+        report.figure(f"seconds of a pass of {parts} small parts", whole, note=note)
     per_part, fixed = np.polyfit(list(found), [turn for turn, _ in found.values()], 1)
-    return fixed, per_part, np.mean([(whole - turn) / n for n, (turn, whole) in found.items()])
+    task = np.mean([(whole - turn) / n for n, (turn, whole) in found.items()])
+    note = f"and {1e3 * per_part:.2f} ms a part; a task {1e3 * task:.1f} ms"
+    report.figure("the model's ms of a turn", 1e3 * fixed, note=note)
+    return fixed, per_part, task
 
 
 def peak_mb(worker):
@@ -157,60 +174,58 @@ def peak_mb(worker):
     return [int(each[1]) // 1024 for each in peaks]
 
 
-def measure(report, folder, rows, costs):
-    os.environ["LSQ_MAX_ARRAY_MB"] = str(ARRAY_MB)
-    redis = RedisServer(folder, "--appendfsync", "always")
-    settings = {"max_array_mb": ARRAY_MB, "threads": 1, "storage_url": (folder / "sets").as_uri()}
-    with Cluster(folder, 2, redis, **settings) as cluster, Client(cluster.url) as client:
-        dataset, uploading, seconds = None, 0.0, {}
-        for number in range(PIECES):
-            data, started = piece(number, rows), time.perf_counter()
-            if dataset is None:
-                dataset = client.upload(data=data, part_mb=128)
-            else:
-                dataset.append(data=data, part_mb=128)
-            uploading += time.perf_counter() - started
-            if number + 1 in (PIECES // 4, PIECES // 2, PIECES):
-                runs = {name: timed(client, dataset, name, REPEATS) for name in MODELS}
-                seconds[number + 1] = {name: run[0] for name, run in runs.items()}
-                shown = (f"{n} {run[0]:.2f} s in {run[1].passes} passes" for n, run in runs.items())
-                print(f"{dataset.info().rows:>11,} rows, 2 workers: {', '.join(shown)}")
-        report.figure("seconds to upload", uploading)
-        peaks = [peak_mb(each) for each in cluster.workers]
-        report.figure(
-            "peak MiB of a worker's process", np.max(peaks), at_most=1000, note=str(peaks)
-        )
-        for name in MODELS:
-            growth = seconds[PIECES][name] / seconds[PIECES // 4][name] / 4
-            report.figure(f"{name}: time a row, over that at a quarter", growth, at_most=1.15)
-        cluster.workers[1].stop(signal.SIGTERM)
-        until(lambda: cluster.metric("lsq_workers") == 1)
-        served = {1: timed(client, dataset, "decay", REPEATS - 1), 2: runs["decay"]}
-        assert served[1][1].rss == served[2][1].rss
-        parts, bare = bare_pass(cluster, dataset)
-        gain, bare_gain = served[1][0] / served[2][0], bare[1] / bare[2]
-        print(f"1 worker: decay {served[1][0]:.2f} s; a bare task {1e3 * bare[1] / parts:.0f} ms")
-        note = f"{gain:.2f} against {bare_gain:.2f}"
-        report.figure(
-            "speed-up, over that of bare processes", gain / bare_gain, at_least=0.9, note=note
-        )
-        for count, (_, _, job) in served.items():
-            task = bare[count] / math.ceil(parts / count)
-            model = costs[0] + costs[1] * parts + math.ceil(parts / count) * (task + costs[2])
-            seen = turns_and_passes(cluster, job)[1]
-            print(
-                f"a pass of {parts} parts by {count}: {seen:.3f} s, and by the model {model:.3f} s"
-            )
-    check(report, {name: run[1] for name, run in runs.items()}, rows)
+def growth(report, client, quarter, whole):
+    runs = {}
+    for name in MODELS:
+        short, runs[name] = (timed(client, each, name, REPEATS) for each in (quarter, whole))
+        report.figure(f"{name}: seconds", runs[name][0], note=f"{runs[name][1].passes} passes")
+        note = f"{short[0]:.2f} s in {short[1].passes} passes"
+        ratio = runs[name][0] / short[0]
+        report.figure("  over those for a quarter of the rows", ratio, at_most=4.4, note=note)
+    return runs
+
+
+def second_worker(report, cluster, client, dataset, by_two, costs):
+    cluster.workers[1].stop(signal.SIGTERM)
+    until(lambda: cluster.metric("lsq_workers") == 1)
+    served = {1: timed(client, dataset, "decay", REPEATS), 2: by_two}
+    assert served[1][1].rss == served[2][1].rss
+    parts, bare = bare_pass(cluster, dataset)
+    gain, bare_gain = served[1][0] / served[2][0], bare[1] / bare[2]
+    report.figure("decay: seconds with one worker", served[1][0])
+    report.figure("ms of a bare task", 1e3 * bare[1] / parts)
+    note = f"{gain:.2f} against {bare_gain:.2f}"
+    report.figure(
+        "speed-up, over that of bare processes", gain / bare_gain, at_least=0.9, note=note
+    )
+    for count, (_, _, job) in served.items():
+        model = costs[0] + costs[1] * parts + bare[count] + math.ceil(parts / count) * costs[2]
+        seen, note = turns_and_passes(cluster, job)[1], f"the model gives {model:.3f}"
+        report.figure(f"seconds of a pass of {parts} parts by {count}", seen, note=note)
 
 
 def main():
-    rows = int(float(sys.argv[1])) if len(sys.argv) > 1 else 100_000_000
-    report = Report()
-    with tempfile.TemporaryDirectory() as first, tempfile.TemporaryDirectory() as second:
-        costs = overheads(Path(first))
-        print("turn {:.1f} ms + {:.2f} ms a part; task {:.1f} ms".format(*(1e3 * np.array(costs))))
-        measure(report, Path(second), rows, costs)
+    rows, report = int(float(sys.argv[1])) if len(sys.argv) > 1 else 100_000_000, Report()
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        cluster_in(Path(folder, "large"), 2, ARRAY_MB) as cluster,
+        Client(cluster.url) as client,
+    ):
+        with cluster_in(Path(folder, "small"), 1, 1) as small, Client(small.url) as its_client:
+            many = {parts: small_parts(its_client, parts) for parts in (25, 100, 200)}
+            quarter, started = large_set(client, rows // 4), time.perf_counter()
+            whole = large_set(client, rows)
+            report.figure(
+                f"seconds to make and upload {rows:,} rows", time.perf_counter() - started
+            )
+            costs = overheads(report, small, its_client, many)
+        runs = growth(report, client, quarter, whole)
+        peaks = [peak_mb(each) for each in cluster.workers]
+        note = f"by process {peaks}"
+        report.figure("peak MiB of a worker's process", np.max(peaks), at_most=1000, note=note)
+        os.environ["LSQ_MAX_ARRAY_MB"] = str(ARRAY_MB)
+        second_worker(report, cluster, client, whole, runs["decay"], costs)
+    check(report, {name: run[1] for name, run in runs.items()}, rows)
     report.finish()
 
 

@@ -1,14 +1,17 @@
 """What segments add up to, and whether the next one goes with them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from itertools import accumulate
 
 from lsq_core.datasets.manifest import Layout, Segment, Snapshot, Summary, Tally
 from lsq_core.datasets.writing import other_columns
+from lsq_core.spec.codes import WarningCode
 from lsq_core.spec.dataset import DatasetContents, DatasetVariable
 from lsq_core.spec.file_report import FileReport
+from lsq_core.spec.phrases import quoted
+from lsq_core.spec.results import ResultWarning
 
 _MOST_FILES, _MOST_WARNINGS = 100, 10  # that appends may bring the lists up to
 _FRACTION = re.compile(r"\.\d+")
@@ -35,7 +38,8 @@ def extended(summary: Summary, segment: Segment, layout: Layout) -> Summary:
         if fault := _mismatch(before, chunk):
             raise other_columns(f"'{layout.name_of(at)}' {fault}.")
         tallies[at] = _together(before, chunk)
-    warnings = summary.warnings + [w for w in segment.warnings if w not in summary.warnings]
+    new = [*_other_conventions(summary.files, segment.files), *segment.warnings]
+    warnings = summary.warnings + [each for each in new if each not in summary.warnings]
     return Summary(
         segments=summary.segments + 1,
         rows=summary.rows + segment.rows,
@@ -121,6 +125,22 @@ def _together(first: Tally, second: Tally) -> Tally:
         type=kind, missing=first.missing + second.missing, min=min(ends, default=None),
         max=max(ends, default=None), origin=origin,
     )  # fmt: skip
+
+
+def _other_conventions(known: list[FileReport], new: list[FileReport]) -> Iterator[ResultWarning]:
+    """Each upload is read by itself, so it may be read another way than the first was."""
+    for first, file in zip(known[:1], new, strict=False):
+        faults = []
+        if first.units and file.units and sorted(first.units) != sorted(file.units):
+            faults.append(f"have the units {quoted(file.units)}, and not {quoted(first.units)}")
+        marks = {first.decimal_mark, file.decimal_mark}
+        if file.name == first.name and marks == {".", ","}:
+            faults.append(
+                f"were read with {file.decimal_mark!r} as the decimal mark, unlike the first"
+            )
+        for fault in faults:
+            detail = f"Later rows, from {file.name}, {fault}. If that is wrong, upload them alike."
+            yield ResultWarning(code=WarningCode.FORMAT_GUESSED, detail=detail)
 
 
 def _with_files(known: list[FileReport], new: list[FileReport]) -> list[FileReport]:

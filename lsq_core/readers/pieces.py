@@ -5,6 +5,7 @@ A piece of a text repeats the lines above its data, and so is read as the whole 
 
 import gzip
 import io
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import IO, Any, NamedTuple, cast
@@ -16,6 +17,8 @@ from lsq_core.spec.errors import LsqError
 
 _HEAD_BYTES = 1 << 18
 _BYTES_OF_A_CELL = 8
+_NUMBERS = re.compile(rb" *[-+]?[\d.]+([eE][-+]?\d+)?")
+_WORDS = re.compile(rb"[A-Za-z\x80-\xff][\w \x80-\xff]*")
 
 
 class Piece(NamedTuple):
@@ -83,13 +86,18 @@ def _of_text(
 
 
 def _row_end(text: bytes) -> int:
-    """After the last line end that no quotes enclose. A stray quote, as for inches, is let be."""
+    """Outside quotes, and between two ordinary rows: an odd one could pass for a piece's units or
+    its footer. Where there is no such place, as after a stray quote, any line end serves.
+    """
     last = end = text.rfind(b"\n") + 1
-    quotes = text.count(b'"', 0, end)
-    while quotes % 2 and end > max(last - _HEAD_BYTES, 0):
-        before = text.rfind(b"\n", 0, end - 1) + 1
-        quotes, end = quotes - text.count(b'"', before, end), before
-    return last if quotes % 2 else end
+    quotes, below = text.count(b'"', 0, end), None
+    while end > max(last - _HEAD_BYTES, 0):
+        start = text.rfind(b"\n", 0, end - 1) + 1
+        shape = _WORDS.sub(b"w", _NUMBERS.sub(b"0", text[start:end]))
+        if shape == below and b"0" in shape and not quotes % 2:
+            return end
+        quotes, below, end = quotes - text.count(b'"', start, end), shape, start
+    return last
 
 
 def _of_parquet(file: IO[bytes], most_bytes: int) -> Iterator[Piece] | None:

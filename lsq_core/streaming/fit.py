@@ -11,6 +11,7 @@ from lsq_core.arrays import Floats
 from lsq_core.problem.losses import Poisson
 from lsq_core.problem.problem import Problem
 from lsq_core.solvers.minimum import Minimum
+from lsq_core.solvers.tolerances import rank_cutoff
 from lsq_core.statistics.fit import Fit
 from lsq_core.statistics.residuals import summarise_residuals
 from lsq_core.statistics.sandwich import Sandwich
@@ -56,7 +57,8 @@ class StreamedFit(Fit):
             return None
         assert minimum.factor is not None
         whole = {"factor": as_text(minimum.factor), "points": self.problem.count}
-        answer = self._whole.estimate("sandwich", minimum.values, None, rcond=self.rcond, **whole)
+        rcond = rank_cutoff(self.rcond, self.problem.precision)
+        answer = self._whole.estimate("sandwich", minimum.values, None, rcond=rcond, **whole)
         unseen = answer["each:unseen"].T
         null_space = np.hstack([factor.null_space, unseen])
         robust = replace(factor, root=answer["qr:sandwich"].T, null_space=null_space)

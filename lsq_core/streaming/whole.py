@@ -18,7 +18,7 @@ from lsq_core.solvers.nonlinear.system import System
 from lsq_core.spec.codes import StopReason
 from lsq_core.streaming.reductions import Question, as_text, ends_of, reduced, scaled_up
 
-_SAME = 1e-9  # relative to the largest value
+_SAME, _MARGIN = 1e-9, 1000  # relative to the largest value; and on the precision of a model
 
 
 class NotRowByRowError(Exception):
@@ -54,9 +54,10 @@ class Whole:
     def require_same_model(self, values: Floats, found: Floats) -> None:
         """Each part builds its model from its own rows. That must come to the sample's."""
         own = ends_of(self.sample, values, self.ends)
+        same = max(_SAME, _MARGIN * self.sample.precision)
         size = abs(own).max(initial=0.0, where=np.isfinite(own))
         with np.errstate(invalid="ignore"):
-            if own.shape != found.shape or (abs(own - found) > _SAME * size).any():
+            if own.shape != found.shape or (abs(own - found) > same * size).any():
                 raise NotRowByRowError("a formula whose value in one row depends on other rows")
 
     def _question(
@@ -74,6 +75,7 @@ class PassSystem(System):
 
     def __init__(self, whole: Whole, values: Floats, scale: float | None) -> None:
         self.has_objective = whole.sample.loss is not SQUARES
+        self.precision = whole.sample.precision
         self._whole, self._values, self._scale = whole, values, scale
         self._has_started = False
 
@@ -84,7 +86,10 @@ class PassSystem(System):
         # A fit that is stopped before its first pass still has a point to show.
         ask = self._whole.answer if self._has_started else self._whole.estimate
         self._has_started = True
-        return point_of(x, ask("point", self._all(x), self._scale))
+        answer = ask("point", self._all(x), self._scale)
+        objective, rss, squared_data = answer["sum:squares"].tolist()
+        triangle, data_norm = np.array(answer["qr:point"]), math.sqrt(squared_data)
+        return Point.from_triangle(x, triangle, objective, rss, data_norm, self.precision)
 
     def crossed(self, old: Floats, new: Floats) -> Floats:
         return self._ask("crossed", new, old=as_text(old))
@@ -106,9 +111,3 @@ class PassSystem(System):
         values = self._values.copy()
         values[self._whole.sample.parameters.free] = x
         return values
-
-
-def point_of(x: Floats, answer: NamedArrays) -> Point:
-    objective, rss, squared_data = answer["sum:squares"].tolist()
-    triangle = np.array(answer["qr:point"])
-    return Point.from_triangle(x, triangle, objective, rss, math.sqrt(squared_data))

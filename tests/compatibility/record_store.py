@@ -34,40 +34,43 @@ GROUPS = {
     "data": {"x": [1, 2, 1, 2], "y": [2, 4, 3, 6], "well": ["p", "p", "q", "q"]},
 }
 DIVIDED_CURVES = 64
-_CENTURY = 100 * 365 * 24 * 3600
+CENTURY = 100 * 365 * 24 * 3600
 
 
-def _text(value):
+def as_text(value):
     try:
         return value.decode()
     except UnicodeDecodeError:
         return {"base64": base64.b64encode(value).decode()}
 
 
-def _bytes(value):
+def as_bytes(value):
     return base64.b64decode(value["base64"]) if isinstance(value, dict) else value
 
 
-def _command_that_makes(redis, key):
+def command_that_makes(redis, key):
     """Plain commands, since no other version of Redis need read a dump."""
     match redis.type(key):
         case b"hash":
-            return ["HSET", *(_text(word) for pair in redis.hgetall(key).items() for word in pair)]
+            return [
+                "HSET",
+                *(as_text(word) for pair in redis.hgetall(key).items() for word in pair),
+            ]
         case b"zset":
             members = redis.zrange(key, 0, -1, withscores=True)
-            return ["ZADD", *(word for name, score in members for word in (score, _text(name)))]
+            return ["ZADD", *(word for name, score in members for word in (score, as_text(name)))]
         case b"list":
-            return ["RPUSH", *map(_text, redis.lrange(key, 0, -1))]
+            return ["RPUSH", *map(as_text, redis.lrange(key, 0, -1))]
         case b"set":
-            return ["SADD", *map(_text, redis.smembers(key))]
-    return ["SET", _text(redis.get(key))]
+            return ["SADD", *map(as_text, redis.smembers(key))]
+    return ["SET", as_text(redis.get(key))]
 
 
 def load_store(redis):
     """Fills `redis`, and returns the jobs by name, as the API showed them."""
     recorded = json.loads(STORE_PATH.read_text(encoding="utf-8"))
     for key, (command, *words) in recorded["keys"].items():
-        redis.execute_command(command, key, *map(_bytes, words))
+        redis.execute_command(command, key, *map(as_bytes, words))
     # Its time limit runs from its start.
     divided = recorded["jobs"]["divided batch"]["id"]
     redis.hset(f"lsq:job:{divided}", "started", 1000 * redis.time()[0])
@@ -115,11 +118,11 @@ def _make_jobs(cluster):
 def main():
     with (
         tempfile.TemporaryDirectory() as folder,
-        Cluster(folder, job_ttl_seconds=_CENTURY) as cluster,
+        Cluster(folder, job_ttl_seconds=CENTURY) as cluster,
     ):
         jobs, redis = _make_jobs(cluster), cluster.redis.client
         redis.delete("lsq:workers", *redis.keys("lsq:celery:*"))  # They name hosts, and are hints.
-        keys = {key.decode(): _command_that_makes(redis, key) for key in sorted(redis.keys())}
+        keys = {key.decode(): command_that_makes(redis, key) for key in sorted(redis.keys())}
     lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in keys.items())
     STORE_PATH.write_text(f'{{"jobs": {json.dumps(jobs)},\n"keys": {{\n{lines}\n}}}}\n')
 

@@ -119,6 +119,7 @@ def test_missing_rows_are_counted_over_all_the_parts(in_parts):
         ({"group_by": "site", "params": {"m": {"shared": True}}}, "params.m.shared"),
         ({"derived": {"d": "m*well"}}, "reads a column"),
         ({"params": {"m": {"prior": {"mean": 1, "sigma": 1}}}}, "params.m.prior"),
+        ({"model": "dA/dt = -A/tau; A(0) = a; decay = A"}, "differential equations"),
         ({"where": "t > 99"}, "No row meets"),
         ({"model": "gappy = m*t", "missing": "error"}, "counted from row"),
     ],

@@ -9,6 +9,7 @@ from scipy import io as matlab
 from scipy import sparse
 
 from lsq_core import LsqError, solve
+from lsq_core.readers.pieces import pieces_of
 from lsq_core.spec.result_fields import to_json
 from tests.datasets.local import LocalSet
 from tests.readers.reading import saved
@@ -110,3 +111,24 @@ def test_rows_join_a_matlab_row_and_a_constant_cannot_change(tmp_path):
     assert dataset.solve({"model": "y = a*t + c"}).n_points == 4
     with pytest.raises(LsqError, match="cannot change"):
         dataset.add(file(t=[3.0], y=[5.0], c=3.0))
+
+
+def test_rows_in_other_units_are_announced(tmp_path):
+    dataset = LocalSet(tmp_path / "a folder", {"a.csv": f"t,y\ns,mV\n{ROWS}".encode()})
+    dataset.add({"b.csv": f"t,y\ns,V\n{ROWS}".encode()})
+    assert "units 's' and 'V'" in dataset.solve(LINE).warnings[0].detail
+
+
+@pytest.mark.parametrize(
+    "odd", ["error,error,", "NA,NA,", '1,2,"two\nlines"', "# note", "Total,3,"]
+)
+def test_no_piece_begins_or_ends_with_an_odd_row(odd):
+    rows = [odd if n % 7 == 3 else f"{n},{n / 7:.3f},well {n % 5}" for n in range(40, 3000)]
+    text = "\n".join(["t,y,label", *(f"{n},1.5,a" for n in range(40)), *rows, ""]).encode()
+    pieces = [bytes(each.content) for each in pieces_of(io.BytesIO(text), "a.csv", 2000)]
+    bodies = [each.removeprefix(b"t,y,label\n") for each in pieces]
+    assert len(bodies) > 20
+    assert b"".join(bodies) == text.removeprefix(b"t,y,label\n")
+    for body in bodies[1:-1]:
+        first, *_, last = body.splitlines()
+        assert (b"well" in first, b"well" in last) == (True, True)

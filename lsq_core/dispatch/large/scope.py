@@ -90,6 +90,7 @@ def require_divisible(prepared: PreparedFit | PreparedBatch) -> None:
     _refuse({
         "a model that reads other rows, such as a convolution": not model.row_by_row,
         "differential equations": isinstance(model, OdeModel),
+        "constraints": problem.parameters.constraints is not None,
         "an implicit model": model.implicit,
         "more than one value a row, or levels within its groups": is_stacked,
         "errors that are estimated from the fit": prepared.reweighting,
