@@ -22,6 +22,7 @@ from lsq_core.spec.phrases import count_of
 from lsq_core.spec.results import BatchResult, FitResult, ResultWarning
 
 _TOLERANCE = 1e-8  # of each error
+_PRECISIONS = 1e3  # of a model that is not exact: residuals are a small part of its values
 _SEARCHED_ROUNDS = 2  # later ones begin near their answer
 _DAMPED_FROM, _MOST_ROUNDS = 15, 100
 _UNSETTLED = (
@@ -53,6 +54,7 @@ def settle_errors(
     )
     curves, starts, is_thorough = problem.curves, problem.starts, True
     sigma, is_used = reweighting.first(problem), np.isfinite(curves.observed)
+    tolerance = max(_TOLERANCE, _PRECISIONS * problem.model.precision)
     for done in range(_MOST_ROUNDS):
         parameters = replace(problem.parameters, start=starts)
         problem = replace(problem, curves=replace(curves, sigma=sigma), parameters=parameters)
@@ -62,7 +64,7 @@ def settle_errors(
         stated, noise = reweighting.at(problem, values)
         is_undefined = is_used & np.isnan(stated)
         new = np.where(np.isnan(stated), sigma, stated * noise)
-        moving = is_fitted & (curves.count(is_used & (abs(new / sigma - 1) > _TOLERANCE)) > 0)
+        moving = is_fitted & (curves.count(is_used & (abs(new / sigma - 1) > tolerance)) > 0)
         if (is_thorough and not moving.any()) or control.interruption():
             break
         is_thorough = not moving.any() or done + 1 < _SEARCHED_ROUNDS

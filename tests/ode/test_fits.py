@@ -339,3 +339,15 @@ def test_slopes_alone_come_near_the_answer(monkeypatch):
     model = "dH/dt = a*H - b*H*L; dL/dt = b*H*L - c*L; H(0) = H0; L(0) = L0"
     solve({"model": model, "data": {"t": times, "H": noisy(H, 0.02), "L": noisy(L, 0.02)}})
     assert found[0][0] == approx([*truth.values(), 2, 0.6], rel=0.15)
+
+
+def test_a_noise_level_for_each_response_settles():
+    z = 3 - 3 * np.exp(-0.5 * T) + 0.2 * np.sin(97 * T**2)
+    data = {"z": np.array([z, z + 0.01])}
+    fields = {"batch": True, "errors": "per_response", "params": {"k": {"shared": True}}}
+    result, exact = (
+        fit(model, np.array([DECAY, DECAY]), data=data, **fields)
+        for model in ("dy/dt = -k*y; dz/dt = k*y; y(0) = a", "y = a*exp(-k*t); z = a - a*exp(-k*t)")
+    )
+    assert result.converged
+    assert result.params["k"].value == approx(exact.params["k"].value, rel=1e-6)
