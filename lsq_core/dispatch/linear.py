@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,7 +14,7 @@ from lsq_core.linalg.entries import sum_of_squares
 from lsq_core.problem.building.linear import prepare_linear, prepare_quadratic
 from lsq_core.problem.linear import LinearProblem, QuadraticProblem
 from lsq_core.runtime.control import Control
-from lsq_core.solvers.linear.algebra.norms import by_row, column_norms, norm
+from lsq_core.solvers.linear.algebra.norms import by_row, norm
 from lsq_core.solvers.linear.diagnostics import (
     accuracy_warnings,
     not_converged,
@@ -33,7 +34,7 @@ from lsq_core.spec.codes import WarningCode
 from lsq_core.spec.phrases import listing
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.results import LinearResult, QuadraticResult, ResultWarning
-from lsq_core.spec.solution import Solution
+from lsq_core.spec.solution import DeferredSolution, Solution
 from lsq_core.statistics.diagnose import against_stated_errors
 from lsq_core.statistics.findings import Cause, Finding, warnings_of
 from lsq_core.variables import Variables, dense
@@ -125,7 +126,7 @@ def _linear_solution(
         result.warnings.append(_NO_FREEDOM)
     if not scaled and system.penalty_rows is None:
         result.warnings += _poor_fit(outcome, result.dof)
-    return Solution(result, _linear_arrays(problem, system, outcome))
+    return DeferredSolution(result, partial(_linear_arrays, problem, system, outcome))
 
 
 def _quadratic_solution(
@@ -147,7 +148,7 @@ def _common_fields(
     quadratic = request.problem_kind == "quadratic"
     count = len(outcome.x) // 2 if is_complex else len(outcome.x)
     warnings += accuracy_warnings(outcome, request.options, count, quadratic=quadratic)
-    residual_norm = norm(outcome.residual)
+    residual_norm = norm(outcome.misfits)
     if not math.isfinite(run.final.rss + run.final.cost) or run.final.rss == 0 < residual_norm:
         detail = "The sum of squares is beyond the range of float64. Rescale 'b' to see it."
         warnings.append(ResultWarning(code=WarningCode.UNDEFINED_VALUE, detail=detail))
@@ -176,8 +177,7 @@ def _standard_errors(outcome: Outcome, freedom: Floats | None, scaled: bool) -> 
         return None
     noise = np.ones(x.size // len(x))
     if scaled:
-        misfit = column_norms(outcome.residual.reshape(len(outcome.residual), -1))
-        noise = np.where(freedom < _LEAST_FREEDOM, np.nan, misfit / np.sqrt(freedom))
+        noise = np.where(freedom < _LEAST_FREEDOM, np.nan, outcome.misfits / np.sqrt(freedom))
     return (deviations.reshape(len(x), -1) * noise).reshape(x.shape)
 
 
@@ -203,6 +203,7 @@ def _at_bounds(x: Floats, problem: _Problem) -> Iterator[ResultWarning]:
         yield ResultWarning(code=WarningCode.AT_BOUND, detail=" ".join(sentences))
 
 
+@np.errstate(all="ignore")
 def _linear_arrays(problem: LinearProblem, system: LeastSquares, outcome: Outcome) -> NamedArrays:
     """Takes over the outcome's residual, which for many sides is as large as b."""
     weighting, residual = problem.weighting, np.negative(outcome.residual, out=outcome.residual)

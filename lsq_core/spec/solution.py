@@ -31,7 +31,9 @@ quadratic_form  with two unknowns in a linear or quadratic problem, the 3 × 3 m
                 the objective is vᵀQv at v = (x₁, x₂, 1)
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from lsq_core.arrays import NamedArrays
 from lsq_core.spec.results import Result
@@ -46,6 +48,17 @@ COVARIANCE_FACTOR = ("spread:root", "spread:unseen", "spread:scales")
 class Solution:
     result: Result
     arrays: NamedArrays = field(default_factory=dict)
+
+
+class DeferredSolution(Solution):
+    """Its arrays are costly, and a caller who wants only the result never asks for them."""
+
+    def __init__(self, result: Result, make: Callable[[], NamedArrays]) -> None:
+        self.result, self._make = result, make
+
+    @cached_property
+    def arrays(self) -> NamedArrays:  # type: ignore[override]
+        return self._make()
 
 
 def with_prefix(arrays: NamedArrays, prefix: str) -> NamedArrays:

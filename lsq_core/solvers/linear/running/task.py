@@ -1,6 +1,7 @@
 """What a method is given, and what it hands back."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from lsq_core.runtime.control import Control
 from lsq_core.solvers.iteration.driver import Observer, Run, drive
 from lsq_core.solvers.iteration.iterate import Iterates
 from lsq_core.solvers.linear.algebra.factor import Factor
+from lsq_core.solvers.linear.algebra.norms import column_norms, norm
 from lsq_core.solvers.linear.objective import Objective, Point
 from lsq_core.spec.options import Options
 
@@ -78,6 +80,12 @@ class Outcome:
     @property
     def x(self) -> Floats:
         return self.run.final.x
+
+    @cached_property
+    def misfits(self) -> Floats:
+        """The norm of each side's residual."""
+        residual = self.residual
+        return column_norms(residual) if residual.ndim == 2 else np.array([norm(residual)])
 
 
 def ending_at(run: Run, objective: Objective, point: Point, slope: float | None = None) -> Run:

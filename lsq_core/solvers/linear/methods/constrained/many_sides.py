@@ -61,11 +61,11 @@ def many_sides(task: Task[LeastSquares], method: str) -> Outcome:
         start = feasible_point(polyhedron, task.x0.mean(axis=1) * scale, task.control)
         sides, stop = _solved(task, polyhedron, R, c, start)
         x = np.ascontiguousarray((sides.z / scale).T)
-        residual = _residual(task, A, x)
-        rest = sum_of_squares(residual) - sum_of_squares(reduced.R @ x - reduced.c)
+        residual, rss = _residual(task, A, x)
+        rest = rss - sum_of_squares(reduced.R @ x - reduced.c)
         first, last = (
             _iterate(task, reduced, max(rest, 0.0), each)
-            for each in (np.broadcast_to((start / scale)[:, None], x.shape), x)
+            for each in (np.repeat((start / scale)[:, None], x.shape[1], axis=1), x)
         )
     last.gradient_norm = 0.0 if stop.converged else math.nan
     whole, _ = Face.of_equalities(polyhedron).factor(R, start)
@@ -117,16 +117,19 @@ def _solved(
     return sides, interrupted(reason, task.control.time_limit) if reason else out_of_steps(most)
 
 
-def _residual(task: Task[LeastSquares], A: Floats, x: Floats) -> Floats:
-    """Ax − b, a block at a time, since b is far larger than the cache."""
+def _residual(task: Task[LeastSquares], A: Floats, x: Floats) -> tuple[Floats, float]:
+    """Ax − b and its sum of squares, a block at a time, since b is far larger than the cache."""
     b = task.objective.b
     residual = np.empty_like(b)
 
-    def subtract(first: int, stop: int) -> None:
-        np.subtract(A @ x[:, first:stop], b[:, first:stop], out=residual[:, first:stop])
+    def subtract(first: int, stop: int) -> float:
+        block = A @ x[:, first:stop]
+        block -= b[:, first:stop]
+        residual[:, first:stop] = block
+        return sum_of_squares(block)
 
-    map_ranges(subtract, b.shape[1], CACHED_ENTRIES // len(b) + 16, task.control)
-    return residual
+    sums = map_ranges(subtract, b.shape[1], CACHED_ENTRIES // len(b) + 16, task.control)
+    return residual, sum(sums)
 
 
 def _iterate(task: Task[LeastSquares], reduced: Reduced, rest: float, x: Floats) -> Iterate:
