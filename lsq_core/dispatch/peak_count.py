@@ -5,10 +5,13 @@ one, so a full search then tries to do with fewer.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from lsq_core.arrays import Floats
+from lsq_core.dispatch.peak_table import peaks_of
 from lsq_core.dispatch.stored_fit import StoredFit
 from lsq_core.dispatch.trials import Trial, attempt, finished, locally, scores_of
 from lsq_core.formula.evaluate import evaluate
@@ -21,7 +24,7 @@ from lsq_core.solvers.iteration.stopping import interrupted
 from lsq_core.spec.codes import WarningCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.request import SolveRequest
-from lsq_core.spec.results import FitResult, ResultWarning
+from lsq_core.spec.results import FitResult, Peak, ResultWarning
 from lsq_core.spec.solution import Solution
 from lsq_core.variables import Variables
 
@@ -29,7 +32,8 @@ _PATIENCE = 2  # peaks in a row that gain nothing
 _MOST_STEPS = 100  # with a new peak; one that is not needed may wander for thousands
 _FEWEST_POINTS = 3  # within a width of the centre
 _NEARBY = 3.0  # widths at half height
-_TIE = 1e-3  # of BIC
+_JUDGED, _SOUND_SHARE = 16, 0.75  # of the curves of a batch
+_TIE, _DECISIVE = 1e-3, 10.0  # of BIC
 
 
 def solve_peak_count(request: SolveRequest, variables: Variables, control: Control) -> Solution:
@@ -38,7 +42,8 @@ def solve_peak_count(request: SolveRequest, variables: Variables, control: Contr
     best = counts.in_order(count)
     best = replace(best, solution=finished(best, variables, control))
     more = counts.fits.get(count + 1)
-    if more and counts.gain(more, best) > 0 and (center := counts.doubtful_peak(more)) is not None:
+    centers = counts.doubtful_peaks(more) if more and counts.gain(more, best) > _DECISIVE else []
+    for center in [each for each in centers if not math.isnan(each)][:1]:
         detail = (
             f"One more peak, near {center:.5g}, would lower BIC. But too few points lie on it, "
             "or it is lower than the misfit beside it: it may only mend an outlier, the baseline "
@@ -112,29 +117,20 @@ class _Counts:
             gain /= max(min(one.result.rss, other.result.rss) / one.result.dof, 1.0)
         return gain + math.log(own.points) * (rival.parameters - own.parameters)
 
-    def doubtful_peak(self, trial: Trial) -> float | None:
-        """The centre of one that the data do not cover, or that is lower than a misfit near it."""
+    def doubtful_peaks(self, trial: Trial) -> list[float]:
+        """For each of the first curves, the centre of a peak that may be none, or else NaN."""
         result, graph = trial.result, parsed(trial.request)[0].graph
-        if not isinstance(result, FitResult):
-            return None
-        fit, variable = (
-            StoredFit(result, trial.solution.arrays),
-            self._call(trial).terms[0].arguments["x"],
-        )
-        columns = fit.block.columns
-        if not isinstance(variable, int) or not columns.keys() >= set(graph.names_in(variable)):
-            return None
-        x, misfit = evaluate(graph, [variable], columns)[0], abs(fit.block.observed - fit.fitted)
-        is_poor = any(each.code == WarningCode.POOR_FIT for each in result.warnings)
-        for peak in result.peaks or ():
-            if peak.center and peak.height and peak.fwhm:
-                distances = abs(x - peak.center.value) / peak.fwhm.value
-                floor = np.max(misfit, where=distances <= _NEARBY, initial=0.0) * is_poor
-                is_beyond = not x.min() <= peak.center.value <= x.max() and distances.min() > 0.5
-                is_spike = len(np.unique(x[distances <= 1])) < _FEWEST_POINTS
-                if is_beyond or is_spike or abs(peak.height.value) < floor:
-                    return float(peak.center.value)
-        return None
+        variable, peaks = self._call(trial).terms[0].arguments["x"], peaks_of(result, trial.request)
+        centers = []
+        for curve in (
+            [None] if isinstance(result, FitResult) else result.curves.group[:_JUDGED].tolist()
+        ):
+            fit, center = StoredFit(result, trial.solution.arrays, curve), math.nan
+            columns = fit.block.columns
+            if isinstance(variable, int) and columns.keys() >= set(graph.names_in(variable)):
+                center = _doubtful_peak(fit, evaluate(graph, [variable], columns)[0], peaks or ())
+            centers.append(center)
+        return centers
 
     def _preferred(self) -> int:
         sound = (n for n, each in sorted(self.fits.items()) if self._is_sound(each))
@@ -147,9 +143,9 @@ class _Counts:
         return count in self.fits and self.gain(self.fits[count], self.fits[other]) > 0
 
     def _is_sound(self, trial: Trial) -> bool:
-        result = trial.result
+        result, is_plain = trial.result, np.isnan(self.doubtful_peaks(trial))
         converged = result.converged if isinstance(result, FitResult) else result.curves.converged
-        return bool(np.mean(converged) > 0.5) and self.doubtful_peak(trial) is None
+        return bool(np.mean(is_plain & np.ravel(converged)[:_JUDGED]) >= _SOUND_SHARE)
 
     def _grow(self, count: int) -> None:
         lowest = count
@@ -191,3 +187,22 @@ class _Counts:
 
     def _attempt(self, request: SolveRequest) -> Trial | LsqError:
         return attempt(request, self._variables, self._control.quiet())
+
+
+def _doubtful_peak(fit: StoredFit, x: Floats, peaks: Sequence[Peak]) -> float:
+    """The centre of one that the data do not cover, or that is lower than a misfit near it."""
+    if not len(x):
+        return math.nan
+    misfit = abs(fit.block.observed - fit.fitted)
+    is_poor = any(each.code == WarningCode.POOR_FIT for each in fit.result.warnings)
+    for peak in peaks:
+        if peak.center and peak.height and peak.fwhm:
+            values = (each.value for each in (peak.center, peak.height, peak.fwhm))
+            center, height, fwhm = (each[fit.curve] if np.ndim(each) else each for each in values)
+            distances = abs(x - center) / fwhm
+            floor = np.max(misfit, where=distances <= _NEARBY, initial=0.0) * is_poor
+            is_beyond = not x.min() <= center <= x.max() and distances.min() > 0.5
+            is_spike = len(np.unique(x[distances <= 1])) < _FEWEST_POINTS
+            if is_beyond or is_spike or abs(height) < floor:
+                return float(center)
+    return math.nan

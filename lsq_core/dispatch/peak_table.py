@@ -1,14 +1,16 @@
 """The peaks of a fit, by position."""
 
+import numpy as np
+
 from lsq_core.formula.library.reading import is_peak
 from lsq_core.problem.building.library import parsed, uses_library
 from lsq_core.spec.choice_tables import PEAK_COLUMNS
 from lsq_core.spec.library import PEAKS
 from lsq_core.spec.request import SolveRequest
-from lsq_core.spec.results import Estimate, FitResult, Peak
+from lsq_core.spec.results import Estimate, FormulaResult, Peak
 
 
-def peaks_of(result: FitResult, request: SolveRequest) -> list[Peak] | None:
+def peaks_of(result: FormulaResult, request: SolveRequest) -> list[Peak] | None:
     """Those of `peaks(…)`, and those that stand beside them."""
     if not uses_library(request):
         return None
@@ -24,4 +26,4 @@ def peaks_of(result: FitResult, request: SolveRequest) -> list[Peak] | None:
         found = {key: estimates.get(names.get(key, "")) for key in PEAK_COLUMNS}
         own = {key: Estimate(**dict(each)) for key, each in found.items() if each is not None}
         peaks.append(Peak(shape=term.entry.name, **own))
-    return sorted(peaks, key=lambda peak: peak.center.value if peak.center else 0.0)
+    return sorted(peaks, key=lambda peak: np.median(peak.center.value) if peak.center else 0.0)

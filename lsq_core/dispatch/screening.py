@@ -29,8 +29,12 @@ _WITHIN_REACH = 20.0  # of the best AICc
 def screened(request: SolveRequest, variables: Variables, control: Control) -> Trial | LsqError:
     if request.method != "auto":
         return attempt(request, variables, control)
-    brief = completed(request, own := variables.fork())
-    if (starts := _starts(brief, own, control)) is None:
+    try:
+        brief = completed(request, own := variables.fork())
+        starts = _starts(brief, own, control)
+    except LsqError as error:
+        return error
+    if starts is None:
         return attempt(request, variables, control)
     params = {
         name: brief.params.get(name, Parameter()).model_copy(update={"start": np.asarray(start)})

@@ -93,7 +93,7 @@ def _roots(
     """The lowest within the fitted range, or else the nearest to it."""
 
     def miss(x: Floats, points: Ints) -> Floats:
-        return np.asarray(curve(x, rows[points]).value - targets[points])
+        return np.asarray(curve(x, rows[points]).value - targets[points]) if len(x) else x
 
     points, cells = np.nonzero(np.sign(misses[:, :-1]) * np.sign(misses[:, 1:]) < 0)
     roots = _root_between(miss, grid[cells], grid[cells + 1], points)
@@ -129,7 +129,10 @@ def _end(
     closed = np.flatnonzero(stops.any(axis=1) & (on_grid[every, stop] > 0))
     found = _root_between(excess, inner[closed], grid[stop[closed]], closed)
     ends[closed] = np.where(np.isnan(found), inner[closed], found)  # a band of no width
-    return np.where(np.isnan(excess(value, every)), np.nan, ends)
+    has_band, solved = np.zeros(len(value), bool), np.flatnonzero(~np.isnan(value))
+    if len(solved):
+        has_band[solved] = ~np.isnan(excess(value[solved], solved))
+    return np.where(has_band, ends, np.nan)
 
 
 def _root_between(

@@ -101,3 +101,9 @@ def test_an_implicit_model_is_solved_for_one_variable():
 def test_a_question_that_cannot_be_answered(data, name, words):
     with pytest.raises(LsqError, match=words):
         fitted("y = a*x", X)(data, solve_for=name)
+
+
+def test_the_time_at_which_a_state_reaches_a_level():
+    reply = fitted("dy/dx = -k*y; y(0) = a", 5 * np.exp(-X / 3))({"y": [2, -1]}, solve_for="x")
+    closed = fitted("y = a*exp(-k*x)", 5 * np.exp(-X / 3))({"y": [2, -1]}, solve_for="x")
+    assert reply.pi95 == pytest.approx(closed.pi95, 1e-5, nan_ok=True)

@@ -202,9 +202,17 @@ def test_a_parameter_for_each_level_keeps_its_bounds():
 def test_an_outlier_is_no_peak():
     result = fit("y = peaks(gaussian, x) + line(x)", THREE + (np.arange(150) == 130) * 0.4)
     assert len(result.peaks) == 3
+    assert "near 26.1" in result.warnings[-1].detail or "near 26.2" in result.warnings[-1].detail
 
 
 def test_a_convolution_that_the_data_leave_open_is_no_polynomial():
     (warning, *_) = fit("y = conv(a*b*exp(-x), x)", params={"a": 1, "b": 1}).warnings
     assert warning.code == "unidentifiable"
     assert "poly" not in warning.detail
+
+
+def test_the_noise_of_short_curves_adds_no_peak():
+    x = np.linspace(0.1, 6, 36)
+    y = [np.random.default_rng(k).normal(0.8 * np.exp(-((x - 3) ** 2) / 2), 0.01) for k in range(3)]
+    result = fit("y = peaks(gaussian, x)", data={"x": x, "y": y}, batch=True)
+    assert (result.model, result.warnings) == ("y = peaks(gaussian, x, 1)", [])

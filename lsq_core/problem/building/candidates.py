@@ -1,7 +1,7 @@
 """Reads `candidates`: the request of each, and whether their fits could be compared."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from hashlib import blake2b
 from typing import Any, NamedTuple
 
@@ -190,9 +190,7 @@ def _of_library(request: SolveRequest, variables: Variables) -> list[Candidate]:
     line = read_candidate(plain, {"model": f"{response} = line({variable})"}, variables)
     if line.request is None:
         raise failure_of_all([line.error] if line.error else [])
-    candidates = list(
-        _suited(request, response, variable, _range(line.request, variables), variables)
-    )
+    candidates = list(_suited(request, line, variables))
     roomy = [each for each in candidates if line.count - each.unknowns >= _SPARE_POINTS]
     if not roomy:
         detail = f"{line.count} points are too few to choose among models. Add points, or name one."
@@ -212,23 +210,27 @@ def _range(line: SolveRequest, variables: Variables) -> tuple[float, float]:
     return float(np.nanmin(x)), float(np.nanmax(x))
 
 
-def _suited(
-    request: SolveRequest,
-    response: str,
-    variable: str,
-    ends: tuple[float, float],
-    variables: Variables,
-) -> Iterator[Candidate]:
-    least, most = ends
+def _suited(request: SolveRequest, line: Candidate, variables: Variables) -> Iterator[Candidate]:
+    assert line.request is not None
+    response, variable = library_sides(request)
+    least, most = _range(line.request, variables)
     suits = {"all": True, "nonnegative": least >= 0, "positive": least > 0}
     baseline = f"{BASELINE}_" if BASELINE in variables else BASELINE
+
+    def read(model: str, parameters: int) -> Candidate:
+        if request.params or request.derived or line.request is None:
+            return read_candidate(request, {"model": model}, variables)
+        # It has the points of the line, so there is nothing more to check.
+        own = line.request.model_copy(update={"model": model})
+        return replace(line, model=model, request=own, unknowns=line.unknowns // 2 * parameters)
+
     for entry in library().values():
         if entry.ranked != "no" and suits[entry.domain]:
             model = f"{response} = {entry.name}({variable})"
             has_baseline = entry.ranked == "with_baseline"
             written = f"{model} + {baseline}" if has_baseline else model
-            candidate = read_candidate(request, {"model": written}, variables)
+            candidate = read(written, len(entry.parameters) + has_baseline)
             candidate.without_baseline = model if has_baseline else None
             candidate.feature = (entry.feature, least, most) if entry.feature else None
             yield candidate
-    yield read_candidate(request, {"model": f"{response} = poly({variable}, 0)"}, variables)
+    yield read(f"{response} = poly({variable}, 0)", 1)
