@@ -8,18 +8,19 @@ from lsq_core.arrays import Bools
 _MOST_LISTED = 12
 
 
-def listing(items: Iterable[object], conjunction: str = "and") -> str:
+def listing(items: Iterable[object], conjunction: str = "and", quote: str = "") -> str:
     """`a, b and c`, cut short when long."""
-    words = [str(item) for item in items]
-    if len(words) > _MOST_LISTED:
-        return f"{', '.join(words[:_MOST_LISTED])} and {len(words) - _MOST_LISTED:,} more"
+    every = list(items)
+    words = [f"{quote}{item!s}{quote}" for item in every[:_MOST_LISTED]]
+    if len(every) > _MOST_LISTED:
+        return f"{', '.join(words)} and {len(every) - _MOST_LISTED:,} more"
     if len(words) < 2:
         return "".join(words)
     return f"{', '.join(words[:-1])} {conjunction} {words[-1]}"
 
 
 def quoted(names: Iterable[object], conjunction: str = "and") -> str:
-    return listing((f"'{name}'" for name in names), conjunction)
+    return listing(names, conjunction, "'")
 
 
 def count_of(count: int, noun: str) -> str:
