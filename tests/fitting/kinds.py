@@ -34,6 +34,7 @@ class Kind:
     columns: tuple[str, ...] = ("y",)
     tables: dict[str, np.ndarray] = field(default_factory=dict)
     responses: tuple[str, ...] = ()  # if they are not the columns
+    starts: dict[str, float] = field(default_factory=dict)  # where a search is slow
 
     def exact(self, values, inputs=None):
         found = self.function(*values, **(inputs or self.inputs))
@@ -47,7 +48,8 @@ class Kind:
 
     def request(self, measured, more=None, **fields):
         data = self.inputs | self.tables | dict(zip(self.columns, measured, strict=True))
-        return {"model": self.model, "data": data | (more or {}), **fields}
+        params = self.starts | fields.pop("params", {})
+        return {"model": self.model, "data": data | (more or {}), "params": params, **fields}
 
 
 def impedance(r, tau, r0, x):
@@ -89,6 +91,7 @@ KINDS = {
         "y = a*integral(exp(-(u/w)^2), u, 0, x) + c",
         {"a": 2, "w": 2.5, "c": 0.2}, {"x": X},
         lambda a, w, c, x: a * w * np.sqrt(np.pi) / 2 * special.erf(x / w) + c,
+        starts={"w": 2},
     ),
     "image": Kind(
         "y = a*exp(-((u - u0)^2 + (v - v0)^2)/4)",

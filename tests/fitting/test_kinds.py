@@ -1,4 +1,4 @@
-"""Each kind of model with each feature, from no starts, against an independent fit by SciPy."""
+"""Each kind of model with each feature, against an independent fit by SciPy."""
 
 import csv
 import io
@@ -49,7 +49,7 @@ def assert_matches(result, found, curve=..., errors=True):
 @cache
 def plain(name):
     kind = KINDS[name]
-    return solved(kind.request(kind.measured())), by_scipy(kind, kind.measured())
+    return solved(kind.request(kind.measured()) | {"params": {}}), by_scipy(kind, kind.measured())
 
 
 @cache
