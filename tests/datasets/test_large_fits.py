@@ -11,6 +11,7 @@ from lsq_core import LsqError, solve
 from lsq_core.dispatch.large.passes import Pass, do_task, solve_here, take_turn
 from lsq_core.runtime.control import Control
 from lsq_core.spec.artifacts import PlotOptions
+from lsq_core.spec.result_fields import to_json
 from service.cli import main
 from service.plots.plot import plot
 from tests.datasets.local import LocalSet
@@ -89,6 +90,14 @@ def test_groups_of_any_size(in_parts, group_by):
     arrays = solution.arrays
     assert (DATA[group_by][arrays["row"]] == expected.curves.group[arrays["curve"]]).all()
     assert plot(solution, "svg", PlotOptions.parse({}))
+
+
+def test_the_bits_do_not_depend_on_how_many_parts_a_task_has(in_parts, monkeypatch):
+    expected = in_parts(DECAY).result
+    monkeypatch.setattr("lsq_core.dispatch.large.passes._MOST_TASKS", 2)
+    result = in_parts(DECAY).result
+    result.seconds = expected.seconds
+    assert to_json(result) == to_json(expected)
 
 
 def test_plots_have_a_sample_of_the_rows_themselves(in_parts):

@@ -41,6 +41,8 @@ from lsq_core.spec.solution import Solution, with_prefix
 from lsq_core.streaming.reductions import Question, combined
 from lsq_core.streaming.whole import NotRowByRowError
 
+_MOST_TASKS = 500  # of a pass, since Redis spends a while on each; beyond, each has several parts
+
 
 class Task(NamedTuple):
     start: int
@@ -92,8 +94,7 @@ def take_turn(
         return _in_memory(source, str(reason), control)
     except UnansweredError as unanswered:
         tasks = _tasks(unanswered.questions, ranges)
-        keys = {id(each): key_of(each) for each in unanswered.questions}
-        asked = [[(keys[id(each)], each["kind"]) for each in task.questions] for task in tasks]
+        asked = [[(each["key"], each["kind"]) for each in task.questions] for task in tasks]
         meta = {"asked": asked, "most_rows": most_rows, "part_rows": part_rows}
         return Pass(ledger.packed() | Packet(meta, {}), tasks, steady.progress)
     assert isinstance(solution.result, FormulaResult)
@@ -109,12 +110,13 @@ def do_task(source: Source, questions: Sequence[Question], control: Control) -> 
     for number, question in enumerate(questions):
         if reason := control.interruption():
             return Packet({"stopped": reason}, {})
+        part = source.cut(*question["part"])
         try:
-            answer = answer_of(source, question, control)
+            answer = answer_of(part, question, control)
         except NotRowByRowError as reason:
             return Packet({"indivisible": str(reason)}, {})
         except LsqError as error:
-            raise _placed(error, source, question) from None
+            raise _placed(error, part, question) from None
         arrays |= {f"{number}:{name}": array for name, array in answer.items()}
     return Packet({}, arrays)
 
@@ -157,9 +159,18 @@ def _single(source: Source, ledger: Ledger, control: Control, search: Control) -
 
 
 def _tasks(questions: Sequence[Question], ranges: list[tuple[int, int]]) -> list[Task]:
+    """Each of a task's questions has its `key` in the ledger, and the `part` that it is put to."""
+    keyed = [each | {"key": key_of(each)} for each in questions]
     if "ranges" in questions[0]:
-        return [Task(q["ranges"][0][0], q["ranges"][-1][1], [q], q["rows"]) for q in questions]
-    return [Task(start, stop, list(questions), stop - start) for start, stop in ranges]
+        spans = [(each["ranges"][0][0], each["ranges"][-1][1]) for each in keyed]
+        pairs = zip(spans, keyed, strict=True)
+        return [Task(*span, [each | {"part": span}], each["rows"]) for span, each in pairs]
+    tasks, step = [], -(-len(ranges) // _MOST_TASKS)
+    for parts in (ranges[at : at + step] for at in range(0, len(ranges), step)):
+        start, stop = parts[0][0], parts[-1][1]
+        own = [each | {"part": part} for part in parts for each in keyed]
+        tasks.append(Task(start, stop, own, stop - start))
+    return tasks
 
 
 def _take_in(
