@@ -160,7 +160,7 @@ def _single(source: Source, ledger: Ledger, control: Control, search: Control) -
 
 def _tasks(questions: Sequence[Question], ranges: list[tuple[int, int]]) -> list[Task]:
     """Each of a task's questions has its `key` in the ledger, and the `part` that it is put to."""
-    keyed = [each | {"key": key_of(each)} for each in questions]
+    keyed: list[Question] = [each | {"key": key_of(each)} for each in questions]
     if "ranges" in questions[0]:
         spans = [(each["ranges"][0][0], each["ranges"][-1][1]) for each in keyed]
         pairs = zip(spans, keyed, strict=True)
