@@ -16,6 +16,13 @@ from tests.ode.families import draw_case
 FIRST_SEED = 20_000
 
 
+def covers(interval, truth):
+    """One end may be open. A fit that gives no interval has missed."""
+    if interval is None or np.isnan(interval).all():
+        return False
+    return not (truth < interval[0] or truth > interval[1])
+
+
 def main(draws=1000):
     hits = {"linear": [], "profile": []}
     for seed in range(FIRST_SEED, FIRST_SEED + draws):
@@ -24,9 +31,9 @@ def main(draws=1000):
         starts = {name: each.value for name, each in linear.params.items()}
         profile = lsq_core.solve(case.request | {"params": starts, "intervals": "profile"})
         for kind, result in (("linear", linear), ("profile", profile)):
-            ends = np.array([result.params[name].ci95 for name in case.truth], float).T
-            truth = np.array([*case.truth.values()])
-            hits[kind].append(~(truth < ends[0]) & ~(truth > ends[1]))  # an end may be open
+            hits[kind].append(
+                [covers(result.params[name].ci95, x) for name, x in case.truth.items()]
+            )
     report = Report()
     for kind, found in hits.items():
         for name, share in zip(case.truth, 100 * np.mean(found, axis=0), strict=True):
