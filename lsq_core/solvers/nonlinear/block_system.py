@@ -107,6 +107,7 @@ class BlockSystem(System):
         column_of[self._free] = np.arange(len(self._free))
         self._blocks = [_BoundBlock(block, column_of, len(self._free)) for block in problem.blocks]
         self.precision = problem.precision
+        self.has_costly_hessian = problem.blocks[0].model.expression is None
         self._slabs = list(_slabs(self._blocks, len(self._free) + 1))
 
     def with_loss(self, loss: Loss) -> "BlockSystem":

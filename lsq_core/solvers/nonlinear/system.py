@@ -13,6 +13,7 @@ class System(ABC):
     """Enough for the methods that need only R and Qᵀr."""
 
     has_objective = False  # other than the sum of squares
+    has_costly_hessian = False  # `correction` costs a point for each unknown
     precision = EPSILON  # of its models
     solver: SparseSolver | None = None  # None for dense QR
 

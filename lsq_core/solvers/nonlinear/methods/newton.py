@@ -40,10 +40,11 @@ class NewtonWhenSlow(Newton):
         return point.qr
 
     def following(self, model: DenseQR, old: Point, new: Point) -> DenseQR:
-        if self._misses < _MOST_MISSES:
+        patience = _MOST_MISSES + 2 * len(new.x) * self._system.has_costly_hessian
+        if self._misses < patience:
             promise = old.linearization.gain(new.x - old.x)
             missed = abs(old.gain_to(new) - promise) > _MISS * promise
             self._misses = 0 if falls_fast(old, new) else self._misses + missed
-        if self._misses < _MOST_MISSES or len(new.x) > _MOST_UNKNOWNS:
+        if self._misses < patience or len(new.x) > _MOST_UNKNOWNS:
             return new.qr
         return super().first(new)
