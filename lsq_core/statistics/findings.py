@@ -1,5 +1,6 @@
 """What can be wrong with a fit, as data; and the one place where that is put into words."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
@@ -141,7 +142,8 @@ _REMEDIES = {
 _FORMS: dict[str, Any] = {
     "names": quoted,
     "rows": rows_text,
-    "order": lambda name: f"'{name}'" if name else "the rows",
+    # The variable of a b[site] has a name of its own in the model.
+    "order": lambda name: quoted([re.sub(r"^`\[(.*)\]$", r"\1", name)]) if name else "the rows",
     "point": lambda values: listing(f"{name} = {value:.6g}" for name, value in values.items()),
     "bounds": lambda held: listing(f"'{name}' is at its {end} of {at:g}" for name, end, at in held),
     "remedy": lambda stop: _REMEDIES.get(stop.reason, ""),

@@ -166,3 +166,10 @@ def test_refusal(fields, code, words):
     with pytest.raises(LsqError) as raised:
         solve({"model": TWO, "data": two()} | fields)
     assert (raised.value.code, words in raised.value.detail) == (code, True), raised.value.detail
+
+
+def test_a_pattern_along_labels_names_their_variable():
+    site = np.repeat(["north", "south"], 40)
+    data = {"site": site, "y": np.linspace(0, 1, 80) ** 2}
+    (warning,) = solve({"model": "y = b[site]", "data": data}).warnings
+    assert "a pattern along 'site'" in warning.detail
