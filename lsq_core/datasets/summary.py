@@ -1,6 +1,7 @@
 """What segments add up to, and whether the next one goes with them."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from itertools import accumulate
@@ -67,8 +68,12 @@ def shape_of(layout: Layout, at: int, rows: int) -> tuple[int, ...]:
 
 
 def shown_names(layout: Layout) -> dict[int, str]:
-    """Each variable's own name; and `col1` and so on, where a table has no header."""
+    """Each variable's own name; and `col1` and so on, where its heading is absent or repeated."""
     names = {each.column: each.name for each in reversed(layout.names)}
+    counts = Counter(names.values())
+    for each in layout.names:
+        if counts[names[each.column]] > 1 and re.fullmatch(r"col\d+", each.name):
+            names[each.column] = each.name
     aliases = {each.column for each in layout.names if each.known_as not in (None, each.name)}
     aliases -= {each.column for each in layout.names if each.known_as in (None, each.name)}
     aliases -= {part for column in layout.columns for part in column.made_of}

@@ -32,3 +32,31 @@ export function latestOnly() {
     return controller.signal;
   };
 }
+
+/** Sets a menu's choices, each a value or [value, label]. An open menu is left alone if it can be. */
+export function offer(select, choices, chosen) {
+  const options = choices.map((each) => option(...[each].flat()));
+  if (!options.some(({ value }) => value === chosen)) options.push(option(chosen, chosen || "–"));
+  const isSame = (each, at) => each.isEqualNode(select.options[at]);
+  if (options.length !== select.length || !options.every(isSame))
+    select.replaceChildren(...options);
+  select.value = chosen;
+}
+
+/** Writing the value that a control already has would move its caret. */
+export function setValue(control, value = "") {
+  if (control.type === "checkbox") control.checked = Boolean(value);
+  else if (control.value !== value) control.value = value;
+}
+
+export const valueOf = (control) => (control.type === "checkbox" ? control.checked : control.value);
+
+/** Returns a function that says whether its arguments differ from those of its last call. */
+export function changeDetector() {
+  let last;
+  return (...now) => {
+    const hasChanged = !last || now.some((each, at) => each !== last[at]);
+    last = now;
+    return hasChanged;
+  };
+}

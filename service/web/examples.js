@@ -118,7 +118,7 @@ export const exampleButtons = (run) =>
       element("b", {}, example.title),
       element("small", {}, example.about),
     ];
-    return button(label, () => run(example));
+    return button(label, ({ detail: clicks }) => clicks > 1 || run(example));
   });
 
 function picture({ points, isLine }) {

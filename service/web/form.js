@@ -1,187 +1,193 @@
-// The form: what it shows for each kind of problem, and the request that it states.
+// The form. Each control writes to the state, and shows nothing but what the state holds.
 
-import { Problem, json } from "./api.js";
-import { setData, watchData } from "./data.js";
-import { $, element, option } from "./dom.js";
+import { catalogue } from "./api.js";
+import { axesOf, isVector, sizeOf, variablesOf, withAxis } from "./columns.js";
+import { $, button, changeDetector, element, offer, option, setValue, valueOf } from "./dom.js";
+import { FIELDS, applies } from "./fields.js";
+import { ROW_NUMBER, quotedName } from "./formulas.js";
+import { showParameters } from "./parameters.js";
 import {
-  libraryFormula,
-  libraryParameters,
-  namesIn,
-  quotedName,
-  renamed,
-  sidesOf,
-} from "./formulas.js";
-import { numberOrText, readParameters, setParameters, showParameters } from "./parameters.js";
+  RANK_ALL,
+  fieldsInForce,
+  formulaOf,
+  hasManyCurves,
+  modelOf,
+  parameterNames,
+  parametersInForce,
+  rangeOf,
+  testedOf,
+} from "./request.js";
+import { state, update, watch } from "./state.js";
 
-const TEXT_FIELDS = ["model", "sigma", "A", "b", "where", "group_by", "loss", "intervals"];
+const IN_PLAIN_VIEW = ["A", "b", "sigma", "group_by", "residuals", "label"];
+const RANKING_HINT = "Fits each model of the library that suits the data, and shows the best.";
 
 const form = $("#problem");
-const fields = form.elements;
-let variables = new Map();
-let methods = [];
-let models = new Map();
+const controlOf = (path) => $(`[data-field="${path}"]`);
+const on = (selector, changesOf) =>
+  $(selector).addEventListener("input", ({ target }) => update(changesOf(valueOf(target))));
 
-export async function startForm() {
-  for (const id of ["#common", "#x-column", "#y-column"]) $(id).addEventListener("input", useMenus);
-  fields.model.addEventListener("input", () => {
-    $("#common").value = "";
-    showColumnsOfFormula();
+export function startForm() {
+  for (const path of Object.keys(FIELDS))
+    on(`[data-field="${path}"]`, (text) => ({ fields: { ...state.fields, [path]: text } }));
+  for (const letter of ["x", "y"])
+    on(`#${letter}-column`, (name) => ({ ...withAxis(state, letter, name), pane: "data" }));
+  for (const end of ["from", "to"])
+    on(`#${end}`, (text) => ({
+      range: { ...rangeOf(state), column: axesOf(state).x, [end]: text },
+    }));
+  on(".segments", (kind) => ({ kind, method: "auto", also: [] }));
+  on("#library", (library) => ({ ...axesOf(state), library }));
+  on("#formula", (formula) => ({ formula, library: "" }));
+  on("#tested", (tested) => ({ tested }));
+  on("#method", (method) => ({ method, also: state.also.filter((each) => each !== method) }));
+  on("#also", () => ({
+    also: [...form.querySelectorAll("#also :checked")].map(({ value }) => value),
+  }));
+  on("#extra", (extra) => ({ extra }));
+  // The menus keep what a finished formula put in them, but not what a half-typed name did.
+  $("#formula").addEventListener("change", () => update(axesOf(state)));
+  $("#formula").addEventListener("beforeinput", ({ target }) => {
+    if (target.selectionStart < target.selectionEnd) update(axesOf(state));
   });
-  fields.model.addEventListener("keydown", (event) => {
-    if (event.key !== "Enter" || event.isComposing) return;
+  $("#formula").addEventListener("keydown", (event) => {
+    if (event.key !== "Enter" || event.shiftKey || event.isComposing) return;
     event.preventDefault();
     form.requestSubmit();
   });
-  form.addEventListener("input", ({ target }) => {
-    target.removeAttribute("aria-invalid");
-    if (!target.closest("#parameters")) refresh();
-  });
-  watchData({ onVariables: useVariables, onPick: insertName });
-  useVariables(variables);
-  const [ofMethods, ofModels] = await Promise.all([json("methods"), json("models")]);
-  methods = ofMethods.methods;
-  models = new Map(ofModels.models.map((model) => [model.name, model]));
-  offerModels();
-  refresh();
+  form.addEventListener("input", ({ target }) => target.removeAttribute("aria-invalid"));
+  watch(show);
 }
 
-function offerModels() {
-  const all = [...models.values()];
+export function offerModels() {
+  const all = [...catalogue.models.values()];
   for (const label of new Set(all.map(({ field }) => field))) {
-    const choices = all
-      .filter(({ field }) => field === label)
-      .map(({ name, description }) => element("option", { title: description }, name));
-    $("#common").append(element("optgroup", { label }, choices));
+    const choices = all.filter(({ field }) => field === label).map(({ name }) => option(name));
+    $("#library").append(element("optgroup", { label }, choices));
   }
 }
 
-export function readRequest() {
-  const kind = fields.kind.value;
-  const request = kind === "linear" || kind === "quadratic" ? { kind } : {};
-  for (const name of TEXT_FIELDS) {
-    const text = fields[name].value.trim();
-    if (text && !fields[name].closest("[hidden]")) request[name] = text;
-  }
-  if (request.sigma && !variables.has(request.sigma)) request.sigma = numberOrText(request.sigma);
-  if (kind === "residuals")
-    request.residuals = fields.residuals.value.split("\n").filter((line) => line.trim());
-  if (kind === "fit" && !request.model && !readExtra().candidates)
-    throw refusal("model", "Type a formula, or pick a common model.");
-  const params = readParameters();
-  if (Object.keys(params).length) request.params = params;
-  if (fields.method.value && fields.method.value !== "auto") request.method = fields.method.value;
-  return { ...request, ...readExtra() };
-}
-
-export function fillForm({ text = "", request }) {
-  const { kind = "fit", method = "auto", params = {}, residuals = [], ...rest } = request;
-  form.reset();
-  fields.kind.value = kind;
-  fields.residuals.value = residuals.join("\n");
-  for (const name of TEXT_FIELDS) fields[name].value = rest[name] ?? "";
-  const extra = Object.entries(rest).filter(([name]) => !TEXT_FIELDS.includes(name));
-  const lines = extra.map(([name, value]) => `"${name}": ${JSON.stringify(value)}`);
-  fields.extra.value = lines.length ? `{${lines.join(",\n ")}}` : "";
-  $("#more").open = extra.length > 0 || "group_by" in rest;
-  setParameters(params);
-  refresh();
-  fields.method.value = method;
-  refresh();
-  return setData([], text);
-}
-
-/** Marks the control behind an error's `field`, or none. */
-export function markField(field) {
-  for (const control of fields) control.removeAttribute("aria-invalid");
-  const name = field?.split(".")[0];
-  const control = name === "params" ? $("#parameters") : fields.namedItem(name);
-  if (!(control instanceof Element)) return;
-  if (name !== "params") control.setAttribute("aria-invalid", "true");
-  control.closest("details")?.setAttribute("open", "");
-}
-
-const refusal = (field, detail) => new Problem({ code: "invalid_request", detail, field });
-
-function readExtra() {
-  let extra;
-  try {
-    extra = JSON.parse(fields.extra.value.trim() || "{}");
-  } catch (error) {
-    throw refusal("extra", `The other fields are not JSON: ${error.message}.`);
-  }
-  if (extra?.constructor !== Object) throw refusal("extra", "The other fields belong in { and }.");
-  return extra;
-}
-
-function refresh() {
-  const kind = fields.kind.value;
-  const formula = { fit: sidesOf(fields.model.value)[1], residuals: fields.residuals.value };
-  const isVariable = (name) => variables.has(name) || /^col\d+$/.test(name);
-  const written = namesIn(formula[kind] ?? "").filter((name) => !isVariable(name));
-  showParameters([...new Set([...libraryParameters(formula[kind] ?? "", models), ...written])]);
-  for (const part of form.querySelectorAll("[data-kinds]")) {
-    part.hidden = !part.dataset.kinds.split(" ").includes(kind);
-  }
-  // Methods made for this kind come before the linear ones that can also serve it.
-  const able = methods.filter((method) => method.kinds.includes(kind));
-  if (kind === "fit") able.sort((a, b) => a.kinds.includes("linear") - b.kinds.includes("linear"));
-  offer(
-    fields.method,
-    able.map((method) => method.name),
-    0,
-  );
-  $("#method-hint").textContent = able[fields.method.selectedIndex]?.choose_when ?? "";
-}
-
-/** Sets a menu's choices, and keeps its choice if that is still among them. */
-function offer(select, names, fallback) {
-  const previous = select.value;
-  select.replaceChildren(...names.map((name) => option(name)));
-  select.selectedIndex = names.includes(previous)
-    ? names.indexOf(previous)
-    : Math.min(fallback, names.length - 1);
-}
-
-function useVariables(found) {
-  const hadNone = variables.size === 0;
-  variables = found;
-  const names = found.size ? [...found.keys()] : ["x", "y"];
-  $("#variables").replaceChildren(...[...found.keys()].map((name) => option(name)));
-  offer($("#x-column"), names, 0);
-  offer($("#y-column"), names, 1);
-  showColumnsOfFormula();
-  const hasMatrix = [...found.values()].some(
-    (shape) => shape.filter((size) => size > 1).length > 1,
-  );
-  if (hadNone && hasMatrix && fields.kind.value === "fit" && !fields.model.value)
-    fields.kind.value = "linear";
-  if ($("#common").value) useMenus();
-  refresh();
-}
-
-/** The first variable on each side of the formula: its y and its x. */
-const columnsOfFormula = () =>
-  sidesOf(fields.model.value).map((side) => namesIn(side).find((name) => variables.has(name)));
-
-function showColumnsOfFormula() {
-  const [y, x] = columnsOfFormula();
-  if (x) $("#x-column").value = x;
-  if (y) $("#y-column").value = y;
-}
-
-/** Writes the chosen model, or puts the chosen columns into the user's own. */
-function useMenus() {
-  const [title, x, y] = ["#common", "#x-column", "#y-column"].map((id) => $(id).value);
-  const [[left, right], [oldY, oldX]] = [sidesOf(fields.model.value), columnsOfFormula()];
-  fields.model.value = title
-    ? libraryFormula(models.get(title), x, y, variables)
-    : renamed(left, oldY ?? "y", y) + renamed(right, oldX ?? "x", x);
-  fields.model.removeAttribute("aria-invalid");
-}
-
-function insertName(name) {
-  const box = fields.kind.value === "residuals" ? fields.residuals : fields.model;
+export function insertName(name) {
+  const box = state.kind === "residuals" ? controlOf("residuals") : $("#formula");
   box.setRangeText(quotedName(name), box.selectionStart, box.selectionEnd, "end");
   box.focus();
   box.dispatchEvent(new Event("input", { bubbles: true }));
+}
+
+const hasNewKind = changeDetector();
+const hasNewMethods = changeDetector();
+
+function show() {
+  const { kind } = state;
+  form.elements.kind.value = kind;
+  for (const part of form.querySelectorAll("[data-kinds]"))
+    part.hidden = !part.dataset.kinds.split(" ").includes(kind);
+  showColumns();
+  for (const path of Object.keys(FIELDS)) {
+    controlOf(path).closest("label").hidden = !applies(path, kind);
+    setValue(controlOf(path), state.fields[path]);
+  }
+  setValue($("#extra"), state.extra);
+  if (hasNewKind(kind)) $("#method-details").open = kind === "linear" || kind === "quadratic";
+  showModel();
+  showParameters();
+  showMethods();
+  showInForce();
+}
+
+function showColumns() {
+  const [variables, { x, y }] = [variablesOf(state.data), axesOf(state)];
+  const choice = ({ name }) => [name, titleOf(name)];
+  const arrays = variables.filter((each) => sizeOf(each) > 1);
+  const numbers = arrays.filter(({ type }) => type !== "text");
+  const ordered = [...numbers, ...arrays.filter((each) => !numbers.includes(each))].map(choice);
+  offer($("#x-column"), state.data ? [...ordered, [ROW_NUMBER, "row number"]] : [], x);
+  offer($("#y-column"), ordered, y);
+  const groups = [["", "–"], ...variables.filter(isVector).map(choice)];
+  offer(controlOf("group_by"), groups, state.fields.group_by ?? "");
+  $("#variables").replaceChildren(...variables.map(({ name }) => option(name)));
+  for (const end of ["from", "to"]) setValue($(`#${end}`), rangeOf(state)?.[end]);
+}
+
+/** A column whose heading is repeated goes by its number. */
+export function titleOf(name) {
+  const heading = state.data?.files[0]?.header?.[/^col(\d+)$/.exec(name)?.[1] - 1];
+  return heading && heading !== name ? `${name} (${heading})` : name;
+}
+
+function showModel() {
+  const [formula, model, isFit] = [formulaOf(state), modelOf(state), state.kind === "fit"];
+  const entry = catalogue.models.get(state.library);
+  $("#library").value = state.library;
+  $("#library-hint").textContent =
+    state.library === RANK_ALL
+      ? RANKING_HINT
+      : entry
+        ? `${entry.description}: ${entry.formula}`
+        : "";
+  $("#formula-label").hidden = !isFit || state.library === RANK_ALL;
+  setValue($("#formula"), formula);
+  $("#formula").rows = Math.min(Math.max(formula.split("\n").length, 2), 10);
+  const isSpelledOut = isFit && model !== formula.trim();
+  $("#meaning").replaceChildren(...(isSpelledOut ? ["Fits ", element("code", {}, model)] : []));
+  $("#tested-label").hidden = !hasManyCurves(state);
+  offer($("#tested"), [["", "no test"], ...parameterNames(state)], testedOf(state));
+}
+
+function showMethods() {
+  const { kind, method, also } = state;
+  const able = catalogue.methods.filter(({ kinds }) => kinds.includes(kind));
+  // Methods made for this kind come before the linear ones that can also serve it.
+  const isBorrowed = ({ name, kinds }) => name !== "auto" && kinds.includes("linear");
+  if (kind === "fit") able.sort((a, b) => isBorrowed(a) - isBorrowed(b));
+  const names = able.map(({ name }) => name);
+  offer($("#method"), names, method);
+  $("#method-hint").textContent = able.find(({ name }) => name === method)?.choose_when ?? "";
+  $("#method-names").textContent = [method, ...also].join(", ");
+  const box = (value) => element("label", {}, element("input", { type: "checkbox", value }), value);
+  if (hasNewMethods(names.join())) $("#also div").replaceChildren(...names.map(box));
+  for (const each of form.querySelectorAll("#also input")) {
+    each.checked = also.includes(each.value);
+    each.parentElement.hidden = each.value === method;
+  }
+}
+
+const hasNewSettings = changeDetector();
+
+/** Whatever a closed section could hide stands beside the Solve button. */
+function showInForce() {
+  const without = (key, name) => () => update({ [key]: { ...state[key], [name]: undefined } });
+  const fields = fieldsInForce(state)
+    .filter(([path]) => !IN_PLAIN_VIEW.includes(path))
+    .map(([path, text]) => {
+      const label = controlOf(path).closest("label").querySelector("span").textContent;
+      return [text === true ? label : `${label}: ${text}`, without("fields", path)];
+    });
+  const parameters = parametersInForce(state).map(([name, { start, min, max, fixed, shared }]) => {
+    const parts = [
+      fixed ? `fixed at ${start ?? "?"}` : start && `starts at ${start}`,
+      min && `≥ ${min}`,
+      max && `≤ ${max}`,
+      shared && "shared",
+    ];
+    return [`${name} ${parts.filter(Boolean).join(", ")}`, without("params", name)];
+  });
+  const { column, from, to } = rangeOf(state) ?? {};
+  const all = [
+    (from || to) && [[from, column, to].filter(Boolean).join(" ≤ "), () => update({ range: null })],
+    ...parameters,
+    ...fields,
+    state.extra.trim() && [state.extra, () => update({ extra: "" })],
+  ].filter(Boolean);
+  if (!hasNewSettings(all.map(([text]) => text).join("\n"))) return;
+  const chip = ([text, remove]) => {
+    const click = () => (remove(), $("#solve").focus());
+    const label = element("span", {}, text);
+    return element(
+      "li",
+      {},
+      button(label, click, { "aria-label": `Remove: ${text}`, title: text }),
+    );
+  };
+  $("#in-force").replaceChildren(...all.map(chip));
 }

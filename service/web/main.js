@@ -1,116 +1,146 @@
-// Joins the parts of the page: the form submits a job, and the card beside it follows that job.
+// Joins the parts of the page, and gives it its first state.
 
-import { Problem, apiKey, call, follow, setApiKey, submit } from "./api.js";
-import { curlCommand } from "./curl.js";
-import { allFiles, chosenFiles, pastedText, preview } from "./data.js";
-import { $, latestOnly } from "./dom.js";
+import { apiKey, call, loadCatalogue, refusal, setApiKey } from "./api.js";
+import { loadCharts } from "./chart.js";
+import { markUsed } from "./datasets.js";
+import { $ } from "./dom.js";
 import { exampleButtons } from "./examples.js";
-import { fillForm, markField, readRequest, startForm } from "./form.js";
-import { jobLink, showRecent } from "./recent.js";
-import { showResult } from "./result.js";
-import { progressWatcher, showStatus } from "./status.js";
+import { offerModels, startForm } from "./form.js";
+import { showRefusal, solve, startJobs } from "./jobs.js";
+import { open, openExample } from "./opening.js";
+import { startPreview } from "./preview.js";
+import { startRecent } from "./recent.js";
+import { requestsOf, signatureOf } from "./request.js";
+import { curlCommand, fragmentOf, linked, showAddress } from "./sharing.js";
+import { dataSettled, readPasted, startSource, stopReading } from "./source.js";
+import {
+  BLANK,
+  canUndo,
+  keepForUndo,
+  state,
+  store,
+  stored,
+  storedState,
+  undo,
+  update,
+  watch,
+} from "./state.js";
 
-const newJob = latestOnly();
+const COPIED_MILLISECONDS = 1500;
+const paneButtons = document.querySelectorAll("[data-pane]");
+const onClick = (selector, action) => $(selector).addEventListener("click", action);
+let copiedAs = null;
+let isStarted = false;
 
-/** Shows the job whose id `obtain` gives, in place of whatever was on show. */
-async function present(verdict, obtain, firstView) {
-  const signal = newJob();
-  markField();
-  $("#result").replaceChildren();
-  showStatus("busy", verdict);
-  $("#outcome").scrollIntoView({ block: "nearest" });
-  try {
-    const id = await obtain(signal);
-    $("#stop").onclick = () => call(`jobs/${id}/cancel`, { method: "POST" }).catch(showError);
-    showRecent();
-    const job = await follow(id, signal, progressWatcher());
-    if (job.result) showResult(job, firstView);
-    else if (job.error) showError(new Problem(job.error));
-    else showStatus("caution", "Cancelled", "The job was stopped before it had a result.");
-  } catch (error) {
-    if (!signal.aborted) showError(error);
+function showFrame() {
+  for (const tab of paneButtons) {
+    tab.setAttribute("aria-pressed", tab.dataset.pane === state.pane);
+    $(`#${tab.dataset.pane}`).hidden = tab.dataset.pane !== state.pane;
   }
-  showRecent();
+  $("#undo").hidden = !canUndo();
+  if (copiedAs !== signatureOf(state)) $("#copied").hidden = true;
+  if (isStarted) showAddress(state);
 }
 
-function showError(error) {
-  const code = (error.code ?? "error").replaceAll("_", " ");
-  showStatus("alarm", code[0].toUpperCase() + code.slice(1), error.message);
-  markField(error.field);
-}
-
-/** Solves what the form states, after filling it from `example` if there is one. */
-function solve(example) {
-  const obtain = async (signal) => {
-    await formReady;
-    if (example) await fillForm(example);
-    const { id } = await submit(readRequest(), allFiles(), signal);
-    history.pushState(null, "", jobLink(id));
-    return id;
-  };
-  return present("Sending…", obtain, example?.view);
-}
-
-function openLinkedJob() {
-  const id = /^#job=([\w-]+)$/.exec(location.hash)?.[1];
-  if (id) return present("Loading…", () => id);
-  newJob();
-  $("#outcome").hidden = true;
-  return showRecent();
-}
-
-async function copyCurl({ target }) {
-  try {
-    $("#curl").textContent = curlCommand(readRequest(), chosenFiles(), pastedText());
-  } catch (error) {
-    $("#result").replaceChildren();
-    showError(error);
-    return;
+async function openAddress() {
+  const { ids, requests, isDamaged } = linked();
+  const fragment = location.hash;
+  if (isDamaged) showRefusal(refusal("", "This link is cut short. Ask for it again."));
+  else if (!ids.length && !requests) update({ solved: null });
+  else if (!(await open(ids, requests)) && !state.isReading && !location.hash) {
+    history.replaceState(null, "", fragment); // to be tried again under another key
+    store("fragment", null);
   }
-  $("#curl").hidden = false;
+}
+
+async function copy(target, textOf) {
+  await dataSettled();
   try {
-    await navigator.clipboard.writeText($("#curl").textContent);
+    $("#copied").textContent = textOf();
+  } catch (error) {
+    return showRefusal(error);
+  }
+  markUsed(state.data);
+  copiedAs = signatureOf(state);
+  $("#copied").hidden = false;
+  try {
+    await navigator.clipboard.writeText($("#copied").textContent);
+    target.dataset.label ??= target.textContent;
     target.textContent = "Copied";
-    setTimeout(() => (target.textContent = "Copy as curl"), 1500);
+    setTimeout(() => (target.textContent = target.dataset.label), COPIED_MILLISECONDS);
   } catch {
     // Browsers offer the clipboard only over HTTPS and on localhost.
-    getSelection().selectAllChildren($("#curl"));
+    getSelection().selectAllChildren($("#copied"));
   }
+}
+
+function linkText() {
+  if (!state.solved) requestsOf(state); // says what the form lacks
+  return new URL(fragmentOf(state), location).href;
 }
 
 function askForKey(message) {
   $("#key-form").hidden = false;
   $("#key-form label").textContent = `${message} It is kept only until you close this tab.`;
+  $("#key").focus();
 }
 
 function useKey(event) {
   event.preventDefault();
   setApiKey($("#key").value.trim());
-  $("#key-form").reset();
-  $("#key-form").hidden = true;
-  $("#key-button").hidden = false;
-  preview();
-  openLinkedJob();
+  location.reload();
 }
 
-const formReady = startForm().catch(showError);
-$("#problem").addEventListener("submit", (event) => {
-  event.preventDefault();
-  solve();
-});
-for (const type of ["input", "reset"])
-  $("#problem").addEventListener(type, () => ($("#curl").hidden = true));
-$("#curl-button").addEventListener("click", copyCurl);
-$("#examples").append(...exampleButtons(solve));
-$("#key-button").hidden = !apiKey();
-$("#key-button").addEventListener("click", () => askForKey("Enter another API key."));
-$("#key-form").addEventListener("submit", useKey);
-addEventListener("unauthorized", () =>
-  askForKey(
-    apiKey()
-      ? "The service refused that API key. Enter another."
-      : "This service needs an API key.",
-  ),
-);
-addEventListener("hashchange", openLinkedJob);
-openLinkedJob();
+function listen() {
+  $("#problem").addEventListener("submit", (event) => {
+    event.preventDefault();
+    ready.then(() => solve());
+  });
+  onClick("#solve", (event) => event.detail > 1 && event.preventDefault());
+  onClick("#curl-button", ({ target }) => copy(target, () => curlCommand(state)));
+  onClick("#link-button", ({ target }) => copy(target, linkText));
+  onClick("#clear", () => (stopReading(), keepForUndo(), update(BLANK)));
+  onClick("#undo", () => (stopReading(), undo(), $("#clear").focus()));
+  onClick("#restore", () => open(state.solved.ids));
+  onClick("#key-button", () => askForKey("Enter another API key."));
+  for (const tab of paneButtons)
+    tab.addEventListener("click", () => update({ pane: tab.dataset.pane }));
+  $("#examples").append(...exampleButtons(openExample));
+  $("#key-button").hidden = !apiKey();
+  $("#key-form").addEventListener("submit", useKey);
+  addEventListener("unauthorized", () =>
+    askForKey(
+      apiKey()
+        ? "The service refused that API key. Enter another."
+        : "This service needs an API key.",
+    ),
+  );
+  addEventListener("connection", ({ detail: isUp }) => ($("#connection").hidden = isUp));
+  addEventListener("hashchange", openAddress);
+}
+
+/** After a reload the tab's own state is fuller than its address: it has half-typed forms too. */
+async function start() {
+  const isReload = stored("fragment") === location.hash;
+  if (isReload) update({ ...storedState(), isReading: false });
+  else for (const [key, value] of Object.entries(BLANK)) store(key, value);
+  update();
+  await loadCatalogue();
+  offerModels();
+  const opening = !isReload && location.hash ? openAddress() : null;
+  isStarted = true;
+  if (!opening) update();
+  if (isReload && state.pasted.trim() && (state.fault || state.pasted !== state.data?.text))
+    readPasted();
+  call("jobs?limit=1").catch(() => {}); // A service that needs a key says so at once.
+  loadCharts().catch(() => {}); // Each chart tries again, and says so if it fails.
+}
+
+watch(showFrame);
+startSource();
+startForm();
+startPreview();
+startJobs();
+startRecent();
+listen();
+const ready = start().catch((error) => error.code === "unauthorized" || showRefusal(error));

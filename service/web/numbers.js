@@ -3,7 +3,7 @@
 const MOST_DIGITS = 12;
 
 export function number(value, digits = 6) {
-  if (value == null) return "undefined";
+  if (value == null) return "–";
   const rounded = Number(value.toPrecision(digits));
   const size = Math.abs(rounded);
   const isPlain = size === 0 || (size >= 1e-4 && size < 1e7);
@@ -19,7 +19,7 @@ export function roundingFor(value, error) {
   const size = exponent(Math.max(error, Math.abs(value)));
   const power = size >= -3 && size < 7 ? 0 : size;
   return (each) => {
-    if (each == null) return "undefined";
+    if (each == null) return "–";
     const scaled = Math.round(each / 10 ** place) * 10 ** (place - power);
     return scaled.toFixed(Math.max(0, power - place)) + (power ? `e${power}` : "");
   };

@@ -1,17 +1,23 @@
 // The head of the result card: the verdict, and the residual as it falls.
 
-import { $ } from "./dom.js";
+import { $, notice } from "./dom.js";
+import { inPageTerms } from "./messages.js";
 import { count, duration, number } from "./numbers.js";
 
 const [WIDTH, HEIGHT] = [200, 48];
 const MOST_VERTICES = 400;
 
 export function showStatus(tone, verdict, explanation = "") {
-  $("#outcome").hidden = false;
   $("#outcome").dataset.tone = tone;
   $("#verdict").textContent = verdict;
   $("#explanation").textContent = explanation;
-  $("#stop").hidden = $("#fall").hidden = true;
+  $("#fall").hidden = true;
+}
+
+/** Of something that was asked for beside the job. It stays while the job's progress changes. */
+export function showTrouble(title, detail) {
+  $("#trouble").replaceChildren(notice(title, inPageTerms(detail), "error"));
+  $("#trouble").scrollIntoView({ block: "nearest" });
 }
 
 /** Returns a function to call with each state of one waiting or running job. */
@@ -20,11 +26,10 @@ export function progressWatcher() {
   return ({ status, progress }) => {
     const { iteration, residual_norm: norm, done, total } = progress ?? {};
     let detail = "";
-    if (total) detail = `${(done ?? 0).toLocaleString("en")} of ${count(total, "curve")}`;
+    if (total) detail = `${(done ?? 0).toLocaleString("en")} of ${total.toLocaleString("en")} done`;
     else if (iteration != null)
       detail = `Iteration ${iteration.toLocaleString("en")}, residual norm ${number(norm, 10)}`;
     showStatus("busy", status === "queued" ? "Waiting for a worker…" : "Solving…", detail);
-    $("#stop").hidden = false;
     if (norm != null && iteration !== iterations.at(-1)) {
       iterations.push(iteration);
       norms.push(norm);
@@ -33,26 +38,34 @@ export function progressWatcher() {
   };
 }
 
-export function showVerdict(result) {
+export function showVerdict({ result, status }) {
   const steps =
     result.search && !result.iterations
       ? `a search of ${count(result.search.evaluations, "evaluation")}`
       : count(result.iterations, "iteration");
   let verdict = result.stop_reason === "direct" ? "Solved" : `Converged in ${steps}`;
+  if (verdict === "Converged in 0 iterations") verdict = "Converged";
   if (!result.converged) verdict = `Not converged after ${steps}`;
   if (result.curves) {
     const { converged } = result.curves;
     const good = converged.filter(Boolean).length.toLocaleString("en");
     verdict = `${good} of ${count(converged.length, "curve")} converged`;
   }
-  const message = result.message.replace(`${verdict}.`, "").trim();
+  const message = inPageTerms(result.message.replace(`${verdict}.`, "").trim());
   const warnings = result.warnings.length;
   const tone = !result.converged ? "alarm" : warnings ? "caution" : "good";
   if (tone === "caution") verdict += `, with ${count(warnings, "warning")}`;
-  showStatus(tone, verdict, `By ${result.method}, in ${duration(result.seconds)}. ${message}`);
+  const how = `By ${result.method}, in ${duration(result.seconds)}.`;
+  if (status === "cancelled" && !result.converged)
+    showStatus(
+      "",
+      `Stopped after ${steps}`,
+      `${how} This is the best point so far, not a minimum.`,
+    );
+  else showStatus(tone, verdict, `${how} ${message}`);
   // From a start that the search found, there is next to nothing left to fall.
   const { iteration, residual_norm: norms = [] } = result.history;
-  if (norms.at(-1) < 0.99 * norms[0]) showFall(iteration, norms);
+  if (result.stop_reason !== "direct" && norms.at(-1) < 0.99 * norms[0]) showFall(iteration, norms);
 }
 
 function showFall(iterations, norms) {

@@ -1,9 +1,10 @@
 // A result's numbers: its estimates and its statistics.
 
-import { element } from "./dom.js";
-import { count, number, roundingFor, valueText } from "./numbers.js";
+import { button, element } from "./dom.js";
+import { grid } from "./grid.js";
+import { inPageTerms } from "./messages.js";
+import { number, roundingFor, valueText } from "./numbers.js";
 
-const MOST_ROWS = 30;
 const STATISTICS = {
   n_points: "points",
   dof: "degrees of freedom",
@@ -19,7 +20,19 @@ const STATISTICS = {
   errors: "errors",
 };
 
-export function estimateTables(result) {
+const words = (codes) => codes.join(", ").replaceAll("_", " ");
+
+/** Columns over a list: `key` and `cell` get an item. */
+export const over = (items, ...columns) =>
+  columns.map(([title, key, cell, isText]) => ({
+    title,
+    isText,
+    key: key && ((at) => key(items[at])),
+    cell: (at) => cell(items[at]),
+  }));
+
+/** `showCurve` gets an entry of `curves.group`. */
+export function estimateTables(result, showCurve) {
   if (!result.params) return [solutionTable(result)];
   const derived = Object.entries(result.derived).map(([name, each]) => [
     name,
@@ -29,27 +42,42 @@ export function estimateTables(result) {
   if (!result.curves) return [estimateTable(estimates, "parameter")];
   const own = estimates.filter(([, { value }]) => Array.isArray(value));
   const common = estimates.filter((each) => !own.includes(each));
-  return [common.length > 0 && estimateTable(common, "all curves"), curveTable(result.curves, own)];
+  const curves = curveTable(result.curves, own, showCurve);
+  return common.length ? [estimateTable(common, "all curves"), curves] : [curves];
 }
 
-/** The ranking of candidates, and the peaks, where the result has them. */
-export function choiceTables({ ranking, peaks }) {
+/** `useModel` gets a candidate's formula. */
+export function rankingTable(ranking, useModel) {
   const optional = (value, digits) => (value == null ? "" : number(value, digits));
-  const rankCells = (each) => [
-    [each.model, each.changes && element("small", {}, ` ${each.changes}`)],
-    optional(each.rss, 6),
-    optional(each.delta, 3),
-    each.weight.toFixed(3),
-    pText(each.p),
-    each.error?.detail ?? each.warnings.join(", "),
+  const name = ({ model, changes }) => [
+    changes || ranking.every((each) => each.model === model)
+      ? model
+      : button(model, () => useModel(model), { class: "link", title: "Put this in the form" }),
+    changes && element("small", {}, ` ${changes.replace(/params\.|\./g, " ").trim()}`),
   ];
-  const columns = ["center", "area", "height", "fwhm"];
-  const cell = (each) => (each ? `${valueText(each)} ${errorText(each)}` : "");
-  const peakCells = (peak) => [peak.shape, ...columns.map((name) => cell(peak[name]))];
-  return [
-    ranking && table(["candidate", "rss", "ΔAICc", "weight", "p", ""], ranking, "model", rankCells),
-    peaks && table(["peak", ...columns], peaks, "peak", peakCells),
-  ].filter(Boolean);
+  const remarks = ({ error, warnings }) => (error ? inPageTerms(error.detail) : words(warnings));
+  const columns = over(
+    ranking,
+    ["candidate", null, name],
+    ["sum of squares", ({ rss }) => rss, ({ rss }) => optional(rss, 6)],
+    ["ΔAICc", ({ delta }) => delta, ({ delta }) => optional(delta, 3)],
+    ["weight", ({ weight }) => weight, ({ weight }) => weight.toFixed(3)],
+    ...(ranking.some(({ p }) => p != null) ? [["p", null, ({ p }) => pText(p)]] : []),
+    ["remarks", null, remarks, true],
+  );
+  const table = grid("Ranking", ranking.length, columns);
+  table.classList.add("short");
+  return table;
+}
+
+export function peakTable(peaks) {
+  const column = (name) => [name, (peak) => peak[name]?.value, (peak) => estimateCell(peak[name])];
+  const measures = ["center", "area", "height", "fwhm"].map(column);
+  return grid(
+    "Peaks",
+    peaks.length,
+    over(peaks, ["peak", null, ({ shape }) => shape], ...measures),
+  );
 }
 
 export function statistics(result) {
@@ -63,13 +91,13 @@ export function statistics(result) {
   return element("dl", { class: "statistics" }, items.map(item));
 }
 
-/** Which column of a table each name stood for. */
+/** Which column of a table each name stood for, in the service's own account. */
 export function bindings({ files }) {
-  const sentences = files.flatMap(({ name: file, header, columns = {} }) =>
+  const sentences = files.flatMap(({ name: file, sheet, header, columns = {} }) =>
     Object.entries(columns).map(([name, column]) => {
       const heading = header?.[column - 1];
       const headed = heading && heading !== name ? `, headed “${heading}”` : "";
-      return `${name} is column ${column} of ${file}${headed}.`;
+      return `${name} is column ${column} of ${file}${sheet ? `, sheet ${sheet}` : ""}${headed}.`;
     }),
   );
   return element("p", { class: "bindings" }, element("small", {}, sentences.join(" ")));
@@ -78,106 +106,111 @@ export function bindings({ files }) {
 function estimateTable(estimates, title) {
   const entries = estimates.flatMap(([name, estimate]) =>
     Array.isArray(estimate.value)
-      ? estimate.value.map((_, index) => [`${name}[${index}]`, entryOf(estimate, index)])
-      : [[name, estimate]],
+      ? estimate.value.map((_, at) => ({ ...entryOf(estimate, at), name: `${name}[${at}]` }))
+      : [{ ...estimate, name }],
   );
-  const box = table(
-    [title, "value", "standard error", "95% interval", "p"],
+  const label = ({ name, isDerived }) => [name, isDerived && element("small", {}, " derived")];
+  const columns = over(
     entries,
-    "row",
-    ([name, each]) => {
-      const label = [name, each.isDerived && element("small", {}, " derived")];
-      if (each.fixed) return [label, number(each.value, 12), "fixed", "", ""];
-      const round = roundingFor(each.value, each.stderr);
-      const ends = each.ci95?.some((end) => end != null) ? each.ci95 : [];
-      return [
-        label,
-        valueText(each),
-        errorText(each),
-        ends.map((end) => (end == null ? "open" : round(end))).join(" to "),
-        pText(each.p_value),
-      ];
-    },
+    [title, ({ name }) => name, label],
+    [
+      "value",
+      ({ value }) => value,
+      (each) => (each.fixed ? number(each.value, 12) : valueText(each)),
+    ],
+    ["standard error", ({ stderr }) => stderr, (each) => errorText(each) || "not determined"],
+    ["95% interval", null, intervalText],
+    ["p", ({ p_value: p }) => p, ({ p_value: p }) => pText(p)],
   );
-  box.classList.add("estimates");
-  return box;
+  return grid("Estimates", entries.length, columns);
 }
 
-function curveTable(curves, estimates) {
-  const header = ["curve", ...estimates.map(([name]) => name), "rss", ""];
-  return table(header, curves.group, "curve", (group, index) => {
-    const cells = estimates.map(([, estimate]) => {
-      const each = entryOf(estimate, index);
-      return `${valueText(each)} ${errorText(each)}`;
+function curveTable(curves, estimates, showCurve) {
+  const remarks = (at) => {
+    const codes = (curves.warnings?.[at] ?? []).filter((code) => code !== "not_converged");
+    const ending = curves.converged[at] ? [] : [`not converged (${curves.stop_reason[at]})`];
+    return words([...ending, ...codes]);
+  };
+  const link = (at) =>
+    button(String(curves.group[at]), () => showCurve(curves.group[at]), {
+      class: "link",
+      title: "Plot this curve",
     });
-    const ending = curves.converged[index] ? [] : [`not converged (${curves.stop_reason[index]})`];
-    const codes = (curves.warnings?.[index] ?? []).filter((code) => code !== "not_converged");
-    const verdict = [...ending, ...codes].join(", ");
-    return [String(group), ...cells, number(curves.rss[index], 4), verdict];
+  const hasRemarks = curves.group.some((_, at) => remarks(at));
+  const columns = [
+    { title: "curve", key: (at) => curves.group[at], cell: link },
+    hasRemarks && {
+      title: "remarks",
+      key: (at) => remarks(at) || null,
+      cell: remarks,
+      isText: true,
+    },
+    ...estimates.map(([title, estimate]) => ({
+      title,
+      key: (at) => estimate.value[at],
+      cell: (at) => estimateCell(entryOf(estimate, at)),
+    })),
+    {
+      title: "sum of squares",
+      key: (at) => curves.rss[at],
+      cell: (at) => number(curves.rss[at], 4),
+    },
+  ].filter(Boolean);
+  const rowClass = (at) => (remarks(at) ? "doubtful" : "");
+  const table = grid("Curves", curves.group.length, columns, { noun: "curve", rowClass });
+  table.append(
+    element("small", {}, "Each value has its standard error, and its 95% interval below."),
+  );
+  return table;
+}
+
+function solutionTable({ x, x_imag: imaginary, stderr }) {
+  const column = (title, values, digits) => ({
+    title,
+    key: (at) => [values[at]].flat()[0],
+    cell: (at) =>
+      [values[at]]
+        .flat()
+        .slice(0, 4)
+        .map((each) => number(each, digits))
+        .join(",  "),
   });
-}
-
-function solutionTable({ x, x_imag, stderr }) {
-  const joined = (values, digits) =>
-    [values]
-      .flat()
-      .slice(0, 4)
-      .map((each) => number(each, digits))
-      .join(",  ");
-  const header = [
-    "unknown",
-    x[0]?.length > 4 ? "first four right-hand sides" : "value",
-    ...(x_imag ? ["imaginary part"] : []),
-    stderr ? "standard error" : "",
+  const columns = [
+    { title: "unknown", key: (at) => at, cell: (at) => `x[${at}]` },
+    column(x[0]?.length > 4 ? "first four right sides" : "value", x, 10),
+    imaginary && column("imaginary part", imaginary, 10),
+    stderr && column("standard error", stderr, 2),
   ];
-  return table(header, x, "unknown", (value, index) => [
-    `x[${index}]`,
-    joined(value, 10),
-    ...(x_imag ? [joined(x_imag[index], 10)] : []),
-    stderr ? `± ${joined(stderr[index], 2)}` : "",
-  ]);
+  return grid("Solution", x.length, columns.filter(Boolean), { noun: "unknown" });
 }
 
-const pText = (p) => (p == null ? "" : p < 1e-4 ? "<0.0001" : number(p, 2));
+export const pText = (p) => (p == null ? "" : p < 1e-4 ? "<0.0001" : number(p, 2));
 
-const entryOf = ({ value, stderr, ci95, p_value, ...rest }, index) => ({
+const entryOf = ({ value, stderr, ci95, p_value: p, fixed, ...rest }, at) => ({
   ...rest,
-  p_value: p_value?.[index],
-  value: value[index],
-  stderr: stderr?.[index],
-  ci95: ci95?.[index],
+  fixed: Array.isArray(fixed) ? fixed[at] : fixed,
+  p_value: p?.[at],
+  value: value[at],
+  stderr: stderr?.[at],
+  ci95: ci95?.[at],
 });
 
-function errorText({ value, stderr }) {
+const estimateCell = (each) =>
+  each?.value == null
+    ? "–"
+    : [
+        `${valueText(each)} ${errorText(each)}`,
+        element("small", { class: "below" }, intervalText(each)),
+      ];
+
+function errorText({ value, stderr, fixed }) {
+  if (fixed) return "fixed";
+  if (stderr == null) return "";
   const isResolved = stderr > Math.abs(value) * 1e-12;
   return `± ${isResolved ? roundingFor(value, stderr)(stderr) : number(stderr, 2)}`;
 }
 
-function table(header, items, noun, cellsOf) {
-  const rows = items
-    .slice(0, MOST_ROWS)
-    .map(cellsOf)
-    .map(([name, ...cells]) =>
-      element(
-        "tr",
-        {},
-        element("th", { scope: "row" }, name),
-        cells.map((cell) => element("td", {}, cell)),
-      ),
-    );
-  const note = `The first ${MOST_ROWS} of ${count(items.length, noun)}. The downloads hold them all.`;
-  const body = [
-    items.length > MOST_ROWS && element("caption", {}, note),
-    element(
-      "thead",
-      {},
-      element(
-        "tr",
-        {},
-        header.map((title) => element("th", {}, title)),
-      ),
-    ),
-    element("tbody", {}, rows),
-  ];
-  return element("div", { class: "scroll" }, element("table", { class: "numbers" }, body));
+function intervalText({ value, stderr, ci95, fixed }) {
+  if (fixed || !ci95?.some((end) => end != null)) return "";
+  return ci95.map((end) => (end == null ? "open" : roundingFor(value, stderr)(end))).join(" to ");
 }
