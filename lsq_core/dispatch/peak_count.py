@@ -1,7 +1,7 @@
 """Finds the count of `peaks(…)`, by the Bayesian information criterion (Schwarz, 1978).
 
 Peaks are added one at a time, each against the residuals of the others. That may spend several on
-one, so a full search then tries to do with fewer.
+one, so a full search then tries to do with fewer; and with one more, while the fit is poor.
 """
 
 import math
@@ -24,7 +24,7 @@ from lsq_core.solvers.iteration.stopping import interrupted
 from lsq_core.spec.codes import WarningCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.request import SolveRequest
-from lsq_core.spec.results import FitResult, Peak, ResultWarning
+from lsq_core.spec.results import FitResult, FormulaResult, Peak, ResultWarning
 from lsq_core.spec.solution import Solution
 from lsq_core.variables import Variables
 
@@ -77,6 +77,14 @@ class _Counts:
             if count not in self._searched:
                 if self._search(count):
                     self._grow(count)
+                continue
+            if (
+                count < MOST_PEAKS
+                and count + 1 not in self._searched
+                and _is_poor(self.fits[count].result)
+            ):
+                if self._search(count + 1):
+                    self._grow(count + 1)
                 continue
             fewer = count - 1
             # A fit with a peak to spare is often unsound, but shows that fewer may do.
@@ -189,12 +197,16 @@ class _Counts:
         return attempt(request, self._variables, self._control.quiet())
 
 
+def _is_poor(result: FormulaResult) -> bool:
+    return any(each.code == WarningCode.POOR_FIT for each in result.warnings)
+
+
 def _doubtful_peak(fit: StoredFit, x: Floats, peaks: Sequence[Peak]) -> float:
     """The centre of one that the data do not cover, or that is lower than a misfit near it."""
     if not len(x):
         return math.nan
     misfit = abs(fit.block.observed - fit.fitted)
-    is_poor = any(each.code == WarningCode.POOR_FIT for each in fit.result.warnings)
+    is_poor = _is_poor(fit.result)
     for peak in peaks:
         if peak.center and peak.height and peak.fwhm:
             values = (each.value for each in (peak.center, peak.height, peak.fwhm))

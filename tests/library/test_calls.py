@@ -216,3 +216,8 @@ def test_the_noise_of_short_curves_adds_no_peak():
     y = [np.random.default_rng(k).normal(0.8 * np.exp(-((x - 3) ** 2) / 2), 0.01) for k in range(3)]
     result = fit("y = peaks(gaussian, x)", data={"x": x, "y": y}, batch=True)
     assert (result.model, result.warnings) == ("y = peaks(gaussian, x, 1)", [])
+
+
+def test_one_peak_that_covers_two_is_split():
+    y = gaussians((8.4, 12, 1.1), (5.8, 15.2, 1.3), (5.2, 21.5, 0.9)) + 2.5 * NOISE[1]
+    assert len(fit("y = peaks(gaussian, x) + c", y).peaks) == 3
