@@ -18,7 +18,7 @@ from service.plots.series import Series, curves_note, fits_of, horizontal_variab
 from service.plots.terms import terms_at
 from service.plots.window import Window
 
-_MOST_POINTS = 3000
+_MOST_POINTS = 1500
 _MOST_SERIES = 16
 _CURVE_POINTS = 400
 
@@ -51,6 +51,11 @@ def traces(solution: Solution, window: Window) -> dict[str, Any] | None:
         for label, each in series
     ]
     notes = curves_note(result, list(fits)) if isinstance(result, BatchResult) else []
+    if result.kept_points:
+        notes.append(
+            f"All {result.n_points:,} points were fitted, and a sample of {result.kept_points:,} "
+            "was kept to be drawn."
+        )
     return {
         "x_label": variable or f"fitted {names[0]}",
         "y_label": ", ".join(names),

@@ -78,7 +78,14 @@ export async function draw(frame, traces, layout, handlers = {}) {
     paper_bgcolor: "rgba(0,0,0,0)",
     plot_bgcolor: "rgba(0,0,0,0)",
     modebar: { bgcolor: "rgba(0,0,0,0)", color: themed("muted"), activecolor: themed("accent") },
-    legend: { orientation: "h", x: 0, y: 0, yref: "container", yanchor: "bottom" },
+    legend: {
+      orientation: "h",
+      x: 0,
+      y: 0,
+      yref: "container",
+      yanchor: "bottom",
+      traceorder: "normal",
+    },
     hovermode: "closest",
     ...layout,
   };

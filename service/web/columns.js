@@ -10,11 +10,16 @@ export const sizeOf = ({ shape }) => shape.reduce((product, length) => product *
 export const isMatrix = ({ shape }) => shape.filter((length) => length > 1).length > 1;
 export const isVector = (variable) => !isMatrix(variable) && sizeOf(variable) > 1;
 
+/** Such a column is text until the order of day and month is known. */
+export const isDateLike = ({ preview }, name) =>
+  /^\d\d?[/.-]\d\d?[/.-]\d\d/.test(preview.head.data[name]?.[0]);
+
 /** Neither labels, nor constants, nor the row names of R and pandas. */
 export function defaultAxes(data) {
   const hasRowNames = data.files[0]?.header?.[0] === "" && data.files[0].header[1];
   const measured = variablesOf(data)
-    .filter((each) => isVector(each) && each.type !== "text" && each.missing < sizeOf(each))
+    .filter((each) => isVector(each) && each.missing < sizeOf(each))
+    .filter(({ name, type }) => type !== "text" || isDateLike(data, name))
     .filter(
       ({ name, min, max }) => !(hasRowNames && name === "col1") && (min == null || min < max),
     );
@@ -35,12 +40,13 @@ export function axesOf({ data, formula, library, x, y }) {
   const columns = columnsOf(data);
   const labels = variablesOf(data).filter(({ type }) => type === "text");
   const { left, right } = rolesIn(withResponse(formula));
-  const pick = (names, letter, chosen) =>
+  const pick = (names, letter, chosen, otherwise = chosen) =>
     names.includes(chosen) || (names.includes(letter) && !columns.has(letter))
       ? chosen
       : (names.find((name) => columns.has(name) && !labels.some((each) => each.name === name)) ??
-        chosen);
-  return { x: pick(right, "x", x), y: pick(left, "y", y) };
+        otherwise);
+  const otherwise = formula.includes(ROW_NUMBER) && !right.includes("x") ? ROW_NUMBER : x;
+  return { x: pick(right, "x", x, otherwise), y: pick(left, "y", y) };
 }
 
 /** With the columns on the axes in place of x and y, unless those letters are taken. */

@@ -38,12 +38,12 @@ const VECTOR = {
     plain(value) ?? (value.length > 1 ? joined(value, Number.isFinite, ", ") : undefined),
 };
 const DEFINITIONS = {
-  read: (text) =>
+  read: (text, state) =>
     Object.fromEntries(
       linesOf(text).map((line) => {
         const [, name, expression] = /^\s*([^=]+?)\s*:?=\s*(.*)$/.exec(line) ?? [];
         if (!name) throw refusal("derived", `Give “${line}” a name, as in half_life = tau*log(2).`);
-        return [name, expression];
+        return [name, spelled(expression, state)];
       }),
     ),
   write: (named) => LINES.write(Object.entries(named).map((each) => each.join(" = "))),

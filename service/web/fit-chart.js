@@ -19,7 +19,7 @@ export async function drawFit(frame, note, id, { curve, log }, signal) {
   const show = (panel) => {
     const sum = (size) => panel.series.reduce((total, each) => total + size(each), 0);
     const [drawn, all] = [sum(({ x }) => x.length), sum((each) => each.count)];
-    const thinned = `${drawn.toLocaleString("en")} of ${count(all, "point")}, with the outliers. Zoom in for more.`;
+    const thinned = `${drawn.toLocaleString("en")} of ${count(all, "point")} are shown, with their outliers. Zoom in for more.`;
     note.textContent = [...panel.notes, drawn < all && thinned].filter(Boolean).join(" ");
     return draw(frame, tracesOf(panel), layoutOf(whole, log), { relayout });
   };
@@ -58,7 +58,7 @@ function tracesOf({ series, others }) {
         ...points,
         y,
         name: name || "data",
-        showlegend: true,
+        showlegend: !isAlone,
         error_y: bars(sigma),
         error_x: bars(sigma_x),
         customdata: residual,
@@ -93,6 +93,7 @@ const layoutOf = ({ x_label, y_label, residual_label, log_x, series }, log = "")
     zeroline: true,
     zerolinecolor: themed("muted"),
   }),
+  showlegend: true,
   uirevision: "zoom",
 });
 

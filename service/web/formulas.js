@@ -62,7 +62,7 @@ export function withResponse(formula) {
 export function renamed(formula, names) {
   const to = (name) => (names.has(name) ? quotedName(names.get(name)) : name);
   const states = statementsOf(formula).map(([left]) => RATE.exec(left)?.[1]);
-  return formula.replace(STATEMENT, (text) => {
+  const result = formula.replace(STATEMENT, (text) => {
     const [[left, right]] = statementsOf(text);
     const [, quantity, time] = RATE.exec(left) ?? [];
     const inPart = (part) =>
@@ -73,6 +73,7 @@ export function renamed(formula, names) {
       );
     return quantity ? `d${to(quantity)}/d${to(time)} =${inPart(right)}` : inPart(text);
   });
+  return result.replaceAll(ROW_NUMBER, () => to(ROW_NUMBER));
 }
 
 export function namesIn(formula) {

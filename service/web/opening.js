@@ -70,7 +70,14 @@ async function formOfJobs(ids, held, signal) {
 async function formOf([first, ...others], id, held, signal) {
   const request = { ...first };
   let [data, lacking] = [null, null];
-  if (request.files) lacking = request.files.map(({ filename }) => filename).join(", ");
+  const choice = {}; // of how to read the files, once they are chosen again
+  if (request.files) {
+    lacking = request.files.map(({ filename }) => filename).join(", ");
+    for (const name of ["sheet", "table", "date_order"]) {
+      choice[name] = request[name];
+      delete request[name];
+    }
+  }
   if (isLeftOut(request)) {
     lacking ??= "its large arrays";
     for (const name of Object.keys(request)) if (isLeftOut(request[name])) delete request[name];
@@ -96,6 +103,6 @@ async function formOf([first, ...others], id, held, signal) {
   return {
     ...stateOf([request, ...others], data, data ? defaultAxes(data) : {}),
     pasted: data?.text ?? "",
-    fault: lacking && { code: "not_kept", detail },
+    fault: lacking && { code: "not_kept", detail, choice },
   };
 }

@@ -48,7 +48,7 @@ const say = (title, { message, code }) =>
 
 const partsOf = ({ status, kind, model, label, files = [] }) => ({
   status: WORDS[status] ?? status,
-  title: model ?? KINDS[kind],
+  title: model?.replaceAll("\n", "; ") ?? KINDS[kind],
   source: [label, ...files].filter(Boolean).join(", "),
 });
 

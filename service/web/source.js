@@ -1,6 +1,14 @@
 // Where the data come from: files and pasted columns, and what becomes of the form when they change.
 
-import { axesOf, columnsOf, defaultAxes, isMatrix, isVector, variablesOf } from "./columns.js";
+import {
+  axesOf,
+  columnsOf,
+  defaultAxes,
+  isDateLike,
+  isMatrix,
+  isVector,
+  variablesOf,
+} from "./columns.js";
 import { areAlike, discard, uploadFiles } from "./datasets.js";
 import { $, button, changeDetector, element, latestOnly, notice, offer, setValue } from "./dom.js";
 import { ROW_NUMBER, namesIn, renamed } from "./formulas.js";
@@ -70,7 +78,7 @@ function useFiles(files) {
   if (!files.length) return;
   stopReading();
   update({ pasted: "" });
-  read(files, {}, false);
+  read(files, state.fault?.choice ?? {}, false);
 }
 
 function heldFiles() {
@@ -89,6 +97,9 @@ export function readPasted() {
     newReading();
     const fault = { code: "no_data", detail: "The box of pasted columns is empty." };
     update({ fault, isReading: false });
+  } else if (attempt?.label === PASTED) {
+    stopReading(); // A stray key was taken back, and the file stands.
+    update({ fault: null, isReading: false });
   }
 }
 
@@ -171,7 +182,7 @@ function show({ data, fault, isReading, pasted }) {
     String(at + 1),
     `${at + 1}: ${header?.join(", ") ?? `from line ${line}`}`,
   ]);
-  offer($("#sheet"), sheets, choice.sheet ?? "");
+  offer($("#sheet"), sheets, data?.files.find(({ sheet }) => sheet)?.sheet ?? "");
   offer(
     $("#table"),
     areAlike(tables) ? [["", "all, joined"], ...titles] : titles,
@@ -188,9 +199,6 @@ function show({ data, fault, isReading, pasted }) {
     $(`#${name}`).title = heldFiles() ? "" : "Choose the file again to change this.";
   }
 }
-
-const isDateLike = ({ preview }, name) =>
-  /^\d\d?[/.-]\d\d?[/.-]\d\d/.test(preview.head.data[name]?.[0]);
 
 function summary(data, fault, isReading) {
   if (isReading) return [element("small", {}, `Reading ${attempt?.label ?? "the data"}…`)];

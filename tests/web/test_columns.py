@@ -45,6 +45,10 @@ def test_the_menus_and_the_formula_follow_each_other(bench):
     bench.formula.fill("counts = t*tan(t)/tau")
     bench.x.select_option("error")
     expect(bench.formula).to_have_value("counts = error*tan(error)/tau")
+    bench.x.select_option(label="row number")
+    expect(bench.formula).to_have_value("counts = row()*tan(row())/tau")
+    bench.x.select_option("t")
+    expect(bench.formula).to_have_value("counts = t*tan(t)/tau")
     bench.formula.fill("t = a*counts")
     expect(bench.x).to_have_value("counts")
     expect(bench.y).to_have_value("t")
@@ -52,17 +56,22 @@ def test_the_menus_and_the_formula_follow_each_other(bench):
     expect(bench.page.locator("#meaning")).to_contain_text("dt/dcounts = -k*t; t(0) = a")
 
 
-def test_a_sheet_and_a_table_can_be_chosen(bench):
+def test_a_sheet_and_a_table_can_be_chosen(bench, service):
     book, content = openpyxl.Workbook(), io.BytesIO()
     for sheet, slope in ((book.active, 2), (book.create_sheet("Second"), 3)):
         for row in [("t", "v"), *((t, slope * t) for t in range(1, 5))]:
             sheet.append(row)
     book.save(content)
+    fields = {"model": "v = a*t", "sheet": "2"}
+    job = service.solve(files={"file": ("book.xlsx", content.getvalue())}, data=fields)
+    bench.page.goto(f"{service.url}/#job={job['id']}")
+    expect(bench.formula).to_have_value("v = a*t")
     bench.choose(file_of("book.xlsx", content.getvalue()))
+    expect(bench.field("Sheet")).to_have_value("Second")
     bench.formula.fill("y = a*x")
-    bench.field("Sheet").select_option("Second")
+    bench.field("Sheet").select_option("Sheet")
     bench.solve()
-    assert bench.value("a") == pytest.approx(3)
+    assert bench.value("a") == pytest.approx(2)
     bench.paste("t,v\n1,2\n2,4\n3,6\n\nu,w\n1,5\n2,10\n3,15\n")
     expect(bench.y).to_have_value("v")
     bench.field("Table").select_option("2")
@@ -79,6 +88,16 @@ def test_a_column_without_a_name_of_its_own_can_be_picked(bench, header):
         assert bench.drawn("#scatter", f"data?.[0].y[0] == {slope}")
     bench.solve()
     assert bench.value("a") == pytest.approx(3)
+
+
+def test_dates_are_the_default_x_and_their_order_is_asked_for(bench):
+    bench.paste("day,mass\n01/02/2024,10\n02/02/2024,12\n04/02/2024,16\n")
+    bench.formula.fill("y = a + b*days(x)")
+    bench.solve()
+    expect(bench.page.locator("#explanation")).to_contain_text("“Order of dates”")
+    bench.field("Order of dates").select_option("dmy")
+    bench.solve()
+    assert bench.value("b") == pytest.approx(2)
 
 
 def test_row_names_labels_and_constants_are_not_the_default_x(bench):
@@ -129,7 +148,11 @@ def test_a_reload_a_space_and_an_arrow_key_lose_nothing(bench):
     bench.choose(EXAMPLES / "decay.csv")
     bench.y.select_option("error")
     bench.formula.fill(typed)
+    bench.pasted.press("q")
+    expect(bench.page.locator("#found .error")).to_be_visible()
+    bench.pasted.press("Backspace")
     bench.pasted.press("Space")
+    bench.expect_read("decay.csv")
     for key in ("ArrowDown", "ArrowDown"):
         bench.field("Model").press(key)
     expect(bench.formula).to_have_value("error = gaussian(t) + baseline")

@@ -72,9 +72,9 @@ def test_of_many_points_the_outlier_is_drawn_and_a_zoom_brings_the_rest(bench):
     points = "data?.find(each => each.name == 'data').x"
     bench.expect_plot("Fit")
     drawn = bench.drawn("#plot .chart", points)
-    assert len(drawn) < 3100
+    assert len(drawn) < 1600
     assert 31_234 in drawn
-    bench.drag("#plot", 0.5, 0.54)
+    bench.drag("#plot", 0.5, 0.52)
     expect(bench.page.locator("#plot + small")).to_be_empty()
     assert set(np.diff(bench.drawn("#plot .chart", points))) == {1}
 
