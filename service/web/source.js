@@ -117,7 +117,8 @@ function read(files, choice, isEdit) {
   const signal = newReading();
   const text = state.pasted.trim() ? state.pasted : null;
   const label = text ? PASTED : files.map(({ name }) => name).join(", ");
-  if (!isEdit && state.data) keepForUndo({ pasted: state.data.text ?? "", fault: null });
+  if (!isEdit && (state.data || state.extra))
+    keepForUndo({ pasted: state.data?.text ?? "", fault: null });
   attempt = { files, choice, label, isEdit };
   update({ isReading: true });
   reading = uploadFiles(files, label, choice, signal).then(
@@ -144,16 +145,20 @@ function adopted(data, isEdit) {
       const place = state.data.variables.findIndex(({ name }) => name === old[letter]);
       axes[letter] = data.variables[place]?.name ?? axes[letter];
     }
-  if (!state.data) {
-    const isAwaited = state.fault?.code === "not_kept";
-    return isAwaited ? { x: state.x, y: state.y } : { ...axes, ...kindFor(data, state) };
-  }
+  if (state.fault?.code === "not_kept") return {};
+  const hasTypedData = /"(A|data)"\s*:/.test(state.extra);
+  if (!state.data && !hasTypedData) return { ...axes, ...kindFor(data, state) };
   const moved = new Map(["x", "y"].map((letter) => [old[letter], axes[letter] || letter]));
   const formula = renamed(state.formula, moved);
   if (isEdit) return { ...axes, formula };
   // A column that has gone would turn into a parameter.
   const isLost = (name) => columnsOf(state.data).has(name) && !columns.has(name);
-  const kept = { ...state, kind: "fit", formula: namesIn(formula).some(isLost) ? "" : formula };
+  const kept = {
+    ...state,
+    fields: {},
+    kind: "fit",
+    formula: namesIn(formula).some(isLost) ? "" : formula,
+  };
   const fresh = { ...SETTINGS, ...axes, formula: kept.formula, method: "auto", also: [] };
   return { ...fresh, kind: "fit", solved: null, ...kindFor(data, kept) };
 }
@@ -166,7 +171,7 @@ function kindFor(data, { kind, formula, library, fields }) {
   if (!matrix || kind !== "fit" || ((formula || library) && !has("b"))) return {};
   const side = all.find((each) => isVector(each) && each.shape.includes(matrix.shape[0]));
   const names = { A: has("A") ? "" : matrix.name, b: has("b") ? "" : (side?.name ?? "") };
-  return { kind: "linear", fields: { ...(state.data ? {} : fields), ...names } };
+  return { kind: "linear", fields: { ...fields, ...names } };
 }
 
 const hasChanged = changeDetector();

@@ -44,7 +44,8 @@ export function update(changes = {}) {
 
 /** Call this before a change that throws work away. */
 export function keepForUndo(changes = {}) {
-  if (!state.isReading && (state.data || state.formula)) before = { ...state, ...changes };
+  const hasWork = state.data || state.formula || state.extra || state.fields.residuals;
+  if (hasWork && !state.isReading) before = { ...state, ...changes };
 }
 
 export const canUndo = () => before !== null;

@@ -107,5 +107,8 @@ def test_a_lost_connection_and_a_failed_stop_are_shown_and_a_stop_is_no_failure(
         expect(bench.verdict).to_contain_text("Stopped after")
         expect(page.locator("#outcome")).not_to_have_attribute("data-tone", "alarm")
         assert service.job(job_id, result=False)["status"] == "cancelled"
+        bench.choose(EXAMPLES / "problem.mat")  # and the job's own matrix gives way to it
+        expect(bench.in_force).to_be_empty()
+        expect(page.get_by_label("Ax ≈ b")).to_be_checked()
     finally:
         service.http.delete(f"/jobs/{job_id}")

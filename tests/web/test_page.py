@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.harness import Served
+from tests.harness import Cluster
 from tests.solutions import EXAMPLES, MESSY_CSV
 from tests.web.workbench import CONVERGED
 
@@ -202,7 +202,7 @@ def test_the_reference_lists_the_routes(bench, service):
 def test_a_key_is_asked_for_and_stays_out_of_addresses_and_commands(bench, tmp_path):
     page, key, other = bench.page, "a-key-for-this-test-only", "another-key-for-this-test"
     keys, addresses = f"ann:{key},bo:{other}", []
-    with Served(tmp_path, api_keys=keys, workers=1, redis_timeout_seconds=20) as guarded:
+    with Cluster(tmp_path, 0, api_keys=keys, redis_timeout_seconds=20) as guarded:
         page.on("request", lambda request: addresses.append(request.url))
         page.goto(guarded.url)
         page.get_by_label("needs an API key").fill("wrong")
@@ -210,8 +210,10 @@ def test_a_key_is_asked_for_and_stays_out_of_addresses_and_commands(bench, tmp_p
         page.get_by_label("refused that API key").fill(key)
         with page.expect_event("load"):
             page.keyboard.press("Enter")
-        page.locator("#examples button").first.click()
-        bench.expect_plot("Fit")
+        page.get_by_label("Residuals", exact=True).check()
+        bench.field("Residuals, one a line").fill("a - 1")
+        bench.button("Solve").click()
+        expect(bench.verdict).to_have_text("Waiting for a worker…")
         command, job_id = bench.copied("#curl-button"), bench.job_id()
         assert guarded.http.get(f"/jobs/{job_id}/traces").status_code == 401
         bench.button("API key").click()
