@@ -137,7 +137,9 @@ class KernelSolver:
             max_iter=steps, options=self.options, record="residual_norm" in self.options.record,
         )  # fmt: skip
         if rough is not None:
-            fits.start_cost[:], fits.start_rss[:] = rough.start_cost, rough.start_rss
+            begun = np.isfinite(rough.start_cost)
+            fits.start_cost[begun] = rough.start_cost[begun]
+            fits.start_rss[begun] = rough.start_rss[begun]
             fits.table[:, state.STEPS] += rough.iterations
         return fits
 

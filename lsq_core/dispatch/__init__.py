@@ -13,7 +13,6 @@ from lsq_core.problem.building.completion import completed, uncounted_peaks
 from lsq_core.problem.building.slips.loss_scale import warn_of_small_scale
 from lsq_core.problem.building.slips.polynomial import point_to_poly
 from lsq_core.problem.building.sources import gather_variables
-from lsq_core.readers.frames import split_frames
 from lsq_core.runtime.control import Control, Monitor
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
@@ -38,6 +37,8 @@ _SOLVERS = {
 
 
 def solve(fields: Mapping[str, Any], files: Files | None, monitor: Monitor | None) -> Result:
+    from lsq_core.readers.frames import split_frames  # the API loads no reader
+
     fields, frames = split_frames(fields)
     request = parse_request(fields)
     refuse_dataset(request)

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 DEFAULT_RTOL, _FINEST_RTOL, _COARSEST_RTOL = 1e-8, 1e-13, 1e-3
 _DEEP_FLOOR = 1e-16
 _LOGARITHMS = (Op.LOG, Op.LOG2, Op.LOG10)
-_MOST_STEPS = 200_000  # of one trajectory
+_MOST_STEPS, _ROUGH_STEPS, _STEPS_A_JUMP = 200_000, 300, 50  # of one trajectory
 _OPERATIONS_A_NODE = 20  # for each point, as a typical integration comes to
 _GRACE = 2.0  # of the longest integration so far: an interrupted fit must still report its point
 
@@ -92,7 +92,10 @@ class OdeModel(Model):
     def refined(self, factor: float = 0.01) -> "OdeModel | None":
         precision = min(max(self.precision * factor, _FINEST_RTOL), _COARSEST_RTOL)
         is_new = (precision - self.precision) * (factor - 1) > 0
-        return replace(self, precision=precision) if is_new else None
+        # A rougher model only has to save time, so it gives up early on a wild trial.
+        rough = _ROUGH_STEPS + _STEPS_A_JUMP * len(self.equations.jumps)
+        steps = self.most_steps if factor < 1 else rough
+        return replace(self, precision=precision, most_steps=steps) if is_new else None
 
     def why_undefined(self, values: Floats, inputs: Sequence[Floats]) -> str:
         from lsq_core.kernels.ode import state as at

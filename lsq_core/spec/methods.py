@@ -127,7 +127,8 @@ METHODS: tuple[Method, ...] = (
     Method(
         "odr", ("fit",),
         ("bounds", "constraints", "weights", "covariance", "errors_in_x", "batch", "intervals"),
-        (*COMMON_OPTIONS, "rcond"), "mn² a step", "x has errors too, or the model is implicit.",
+        (*COMMON_OPTIONS, "rcond", "ode_rtol"), "mn² a step",
+        "x has errors too, or the model is implicit.",
     ),
 
     # Stored parts of a batch number the names in this order, so a new one goes last.

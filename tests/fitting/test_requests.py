@@ -115,7 +115,7 @@ def test_listed_name_is_a_parameter_even_if_a_variable_has_it():
         ({"model": "y = x^k", "method": "qr"}, "unsupported_combination", "method", "linear"),
         ({"method": "levenberg"}, "unknown_method", "method", "levenberg_marquardt"),
         ({"sigmas": 1}, "unknown_field", "sigmas", "'sigma'"),
-        ({"ridge": 1}, "unsupported_combination", "ridge", "linear problem"),
+        ({"ridge": 1}, "unsupported_combination", "ridge", "smooths a spline"),
     ],
 )
 @pytest.mark.parametrize("meet", [solve, lambda r: precheck(parse_request(r), has_files=False)])

@@ -351,3 +351,14 @@ def test_a_noise_level_for_each_response_settles():
     )
     assert result.converged
     assert result.params["k"].value == approx(exact.params["k"].value, rel=1e-6)
+
+
+def test_a_batch_too_long_for_its_rough_steps_is_fitted_all_the_same():
+    times = np.linspace(0.1, 600, 500)
+    y = np.tile(noisy(np.cos(2 * times), 0.05), (2, 1))
+    model = "dy/dt = v; dv/dt = -w^2*y; y(0) = 1"
+    result, exact = (
+        fit(each, y, times, batch=True, params={"w": 2.0001}) for each in (model, "y = cos(w*t)")
+    )
+    assert_allclose(result.params["w"].value, exact.params["w"].value, rtol=1e-8)
+    assert result.history["rss"][0] == approx(exact.history["rss"][0], rel=1e-4)
