@@ -17,6 +17,7 @@ from lsq_core.spec.job import JobError
 
 _Model = TypeVar("_Model", bound=BaseModel)
 
+LONG_POLL_SECONDS = 20.0
 DEFAULT_URL = "http://127.0.0.1:8000"
 
 _PASSING_STATUSES = {429, 502, 503, 504}

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 from urllib.parse import quote
 
-from lsq_client.connection import Connection
+from lsq_client.connection import LONG_POLL_SECONDS, Connection
 from lsq_client.encoding import request_options
 from lsq_client.errors import RequestRefused
 from lsq_client.parts import Part, parts_of
@@ -19,8 +19,6 @@ from lsq_core.spec.uploads import Files, in_piece
 UploadProgress: TypeAlias = Callable[[float], object]
 
 PART_MB = 32.0
-
-_LONG_POLL_SECONDS = 20.0
 
 
 class DatasetOperations:
@@ -88,7 +86,7 @@ class DatasetOperations:
 
     def _send_part(self, part: Part, fields: dict[str, Any], key: str) -> Steps[Dataset]:
         request = fields if part.data is None else fields | {"data": part.data}
-        options = request_options(request, part.uploads, key, _LONG_POLL_SECONDS)
+        options = request_options(request, part.uploads, key, LONG_POLL_SECONDS)
         path = f"{self._path}/rows" if self.id else "/datasets"
         try:
             while True:
@@ -105,7 +103,7 @@ class DatasetOperations:
         return state
 
     def _settle(self) -> Steps[None]:
-        query = {"wait": _LONG_POLL_SECONDS}
+        query = {"wait": LONG_POLL_SECONDS}
         while True:
             state = yield from self._connection.read(Dataset, "GET", self._path, params=query)
             if state.status is not DatasetStatus.READING and not state.appending:

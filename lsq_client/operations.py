@@ -13,7 +13,7 @@ from urllib.parse import quote
 
 import httpx
 
-from lsq_client.connection import Connection
+from lsq_client.connection import LONG_POLL_SECONDS, Connection
 from lsq_client.datasets import PART_MB, DatasetOperations, UploadProgress
 from lsq_client.encoding import JSON_HEADERS, json_body, request_options
 from lsq_client.errors import JobFailed, ServiceUnavailable
@@ -32,7 +32,6 @@ from lsq_core.spec.prediction import Prediction
 from lsq_core.spec.results import Result
 from lsq_core.spec.uploads import Files
 
-_LONG_POLL_SECONDS = 20.0
 _WATCH_SECONDS = 0.2
 _PAGE = 100
 
@@ -58,7 +57,7 @@ class JobOperations:
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         while True:
             left = max(0.0, deadline - time.monotonic())
-            job = yield from self._get(min(left, _LONG_POLL_SECONDS), result=True)
+            job = yield from self._get(min(left, LONG_POLL_SECONDS), result=True)
             if job.status.has_ended:
                 return job
             if time.monotonic() >= deadline:
@@ -137,7 +136,7 @@ class JobOperations:
         Path(path).write_bytes(response.content)
 
     def _end(self) -> Steps[None]:
-        while not (yield from self._get(_LONG_POLL_SECONDS, result=False)).status.has_ended:
+        while not (yield from self._get(LONG_POLL_SECONDS, result=False)).status.has_ended:
             pass
 
     def _get(self, wait: float, *, result: bool) -> Steps[Job]:

@@ -93,9 +93,12 @@ class OdeModel(Model):
         precision = min(max(self.precision * factor, _FINEST_RTOL), _COARSEST_RTOL)
         is_new = (precision - self.precision) * (factor - 1) > 0
         # A rougher model only has to save time, so it gives up early on a wild trial.
-        rough = _ROUGH_STEPS + _STEPS_A_JUMP * len(self.equations.jumps)
-        steps = self.most_steps if factor < 1 else rough
+        steps = self.most_steps if factor < 1 else self.steps_with_jumps(_ROUGH_STEPS)
         return replace(self, precision=precision, most_steps=steps) if is_new else None
+
+    def steps_with_jumps(self, steps: int) -> int:
+        """A budget of `steps`, and more for starting afresh after each jump."""
+        return steps + _STEPS_A_JUMP * len(self.equations.jumps)
 
     def why_undefined(self, values: Floats, inputs: Sequence[Floats]) -> str:
         from lsq_core.kernels.ode import state as at

@@ -11,7 +11,7 @@ import numpy as np
 
 from lsq_core.arrays import Floats
 from lsq_core.search.draws import draw
-from lsq_core.search.landscape import Candidates, Landscape
+from lsq_core.search.landscape import PROGRESS, Candidates, Landscape
 from lsq_core.search.scales import Scales
 from lsq_core.search.stagewise import FEWEST_TERMS, Stagewise
 from lsq_core.search.structure import Component
@@ -20,7 +20,6 @@ from lsq_core.solvers.tolerances import SAME_OBJECTIVE
 _KEPT, _FINISHED = 8, 3  # minima in the pool, and new ones that a round takes to their end
 _MOST_PARTS = 8  # redrawn in one round
 _SIGNS = (1, 0, -1)  # of the amplitudes in a long sum, in the order in which they are tried
-_PROGRESS = 1e-3  # of the lowest cost: what a round must gain to count
 _FIRST_STEPS, _MORE_STEPS, LAST_STEPS = 5, 25, 200
 
 
@@ -62,7 +61,7 @@ class Explorer:
                 self._select([self._fresh(more * effort.draws)], more * effort.descents)
             if len(self.pool.costs):
                 self._select(list(self._changes(effort.draws, idle)), effort.descents)
-            idle = 0 if self._lowest < before * (1 - _PROGRESS) else idle + 1
+            idle = 0 if self._lowest < before * (1 - PROGRESS) else idle + 1
             if landscape.control.interruption() or landscape.evaluations > last:
                 return
 

@@ -14,6 +14,7 @@ from lsq_core.search.variable_projection import VariableProjection
 from lsq_core.solvers.tolerances import SAME_OBJECTIVE
 from lsq_core.statistics.summary import NEGLIGIBLE_MISFIT
 
+PROGRESS = 1e-3  # of the lowest cost: what a round of a search must gain to count
 _ROUNDING = 1e-22  # of the data's sum of squares; added to every cost, so that exact fits tie
 _OPERATIONS_A_CALL = 5e7  # between two looks at the deadline
 _ALIAS_CHI_SQUARE = 10.0  # the price of a frequency above the sampling's

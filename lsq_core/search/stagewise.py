@@ -11,7 +11,7 @@ import numpy as np
 
 from lsq_core.arrays import Floats
 from lsq_core.formula.evaluate import evaluate
-from lsq_core.search.landscape import Candidates, Landscape
+from lsq_core.search.landscape import PROGRESS, Candidates, Landscape
 from lsq_core.search.structure import Component
 
 FEWEST_TERMS = 4  # with fewer, random starts do as well
@@ -22,7 +22,6 @@ _ALIKE = 0.5  # the squared correlation of what two draws would explain
 _KINDS_A_STAGE = 3
 _TRIAL_STEPS, _SETTLING_STEPS = 4, 12
 _MOST_REFUSALS = 4  # of a term that is placed again, in a row
-_PROGRESS = 1e-3  # of the cost
 _NEW = 1e-6  # the least share of a term's squared length that the others must be unable to mimic
 
 # From a count, guides and the parameters that are held, to a row a draw.
@@ -57,7 +56,7 @@ class Stagewise:
             absent = [self._least_useful(best.values[0])[refusals]]
             without = self._minimise(best.values, absent, _SETTLING_STEPS)
             again = best.joined(self._placed_again(best.joined(without).values[-1], absent[0]))
-            gained = again.costs.min() < (1 - _PROGRESS) * best.costs[0]
+            gained = again.costs.min() < (1 - PROGRESS) * best.costs[0]
             best, refusals = again.best(1), 0 if gained else refusals + 1
         return best
 

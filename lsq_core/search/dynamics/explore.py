@@ -18,16 +18,15 @@ from lsq_core.search.dynamics.population import Population
 from lsq_core.search.dynamics.responses import measured_responses
 from lsq_core.search.dynamics.slopes import matched_to_slopes
 from lsq_core.search.explore import Effort
-from lsq_core.search.landscape import Candidates
+from lsq_core.search.landscape import PROGRESS, Candidates
 from lsq_core.search.sample import Sample
 from lsq_core.search.search_problem import SearchProblem, plain_start
 
 _ROUGH_RTOL, _FINE_RTOL = 1e-4, 1e-6
-_ROUGH_STEPS, _STEPS_AN_EVENT = 1500, 50  # of the integrator; a trial that needs more is dropped
+_ROUGH_STEPS = 1500  # of the integrator; a trial that needs more is dropped
 _HORIZONS = (1 / 8, 1 / 4, 1 / 2)  # as shares of the times
 _FIRST_STEPS, _MORE_STEPS, _LAST_STEPS = 6, 20, 60
 _KEPT = 6
-_PROGRESS = 1e-3  # of the lowest cost: what a round must gain to count
 _FAINT = 0.05  # of the responses
 _ENOUGH_FINDS = 3  # of one minimum, by separate descents
 
@@ -50,7 +49,7 @@ class DynamicsExplorer:
         self._start = plain_start(searched.parameters)
         self._known = sample.columns | dict(zip(model.parameters, self._start, strict=True))
         self._responses, self._owner = measured_responses(model, sample)
-        steps = _ROUGH_STEPS + _STEPS_AN_EVENT * len(model.equations.jumps)
+        steps = model.steps_with_jumps(_ROUGH_STEPS)
         is_additive = np.arange(len(self._free)) < searched.linear
         bounds = searched.parameters.lower, searched.parameters.upper
         self._rough, self._fine = (
@@ -95,15 +94,15 @@ class DynamicsExplorer:
             if not any(np.allclose(values, ranked.values[other], 0.02, 0) for other in kept):
                 kept.append(at)
         self.pool = ranked.take(np.array(kept[:_KEPT], np.int64))
-        self._finds *= not self._lowest() < before * (1 - _PROGRESS)
-        self._finds += int(np.sum(found.costs < self._lowest() * (1 + _PROGRESS)))
+        self._finds *= not self._lowest() < before * (1 - PROGRESS)
+        self._finds += int(np.sum(found.costs < self._lowest() * (1 + PROGRESS)))
 
     def explore(self, effort: Effort) -> None:
         idle = 0
         while not self._control.interruption():
             before = self._lowest()
             self._round(effort, in_doubt=self._rounds > 0 and self._is_misfit())
-            idle = 0 if self._lowest() < before * (1 - _PROGRESS) else idle + 1
+            idle = 0 if self._lowest() < before * (1 - PROGRESS) else idle + 1
             if self._is_misfit():
                 if idle >= effort.doubt:
                     return
