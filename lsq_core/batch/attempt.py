@@ -20,7 +20,6 @@ class Attempt:
     fits: Fits
     start: Floats
     dispersion: Floats  # the variance of unit weight, as the residuals show it
-    scale: Floats  # of a robust loss, else 1
     sound: Bools  # the normal equations could finish the fit, and give its errors
 
     def __len__(self) -> int:
@@ -49,7 +48,7 @@ class Attempt:
         """Takes the `other` fits of the curves `which` where better, or as good and `preferred`."""
         mine = self.rows(which)
         # An estimated scale makes the costs of a robust loss incomparable, but is itself a measure.
-        scales = other.scale / mine.scale
+        scales = other.fits.scale / mine.fits.scale
         ratio = np.where(abs(scales - 1) > _SAME_SCALE, scales, other.fits.cost / mine.fits.cost)
         wins_tie = other.sound & (~mine.sound | preferred)
         better = np.where(wins_tie, ratio <= 1 + _SAME_COST, ratio < 1 - _SAME_COST)
@@ -59,4 +58,4 @@ class Attempt:
 
     def _arrays(self) -> list[AnyArray]:
         fits = self.fits
-        return [fits.table, fits.history, self.start, self.dispersion, self.scale, self.sound]
+        return [fits.table, fits.history, self.start, self.dispersion, self.sound]

@@ -5,19 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from lsq_core.arrays import Floats, Ints
+from lsq_core.arrays import Floats
 from lsq_core.batch.global_system import GlobalMinimum, GlobalSystem
 from lsq_core.batch.independent import IndependentFits
 from lsq_core.batch.kernel_solver import KernelSolver
 from lsq_core.batch.survey import first_attempt, retry, survey
 from lsq_core.problem.batch import BatchProblem
 from lsq_core.problem.derived import NO_DERIVED
-from lsq_core.problem.losses import Loss, RobustLoss
+from lsq_core.problem.losses import RobustLoss
 from lsq_core.runtime.control import Control
 from lsq_core.search.branches import branches
 from lsq_core.search.doubts import NOISY, UNEXPLAINED, is_misfit
 from lsq_core.search.restarts import candidate_starts
-from lsq_core.solvers.robust_scale import PILOT, settle_scales
+from lsq_core.solvers.robust_scale import PILOT, settle_scale
 from lsq_core.solvers.tolerances import SAME_OBJECTIVE
 from lsq_core.spec.options import Options, SolverSettings
 from lsq_core.statistics.summary import NEGLIGIBLE_MISFIT
@@ -105,8 +105,8 @@ class GlobalSearch:
     def _from_start(self, start: Floats) -> GlobalMinimum | None:
         problem, values, loss = self._problem, start, self._problem.loss
         if isinstance(loss, RobustLoss) and loss.scale is None:
-            (values,), (scale,) = settle_scales(loss, start[None], self._scale, self._pilot)
-            problem = replace(problem, loss=type(loss)(float(scale)))
+            values, loss = settle_scale(loss, start, self._scale, self._pilot)
+            problem = replace(problem, loss=loss)
         system = GlobalSystem(problem, values, self._control)
         if found := system.minimise(self._options):
             return replace(found, start=start)
@@ -114,15 +114,15 @@ class GlobalSearch:
             self.failures = min(self.failures, failures, key=len)
         return None
 
-    def _scale(self, loss: RobustLoss, _: Ints, values: Floats) -> Floats:
+    def _scale(self, loss: RobustLoss, values: Floats) -> float:
         """One for all the curves."""
         problem, parameters = self._problem, self._problem.parameters
         unknowns = int(np.where(parameters.shared, 1, len(problem))[parameters.free].sum())
-        return np.array([loss.robust_scale(problem.residuals(values[0]), unknowns)])
+        return float(loss.robust_scale(problem.residuals(values), unknowns))
 
-    def _pilot(self, kind: type[Loss], _: Ints, values: Floats, scales: Floats) -> Floats:
-        problem = replace(self._problem, loss=kind(scales[0]))
-        found = GlobalSystem(problem, values[0], self._control.quiet()).minimise(PILOT)
+    def _pilot(self, loss: RobustLoss, values: Floats) -> Floats:
+        problem = replace(self._problem, loss=loss)
+        found = GlobalSystem(problem, values, self._control.quiet()).minimise(PILOT)
         return found.at.own.values if found else values
 
     def _other_branch(self, found: GlobalMinimum) -> GlobalMinimum | None:

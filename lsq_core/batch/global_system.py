@@ -12,7 +12,7 @@ import numpy as np
 
 from lsq_core.arrays import Floats, Ints
 from lsq_core.batch.attempt import Attempt
-from lsq_core.batch.kernel_solver import KERNEL_METHOD, dispersions
+from lsq_core.batch.kernel_solver import KERNEL_METHOD
 from lsq_core.linalg.schur import SchurComplement
 from lsq_core.problem.batch import BatchProblem
 from lsq_core.problem.losses import SQUARES
@@ -49,9 +49,8 @@ class GlobalMinimum:
     norms: list[Floats]  # each curve's residual norm after each improvement, on request
 
     def attempt(self) -> Attempt:
-        own, scales = self.at.own, np.full(len(self.start), self.problem.loss.scale or 1.0)
-        dispersion = dispersions(self.problem, own, scales)
-        return Attempt(own, self.start, dispersion, scales, own.converged)
+        own = self.at.own
+        return Attempt(own, self.start, own.dispersion, own.converged)
 
 
 class GlobalSystem(System):

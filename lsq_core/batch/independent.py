@@ -111,6 +111,8 @@ class IndependentFits:
     ) -> Iterator[tuple[int, Attempt | None]]:
         """Records the fits that are beyond doubt, and yields the other curves."""
         chunks, watch = self._chunks(np.flatnonzero(self._suits_kernel)), Watch(self._control)
+        if len(chunks) > 1:
+            self.solver.kernel.expect(self._problem.curves)
 
         def work(index: int, _: int) -> tuple[Ints, Attempt] | None:
             if reason := self._interruption(watch):

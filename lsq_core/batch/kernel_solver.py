@@ -3,20 +3,20 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
 from lsq_core.arrays import Bools, Floats, Ints
 from lsq_core.batch.attempt import Attempt
 from lsq_core.problem.batch import BatchProblem
-from lsq_core.problem.losses import SQUARES, Loss, Poisson, RobustLoss
+from lsq_core.problem.losses import SQUARES, Huber, Loss, Poisson, RobustLoss
 from lsq_core.problem.ordering import orders_of
 from lsq_core.solvers.iteration.iterate import Stop
 from lsq_core.solvers.iteration.stopping import out_of_steps
 from lsq_core.solvers.many_fits import state
 from lsq_core.solvers.many_fits.fits import Fits
 from lsq_core.solvers.many_fits.solve import MOST_STEPS, ManyFits
-from lsq_core.solvers.robust_scale import settle_scales
 from lsq_core.solvers.tolerances import SAME_OBJECTIVE
 from lsq_core.spec.codes import StopReason
 from lsq_core.spec.options import SolverSettings
@@ -61,20 +61,14 @@ class KernelSolver:
 
     def attempt(self, problem: BatchProblem, starts: Floats) -> Attempt:
         loss, limit = self.loss, self.options.max_iter
-        starts, scales = problem.parameters.clip(starts), np.full(len(problem), loss.scale or 1.0)
-        steps, pilot = MOST_STEPS if limit is None else min(limit, MOST_STEPS), None
+        starts = problem.parameters.clip(starts)
+        steps = MOST_STEPS if limit is None else min(limit, MOST_STEPS)
         if isinstance(loss, RobustLoss) and loss.scale is None:
-            pilot, scales = settle_scales(
-                loss, starts, partial(self._scales, problem), partial(self._pilot, problem)
-            )
-        fits = self._fit(problem, starts, scales, steps)
-        if pilot is not None and limit is None:
-            # With the final scale, the start may lead to a worse minimum than its estimate did.
-            other = self._fit(problem, pilot, scales, steps)
-            worse = ~(fits.cost <= other.cost * (1 + SAME_OBJECTIVE))
-            fits.table[worse], fits.history[worse] = other.table[worse], other.history[worse]
+            fits = self._with_estimated_scale(problem, loss, starts, steps)
+        else:
+            fits = self._fit(problem, starts, loss.scale or 1.0, steps)
         if self.auto:
-            self._restore_signs(problem, fits, starts, scales)
+            self._restore_signs(problem, fits, starts)
         ended = fits.converged | ((fits.status == state.MAX_ITER) & (steps == limit))
         sound = ended & (fits.inflation < _MOST_INFLATION) & (fits.size > _SMALLEST_SIZE)
         free = self.free if len(self.free) < fits.parameters else slice(None)
@@ -82,7 +76,7 @@ class KernelSolver:
         sound &= ~on_plateau(norms, fits.values[:, free], starts[:, free], fits.rss)
         if problem.parameters.constraints:
             sound &= problem.parameters.allow(fits.values)
-        return Attempt(fits, starts, dispersions(problem, fits, scales), scales, sound)
+        return Attempt(fits, starts, fits.dispersion, sound)
 
     def best_starts(self, problem: BatchProblem, pool: Floats, kept: Floats, most: int) -> Floats:
         """The rows of `pool` that suit each curve best, as ranks × curves × parameters.
@@ -107,7 +101,7 @@ class KernelSolver:
         orders, along = orders_of(model.variables), None
         if len(orders) > 1:
             others = (problem.ordered(variable) for variable in range(1, len(orders)))
-            passes = (self._fit(other, fits.values, attempt.scale, 0) for other in others)
+            passes = (self._fit(other, fits.values, fits.scale, 0) for other in others)
             correlations = np.array([each.neighbours for each in (fits, *passes)])
             residuals = replace(residuals, correlation=correlations.max(axis=0))
             along = correlations.argmax(axis=0)
@@ -121,20 +115,24 @@ class KernelSolver:
             np.sqrt(fits.diagonal), deviation=np.sqrt(fits.variances),
             condition=np.sqrt(fits.inflation),
             objective_at=lambda which, values: (
-                self._fit(problem.select(which), values, attempt.scale[which], 0).cost
+                self._fit(problem.select(which), values, fits.scale[which], 0).cost
             ),
             is_affine=lambda place: model.is_affine([model.parameters[place]]),
             gradient_and_step=gradient_and_step, precision=model.precision,
         )  # fmt: skip
 
-    def _fit(self, problem: BatchProblem, starts: Floats, scales: Floats, steps: int) -> Fits:
+    def _fit(
+        self, problem: BatchProblem, starts: Floats, scales: Floats | float | None, steps: int
+    ) -> Fits:
+        """Without `scales`, it estimates them."""
         data, bounds = problem.curves, (problem.parameters.lower, problem.parameters.upper)
+        scale: dict[str, Any] = {"loss_scale": scales, "estimate_scale": scales is None}
         rough = None
         if steps and self._rough is not None:
-            rough = self._rough.fit(data, starts, *bounds, loss_scale=scales, max_iter=_ROUGH_STEPS)
+            rough = self._rough.fit(data, starts, *bounds, **scale, max_iter=_ROUGH_STEPS)
         fits = self.kernel.fit(
-            data, starts if rough is None else rough.values, *bounds, loss_scale=scales,
-            max_iter=steps, options=self.options, record="residual_norm" in self.options.record,
+            data, starts if rough is None else rough.values, *bounds, **scale, max_iter=steps,
+            options=self.options, record="residual_norm" in self.options.record,
         )  # fmt: skip
         if rough is not None:
             begun = np.isfinite(rough.start_cost)
@@ -143,33 +141,36 @@ class KernelSolver:
             fits.table[:, state.STEPS] += rough.iterations
         return fits
 
-    def _scales(
-        self, problem: BatchProblem, loss: RobustLoss, which: Ints, values: Floats
-    ) -> Floats:
-        scales = np.ones(len(which))
-        for some, residuals in problem.select(which).residual_matrices(values):
-            scales[some] = loss.robust_scale(residuals, len(self.free))
-        return scales
+    def _with_estimated_scale(
+        self, problem: BatchProblem, loss: RobustLoss, starts: Floats, steps: int
+    ) -> Fits:
+        """The user's stopping rules count only once the scale is known, as in a single fit."""
+        options, bounds = self.options, (problem.parameters.lower, problem.parameters.upper)
+        if loss.is_convex and options.max_iter is None and not options.has_tolerance:
+            fits = self._fit(problem, starts, None, steps)
+            fits.start_cost[:] = self._fit(problem, starts, fits.scale, 0).cost
+            return fits
+        values = starts
+        for stage in [type(loss)] if loss.is_convex else [Huber, type(loss)]:
+            fitter = self._fitter(tuple(self.free), stage)
+            pilot = fitter.fit(problem.curves, values, *bounds, estimate_scale=True)
+            values = pilot.values
+        fits = self._fit(problem, starts, pilot.scale, steps)
+        if options.max_iter is None:
+            # With the final scale, the start may lead to a worse minimum than its estimate did.
+            other = self._fit(problem, values, pilot.scale, steps)
+            worse = ~(fits.cost <= other.cost * (1 + SAME_OBJECTIVE))
+            fits.table[worse], fits.history[worse] = other.table[worse], other.history[worse]
+        return fits
 
-    def _pilot(
-        self, problem: BatchProblem, kind: type[Loss], which: Ints, starts: Floats, scales: Floats
-    ) -> Floats:
-        fitter, bounds = self._fitter(tuple(self.free), kind), problem.parameters.of_curves(which)
-        return fitter.fit(
-            problem.curves, starts, bounds.lower, bounds.upper, curve_of_fit=which,
-            loss_scale=scales, tolerance=1e-12,
-        ).values  # fmt: skip
-
-    def _restore_signs(
-        self, problem: BatchProblem, fits: Fits, starts: Floats, scales: Floats
-    ) -> None:
+    def _restore_signs(self, problem: BatchProblem, fits: Fits, starts: Floats) -> None:
         """Where the model is even in a parameter, as in a width, it keeps the sign of its start."""
         for index in self.nonlinear:
             which: Ints = np.flatnonzero(fits.values[:, index] * starts[:, index] < 0)
             if len(which):
                 values = fits.values[which]
                 values[:, index] *= -1
-                mirrored = self._fit(problem.select(which), values, scales[which], 0)
+                mirrored = self._fit(problem.select(which), values, fits.scale[which], 0)
                 same = abs(mirrored.cost - fits.cost[which]) <= _MIRROR_IMAGE * fits.cost[which]
                 fits.take_point(which[same], mirrored.table[same])
 
@@ -178,13 +179,3 @@ def stop_of(fits: Fits, fit: int) -> Stop:
     if (reason := state.STOP_REASONS[int(fits.status[fit])]) is StopReason.MAX_ITER:
         return out_of_steps(int(fits.iterations[fit]))
     return Stop(reason, bool(fits.converged[fit]), "No step lowers this curve's objective.")
-
-
-def dispersions(problem: BatchProblem, fits: Fits, scales: Floats) -> Floats:
-    """Each curve's variance of unit weight, as its residuals show it."""
-    if not isinstance(problem.loss, RobustLoss):
-        return np.where(fits.points > fits.free, fits.rss / (fits.points - fits.free), np.nan)
-    found = np.full(len(problem), np.nan)
-    for which, residuals in problem.residual_matrices(fits.values):
-        found[which] = type(problem.loss)(scales[which, None]).dispersion(residuals, fits.free)
-    return found

@@ -14,11 +14,11 @@ def robust_covariances(problem: BatchProblem, attempt: Attempt) -> Floats:
     """The `attempt` is sound, so each curve's (JᵀJ)⁻¹ has a Cholesky factor."""
     fits = attempt.fits
     roots, lengths = np.linalg.cholesky(fits.covariance), np.sqrt(fits.diagonal)
-    covariances = np.empty(roots.shape)
+    covariances, scales = np.empty(roots.shape), fits.scale
     for curve, root in enumerate(roots):
         one = problem.problem(curve)
         if isinstance(one.loss, RobustLoss):
-            one = one.with_loss(type(one.loss)(float(attempt.scale[curve])))
+            one = one.with_loss(type(one.loss)(float(scales[curve])))
         usual = CovarianceFactor(root, root[:, :0], lengths[curve])
         robust = sandwich_of(one, np.array(fits.values[curve]), usual, None).factor
         known = robust.root + 0 * robust.deviation()[:, None]

@@ -3,7 +3,7 @@
 They are kept by content: differentiating costs as much as a small fit, and formulas come again.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import lru_cache
 from typing import TypeAlias, TypeVar
 
@@ -20,25 +20,27 @@ Compiled = TypeVar("Compiled")
 _MOST_KEPT = 64
 
 
-def _kept(build: Callable[..., Compiled]) -> Callable[..., Compiled]:
-    @lru_cache(_MOST_KEPT)
-    def from_frozen(frozen: Frozen, *names: Names) -> Compiled:
-        graph, (root,) = frozen.thawed()
-        return build(graph, root, *names)
+def kept_by_content(build: Callable[..., Compiled]) -> Callable[..., Compiled]:
+    """Of a function whose first arguments are a graph and a root. It gets a graph of its own."""
 
-    def from_graph(graph: Graph, root: int, *names: Names) -> Compiled:
-        return from_frozen(Frozen.of(graph, [root]), *names)
+    @lru_cache(_MOST_KEPT)
+    def from_frozen(frozen: Frozen, *others: Hashable) -> Compiled:
+        graph, (root,) = frozen.thawed()
+        return build(graph, root, *others)
+
+    def from_graph(graph: Graph, root: int, *others: Hashable) -> Compiled:
+        return from_frozen(Frozen.of(graph, [root]), *others)
 
     return from_graph
 
 
-@_kept
+@kept_by_content
 def jacobian(graph: Graph, root: int, scalars: Names, columns: Names, by: Names) -> Program:
     """Gives the derivative by each name, and then the value."""
     return Program(graph, [*gradient(graph, root, by, scalars), root], scalars, columns)
 
 
-@_kept
+@kept_by_content
 def hessian(
     graph: Graph, root: int, scalars: Names, columns: Names, by: Names
 ) -> tuple[Program, list[tuple[int, int]]]:
@@ -51,7 +53,7 @@ def hessian(
     return Program(graph, list(roots.values()), scalars, columns), list(roots)
 
 
-@_kept
+@kept_by_content
 def rounding_error(graph: Graph, root: int, scalars: Names, columns: Names) -> Program:
     """Each operation passes on the errors of its arguments, and adds one of its own size."""
     errors: dict[int, int] = {}

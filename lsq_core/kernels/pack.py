@@ -14,8 +14,7 @@ from numba.core import cgutils
 LANES = 16
 
 DOUBLE, INTEGER = ir.DoubleType(), ir.IntType(64)
-DOUBLES, INTEGERS = ir.VectorType(DOUBLE, LANES), ir.VectorType(INTEGER, LANES)
-FLAGS = ir.VectorType(ir.IntType(1), LANES)
+DOUBLES, FLAGS = ir.VectorType(DOUBLE, LANES), ir.VectorType(ir.IntType(1), LANES)
 
 Operand: TypeAlias = "Pack | float"
 
@@ -24,7 +23,7 @@ def _binary(
     of_doubles: str, of_integers: str = "", *, reflected: bool = False
 ) -> Callable[["Pack", Operand], "Pack"]:
     def apply(self: "Pack", other: Operand) -> "Pack":
-        emit = getattr(self.builder, of_doubles if self.value.type == DOUBLES else of_integers)
+        emit = getattr(self.builder, of_doubles if self.holds_doubles else of_integers)
         values = (self.value, self.like(other).value)
         return Pack(self.builder, emit(*(reversed(values) if reflected else values)))
 
@@ -34,29 +33,43 @@ def _binary(
 def _comparison(sign: str) -> Callable[["Pack", Operand], "Pack"]:
     def apply(self: "Pack", other: Operand) -> "Pack":
         builder = self.builder
-        emit = builder.fcmp_ordered if self.value.type == DOUBLES else builder.icmp_signed
+        emit = builder.fcmp_ordered if self.holds_doubles else builder.icmp_signed
         return Pack(builder, emit(sign, self.value, self.like(other).value))
 
     return apply
 
 
 class Pack:
-    """`LANES` doubles, their bits as integers, or the flags that a comparison gives."""
+    """Doubles, their bits as integers, or the flags that a comparison gives. Mostly `LANES`."""
 
     def __init__(self, builder: Any, value: Any) -> None:
         self.builder, self.value = builder, value
 
     @classmethod
-    def load(cls, builder: Any, address: Any) -> "Pack":
-        return cls(builder, builder.load(builder.bitcast(address, DOUBLES.as_pointer()), align=8))
+    def load(cls, builder: Any, address: Any, lanes: int = LANES) -> "Pack":
+        pointer = ir.VectorType(DOUBLE, lanes).as_pointer()
+        return cls(builder, builder.load(builder.bitcast(address, pointer), align=8))
 
     def store(self, address: Any) -> None:
-        self.builder.store(self.value, self.builder.bitcast(address, DOUBLES.as_pointer()), align=8)
+        pointer = self.builder.bitcast(address, self.value.type.as_pointer())
+        self.builder.store(self.value, pointer, align=8)
+
+    @property
+    def lanes(self) -> int:
+        return int(self.value.type.count)
+
+    @property
+    def holds_doubles(self) -> bool:
+        return isinstance(self.value.type.element, ir.DoubleType)
 
     def like(self, other: Operand) -> "Pack":
         if isinstance(other, Pack):
             return other
-        return Pack(self.builder, ir.Constant(self.value.type, [other] * LANES))
+        one = ir.Constant(self.value.type.element, other)
+        return Pack(self.builder, ir.Constant(self.value.type, [one] * self.lanes))
+
+    def _of(self, element: Any) -> Any:
+        return ir.VectorType(element, self.lanes)
 
     __add__ = __radd__ = _binary("fadd", "add")
     __sub__ = _binary("fsub", "sub")
@@ -102,19 +115,19 @@ class Pack:
         return Pack(self.builder, self.builder.fcmp_unordered("uno", self.value, other.value))
 
     def bits(self) -> "Pack":
-        return Pack(self.builder, self.builder.bitcast(self.value, INTEGERS))
+        return Pack(self.builder, self.builder.bitcast(self.value, self._of(INTEGER)))
 
     def as_doubles(self) -> "Pack":
-        return Pack(self.builder, self.builder.bitcast(self.value, DOUBLES))
+        return Pack(self.builder, self.builder.bitcast(self.value, self._of(DOUBLE)))
 
     def choose(self, then: Operand, otherwise: Operand) -> "Pack":
         """Of flags: one value where they are set, and another elsewhere."""
-        doubles = Pack(self.builder, ir.Constant(DOUBLES, ir.Undefined))
+        doubles = Pack(self.builder, ir.Constant(self._of(DOUBLE), ir.Undefined))
         values = (doubles.like(then).value, doubles.like(otherwise).value)
         return Pack(self.builder, self.builder.select(self.value, *values))
 
     def any(self) -> Any:
-        packed = self.builder.bitcast(self.value, ir.IntType(LANES))
+        packed = self.builder.bitcast(self.value, ir.IntType(self.lanes))
         return self.builder.icmp_unsigned("!=", packed, packed.type(0))
 
     def patched(self, rare: "Pack", remedy: Callable[[], Operand]) -> "Pack":
@@ -126,7 +139,7 @@ class Pack:
         usual_block = builder.block
         with builder.if_then(rare.any(), likely=False):
             mended, rare_block = rare.choose(remedy(), self), builder.block
-        merged = builder.phi(DOUBLES)
+        merged = builder.phi(self.value.type)
         merged.add_incoming(self.value, usual_block)
         merged.add_incoming(mended.value, rare_block)
         return Pack(builder, merged)
@@ -134,21 +147,21 @@ class Pack:
     def each(self, symbol: str, *others: "Pack", trailing: Sequence[Any] = ()) -> "Pack":
         """The C function `symbol`, called for one lane after another."""
         builder = self.builder
-        slots = [cgutils.alloca_once(builder, DOUBLE, size=LANES) for _ in (self, *others)]
+        slots = [cgutils.alloca_once(builder, DOUBLE, size=self.lanes) for _ in (self, *others)]
         for pack, slot in zip((self, *others), slots, strict=True):
             pack.store(slot)
         kinds = [DOUBLE] * len(slots) + [value.type for value in trailing]
         function = self._declare(symbol, ir.FunctionType(DOUBLE, kinds))
-        with cgutils.for_range(builder, INTEGER(LANES)) as loop:
+        with cgutils.for_range(builder, INTEGER(self.lanes)) as loop:
             places = [builder.gep(slot, [loop.index]) for slot in slots]
             arguments = [*map(builder.load, places), *trailing]
             builder.store(builder.call(function, arguments), places[0])
-        return Pack.load(builder, slots[0])
+        return Pack.load(builder, slots[0], self.lanes)
 
     def _intrinsic(self, name: str, *others: Operand) -> "Pack":
         values = [self.value, *(self.like(other).value for other in others)]
-        kind = ir.FunctionType(DOUBLES, [DOUBLES] * len(values))
-        function = self._declare(f"llvm.{name}.v{LANES}f64", kind)
+        kind = ir.FunctionType(self.value.type, [self.value.type] * len(values))
+        function = self._declare(f"llvm.{name}.v{self.lanes}f64", kind)
         return Pack(self.builder, self.builder.call(function, values))
 
     def _declare(self, name: str, kind: Any) -> Any:

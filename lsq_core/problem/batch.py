@@ -1,6 +1,6 @@
 """One model against many curves: the blocks of all of them, held as whole arrays."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -207,18 +207,6 @@ class BatchProblem:
         if curves.sigma is not None:
             residuals /= curves.sigma
         return residuals[~np.isnan(curves.observed)] if curves.has_gaps else residuals.ravel()
-
-    def residual_matrices(self, values: Floats) -> Iterator[tuple[Ints, Floats]]:
-        """The curves that have the same number of points, and their residuals, a row each."""
-        residuals = self.residuals(values)
-        counts = self.curves.count(~np.isnan(self.curves.observed))
-        firsts = np.cumsum(counts) - counts
-        for count in np.unique(counts[counts > 0]):
-            which = np.flatnonzero(counts == count)
-            if len(which) * count == len(residuals):
-                yield which, residuals.reshape(-1, count)
-            else:
-                yield which, residuals[firsts[which, None] + np.arange(count)]
 
 
 def numbers(which: Selection) -> Ints:

@@ -14,8 +14,8 @@ import numpy as np
 from lsq_core.arrays import Floats
 from lsq_core.spec.options import LossName
 
-_MEDIAN_OF_NORMAL = 0.6744897501960817  # of |r| / σ
-_SMALLEST_SCALE = 1e-9  # of the largest residual, for when most points are fitted exactly
+MEDIAN_OF_NORMAL = 0.6744897501960817  # of |r| / σ
+SMALLEST_SCALE = 1e-9  # of the largest residual, for when most points are fitted exactly
 _FEWEST_EXPECTED = 1e-3  # counts; the weight of an empty bin grows no further below this
 _NO_COUNTS = 1e-30  # so that a fit to nothing but empty bins ends
 _SERIES_BELOW = 0.01  # a relative residual, under which the deviance's terms cancel
@@ -97,19 +97,19 @@ class RobustLoss(Loss):
         terms = curvatures, curvatures**2, (weights * residuals) ** 2, weights
         return np.array([each.sum(axis=-1) for each in terms])
 
-    def dispersion_of(self, moments: Floats, count: int, unknowns: int) -> Any:
+    @staticmethod
+    def dispersion_of(moments: Floats, count: Any, unknowns: int) -> Any:
         mean, mean_square, squared_score, weight = moments / count
         mean = np.where((mean > 0) & (count > unknowns), mean, np.nan)
         small_sample = 1 + unknowns / count * (mean_square / mean**2 - 1)
-        return (
-            (small_sample / mean) ** 2 * squared_score * count / max(count - unknowns, 1) * weight
-        )
+        dof = np.maximum(count - unknowns, 1)
+        return (small_sample / mean) ** 2 * squared_score * count / dof * weight
 
     def robust_scale(self, residuals: Floats, unknowns: int) -> Any:
         """From the median residual, less the smallest, which a fit can make zero."""
         sizes = np.sort(np.abs(residuals))[..., min(max(unknowns, 1), residuals.shape[-1]) - 1 :]
         median = (sizes[..., (sizes.shape[-1] - 1) // 2] + sizes[..., sizes.shape[-1] // 2]) / 2
-        sigma = np.maximum(median / _MEDIAN_OF_NORMAL, _SMALLEST_SCALE * sizes[..., -1])
+        sigma = np.maximum(median / MEDIAN_OF_NORMAL, SMALLEST_SCALE * sizes[..., -1])
         return self.tuning * np.where(sigma == 0, 1.0, sigma)  # any scale serves a perfect fit
 
     def _z(self, fitted: Any, observed: Any) -> Any:
@@ -119,14 +119,17 @@ class RobustLoss(Loss):
 class Huber(RobustLoss):
     name, tuning = "huber", 1.345
 
-    def rho(self, z: Any) -> Any:
-        return np.where(np.less_equal(z, 1), z, 2 * np.sqrt(z) - 1)
+    def cost(self, fitted: Any, observed: Any) -> Any:
+        """ρ(z) is z up to 1, and 2√z − 1 beyond."""
+        size = abs(fitted - observed)
+        within = np.minimum(size, self.scale)
+        return within * (2 * size - within)
 
     def root_weight(self, fitted: Any, observed: Any) -> Any:
         return np.sqrt(np.minimum(self.scale / abs(fitted - observed), 1))
 
     def curvature(self, fitted: Floats, observed: Any) -> Any:
-        return np.where(self._z(fitted, observed) <= 1, 1.0, 0.0)
+        return np.where(np.less_equal(abs(fitted - observed), self.scale), 1.0, 0.0)
 
 
 class SoftL1(RobustLoss):
@@ -139,7 +142,8 @@ class SoftL1(RobustLoss):
         return np.sqrt(1 / np.sqrt(1 + self._z(fitted, observed)))
 
     def curvature(self, fitted: Floats, observed: Any) -> Any:
-        return (1 + self._z(fitted, observed)) ** -1.5
+        weight = 1 / np.sqrt(1 + self._z(fitted, observed))
+        return weight * weight * weight
 
 
 class Cauchy(RobustLoss):
@@ -153,7 +157,7 @@ class Cauchy(RobustLoss):
 
     def curvature(self, fitted: Floats, observed: Any) -> Any:
         z = self._z(fitted, observed)
-        return (1 - z) / (1 + z) ** 2
+        return (1 - z) * np.square(1 / (1 + z))
 
 
 class Tukey(RobustLoss):
@@ -168,7 +172,7 @@ class Tukey(RobustLoss):
 
     def curvature(self, fitted: Floats, observed: Any) -> Any:
         z = self._z(fitted, observed)
-        return np.where(z < 1, (1 - z) * (1 - 5 * z), 0.0)
+        return np.where(np.less(z, 1), (1 - z) * (1 - 5 * z), 0.0)
 
 
 class Poisson(Loss):

@@ -1,41 +1,33 @@
 """Estimates the scale of a robust loss, by turns with the fit that gives the residuals.
 
-Huber and Ronchetti, Robust Statistics, chapter 7. It serves one fit, a batch or a global fit.
+Huber and Ronchetti, Robust Statistics, chapter 7. It serves one fit or a global fit; the many-fits
+kernel estimates the same scale as it iterates.
 """
 
 from collections.abc import Callable
 
-import numpy as np
-
-from lsq_core.arrays import Floats, Ints
+from lsq_core.arrays import Floats
 from lsq_core.problem.losses import Huber, RobustLoss
+from lsq_core.solvers.tolerances import SAME_SCALE
 from lsq_core.spec.options import Options
 
 PILOT = Options(max_iter=200, ftol=1e-10)  # for a solve that only prepares another
-TOLERANCE = 1e-6  # of the scale
 MOST_ROUNDS = 25
 
 
-def settle_scales(
+def settle_scale(
     loss: RobustLoss,
-    starts: Floats,
-    scales_at: Callable[[RobustLoss, Ints, Floats], Floats],
-    refit: Callable[[type[RobustLoss], Ints, Floats, Floats], Floats],
-) -> tuple[Floats, Floats]:
-    """The values and the scale of each fit, of which `starts` has one a row.
-
-    `scales_at` takes a loss, some fits and their values. `refit` takes a kind of loss, some fits,
-    their values and their scales, and gives new values.
-    """
-    values = np.array(starts)
+    start: Floats,
+    scale_at: Callable[[RobustLoss, Floats], float],
+    refit: Callable[[RobustLoss, Floats], Floats],
+) -> tuple[Floats, RobustLoss]:
+    """The values, and the loss with its scale. Each function takes a loss and some values."""
+    values = start
     for stage in [loss] if loss.is_convex else [Huber(), loss]:
-        moving = np.arange(len(values))
-        scales = scales_at(stage, moving, values)
+        scale = scale_at(stage, values)
         for _ in range(MOST_ROUNDS):
-            before = scales[moving]
-            values[moving] = refit(type(stage), moving, values[moving], before)
-            scales[moving] = scales_at(stage, moving, values[moving])
-            moving = moving[abs(scales[moving] / before - 1) >= TOLERANCE]
-            if not len(moving):
+            values = refit(type(stage)(scale), values)
+            before, scale = scale, scale_at(stage, values)
+            if not abs(scale - before) >= SAME_SCALE * before:
                 break
-    return values, scales
+    return values, type(loss)(scale)

@@ -7,6 +7,7 @@ SAME_OBJECTIVE = 1e-6
 RUNAWAY_GROWTH = 1e4  # of a parameter that the data do not hold, beyond its usual size
 # Relative, of a parameter at two minima.
 SAME_VALUE = 1e-4
+SAME_SCALE = 1e-6  # relative, of a robust scale whose estimate has settled
 _DERIVATIVE_ERROR = 100  # times the precision of a model that is not exact to rounding
 
 

@@ -10,7 +10,8 @@ from lsq_core.runtime.control import Control
 from lsq_core.runtime.interrupted import Interrupted
 from lsq_core.solvers.minimum import Minimum
 from lsq_core.solvers.nonlinear.loop import iterate
-from lsq_core.solvers.robust_scale import MOST_ROUNDS, PILOT, TOLERANCE
+from lsq_core.solvers.robust_scale import MOST_ROUNDS, PILOT
+from lsq_core.solvers.tolerances import SAME_SCALE
 from lsq_core.spec.options import Options, SolverSettings
 from lsq_core.streaming.reductions import BINS
 from lsq_core.streaming.whole import PassSystem, Whole
@@ -41,7 +42,7 @@ def nonlinear_minimum(
             for turn in range(MOST_ROUNDS):
                 before, (median, largest) = scale, _median(whole, values, median, width)
                 scale = float(loss.robust_scale(np.array([median, median, largest]), 1))
-                if turn and abs(scale / before - 1) < TOLERANCE:
+                if turn and abs(scale / before - 1) < SAME_SCALE:
                     break
                 values, width = solve(values, scale, PILOT, control.quiet()).values, _LATER_BRACKET
         start = values if settings.may_leave_starts else start

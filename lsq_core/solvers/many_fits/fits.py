@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsq_core.arrays import Bools, Floats, Ints
+from lsq_core.problem.losses import RobustLoss
 from lsq_core.solvers.many_fits import state as at
 
 
@@ -40,8 +41,9 @@ class Fits:
     inflation = _Summary(at.INFLATION)  # the most that correlation multiplies a variance by
 
     @staticmethod
-    def width(parameters: int, free: int) -> int:
-        return at.REPORTED + parameters + 2 * free + free * (free + 1) // 2
+    def width(parameters: int, free: int, robust: bool = False) -> int:
+        of_loss = 1 + at.MOMENTS if robust else 0
+        return at.REPORTED + parameters + 2 * free + free * (free + 1) // 2 + of_loss
 
     @property
     def iterations(self) -> Ints:
@@ -69,7 +71,7 @@ class Fits:
     @property
     def triangle(self) -> Floats:
         """The lower one of `covariance`, row by row."""
-        return self._of_free[:, 2 * self.free :]
+        return self._of_free[:, 2 * self.free : self.free * (self.free + 5) // 2]
 
     @property
     def covariance(self) -> Floats:
@@ -82,9 +84,28 @@ class Fits:
         places = np.arange(self.free)
         return self.triangle.T[places * (places + 3) // 2].T
 
+    @property
+    def scale(self) -> Floats:
+        """Of a robust loss, else 1."""
+        return self._of_loss[0] if len(self._of_loss) else np.ones(len(self.table))
+
+    @property
+    def dispersion(self) -> Floats:
+        """The variance of unit weight, as the residuals show it."""
+        points = self.points
+        if not len(self._of_loss):
+            return np.where(points > self.free, self.rss / (points - self.free), np.nan)
+        _, curvatures, squares, weights = self._of_loss
+        moments = np.array([curvatures, squares, self.score_squares, weights])
+        return np.asarray(RobustLoss.dispersion_of(moments, points, self.free))
+
     def take_point(self, which: Ints, rows: Floats) -> None:
         """Moves some fits to the equally good points in other `rows`, and keeps their summary."""
         self.table[which, at.REPORTED :] = rows[:, at.REPORTED :]
+
+    @property
+    def _of_loss(self) -> Floats:
+        return self.table.T[self.width(self.parameters, self.free) :]
 
     @property
     def _of_free(self) -> Floats:

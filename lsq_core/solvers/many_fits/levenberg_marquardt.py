@@ -5,6 +5,9 @@ No lane reads another, so a result has the same bits in any company. Nothing her
 
 The first step is Gauss–Newton's. The damping is scaled as by Moré (1978), and grows after failures
 as by Nielsen (1999). A bound holds a parameter while the gradient presses it outwards.
+
+A robust scale is estimated along the way. The residuals of each accepted point give the scale of the
+next trial, which is still judged by the former scale, and a fit ends only when the two agree.
 """
 
 import math
@@ -17,20 +20,23 @@ from lsq_core.runtime.jit import kernel, routine
 from lsq_core.solvers.many_fits import state as at
 from lsq_core.solvers.many_fits.ldl import factorise, gradient_after, invert, predicted_gain, solve
 from lsq_core.solvers.many_fits.loading import FIT, admit, report
+from lsq_core.solvers.many_fits.scale import robust_sigma
 from lsq_core.solvers.many_fits.state import Lanes, Rules, Work, triangle
 from lsq_core.solvers.many_fits.sums import sum_products
-from lsq_core.solvers.tolerances import RUNAWAY_GROWTH
+from lsq_core.solvers.tolerances import RUNAWAY_GROWTH, SAME_SCALE
 
 _FIRST_DAMPING, _MOST_DAMPING = 1e-2, 1e30
 # Of the gain with its prediction. A step that gains by luck may have leapt to another basin.
 _ACCEPTABLE, _POOR, _GOOD = 0.05, 0.25, 0.75
 _ROUNDING = 8 * EPSILON
 _SMALL_STEP = 1e-3  # relative; the last step is taken untried only if it is smaller
+_MOST_ESTIMATES = 100.0  # a scale that has not settled by then goes round in circles
 
 
 @kernel(_nrt=False, no_cfunc_wrapper=True)
 def fit_all(
     tape: Tape,
+    compiled: int,
     work: Work,
     rules: Rules,
     lanes: Lanes,
@@ -47,7 +53,8 @@ def fit_all(
     `waiting` holds the number of the next fit, so several sets of lanes can share the work. Without
     a tape it returns whenever its `occupants` need their sums, and goes on when it is called again.
     """
-    summary, has_sums = lanes.summary, False
+    summary, has_sums, scales_at = lanes.summary, False, work.starts.shape[1]
+    points = len(lanes.sizes)
     for lane in range(LANES):
         has_sums |= occupants[lane, FIT] >= 0
     while True:
@@ -62,12 +69,12 @@ def fit_all(
                     points = max(points, int(summary[at.POINTS, lane]), 1)
             if points < 0 or not has_tape:
                 return
-            sum_products(tape, lanes, points, work.starts.shape[1] + 1, rules)
+            sum_products(tape, compiled, lanes, points, scales_at + at.FIRST_FACTOR, rules)
         has_sums = False
-        _advance(lanes, work.free, rules)
+        _advance(lanes, work.free, rules, lanes.uniforms[scales_at:], lanes.sizes[:points])
         for lane in range(LANES):
             fit = occupants[lane, FIT]
-            if fit >= 0 and summary[at.STEPS, lane] < history.shape[1]:
+            if fit >= 0 and 0 <= summary[at.STEPS, lane] < history.shape[1]:
                 history[first + fit, int(summary[at.STEPS, lane])] = summary[at.RSS, lane]
             if fit >= 0 and summary[at.STATUS, lane] < at.RUNNING:
                 report(work, rules, lanes, lane, results, first + fit)
@@ -75,13 +82,14 @@ def fit_all(
 
 
 @routine()
-def _advance(lanes: Lanes, free: Ints, rules: Rules) -> None:
+def _advance(lanes: Lanes, free: Ints, rules: Rules, scales: Floats, sizes: Floats) -> None:
     """Judges the trial point, then ends the fit or chooses the next."""
     summary, size = lanes.summary, len(free)
     steps = load(summary, at.STEPS) + 1.0
     store(summary, at.STEPS, steps)
     fresh, before = steps <= 0.0, load(summary, at.COST)
-    finite, accepted = _judge(lanes, fresh)
+    compared = at.SUM_OF_FORMER_COSTS if rules.tuning else at.SUM_OF_COSTS
+    finite, accepted = _judge(lanes, fresh, compared)
     step_ratio = _relative_step(lanes, free) if rules.xtol > 0 else filled(0.0)
     _accept(lanes, free, fresh, accepted, rules.precision)
     if rules.bounded:
@@ -97,8 +105,8 @@ def _advance(lanes: Lanes, free: Ints, rules: Rules) -> None:
     shrinking = (fresh | (gain < load(summary, at.GAIN))) & (gain > 0.0)
     store(summary, at.GAIN, gain)
 
-    status = where(steps >= rules.max_iter, at.MAX_ITER, at.RUNNING)
-    status = where(load(summary, at.DAMPING) > _MOST_DAMPING, at.STALLED, status)
+    going_on = where(steps >= rules.max_iter, at.MAX_ITER, at.RUNNING)
+    status = going_on = where(load(summary, at.DAMPING) > _MOST_DAMPING, at.STALLED, going_on)
     status = where((gain <= load(summary, at.ROUNDING)) & ~shrinking, at.EXACT, status)
     if rules.tolerance > 0:
         enough = fma(cost, rules.tolerance, rules.precision**2 * load(summary, at.SIZE))
@@ -108,19 +116,44 @@ def _advance(lanes: Lanes, free: Ints, rules: Rules) -> None:
         status = where(stepped & (_relative_gradient(lanes, fresh) < rules.gtol), at.GTOL, status)
         status = where(stepped & (step_ratio < rules.xtol), at.XTOL, status)
         status = where(stepped & (abs(before - cost) < rules.ftol * before), at.FTOL, status)
+    if rules.tuning:
+        moving = _rescale(lanes, rules.tuning, scales, sizes, accepted & finite)
+        status = where(moving | (steps < 0.0), going_on, status)
     status = where(fresh & ~finite, at.FAILED, status)
     store(summary, at.STATUS, status)
 
     if any_of(status < at.RUNNING):
         _conclude(lanes, (status <= at.SETTLED) & (steps < rules.max_iter))
     _propose(lanes, free, rules.bounded)
+    for i in range(size if rules.tuning else 0):  # the first pass only finds the first scale
+        store(
+            lanes.uniforms,
+            free[i],
+            where(steps < 0.0, load(lanes.x, i), load(lanes.uniforms, free[i])),
+        )
 
 
 @routine(inline=True)
-def _judge(lanes: Lanes, fresh: Pack) -> tuple[Pack, Pack]:
+def _rescale(lanes: Lanes, tuning: float, scales: Floats, sizes: Floats, accepted: Pack) -> Pack:
+    """Flags the lanes whose scale has not settled."""
+    scale, former = load(scales, at.SCALE), load(scales, at.FORMER_SCALE)
+    former = where(accepted, scale, former)
+    wanted = accepted & (load(lanes.summary, at.STEPS) < _MOST_ESTIMATES)
+    sigma = robust_sigma(sizes, load(lanes.summary, at.POINTS), len(lanes.x), wanted)
+    scale = where(wanted, tuning * sigma, scale)
+    store(scales, at.SCALE, scale)
+    store(scales, at.FORMER_SCALE, former)
+    return abs(scale - former) >= SAME_SCALE * former
+
+
+@routine(inline=True)
+def _judge(lanes: Lanes, fresh: Pack, compared: int) -> tuple[Pack, Pack]:
     """Whether the trial point is finite and whether it is accepted. Adapts the damping."""
     summary, sums, size = lanes.summary, lanes.sums, len(lanes.x) + 1
-    total = cost = load(sums, triangle(size) + at.SUM_OF_COSTS)
+    total, cost = (
+        load(sums, triangle(size) + at.SUM_OF_COSTS),
+        load(sums, triangle(size) + compared),
+    )
     for i in range(size):
         total = total + load(sums, triangle(i) + i)
     finite, rounding = total < math.inf, load(summary, at.ROUNDING)

@@ -56,14 +56,15 @@ def admit(
     fit, parameters = occupant[FIT], work.starts.shape[1]
     for index in range(parameters):
         lanes.uniforms[index, lane] = work.starts[fit, index]
-    lanes.uniforms[parameters, lane] = work.scales[min(fit, len(work.scales) - 1)]
+    for index in range(parameters, parameters + at.FIRST_FACTOR):
+        lanes.uniforms[index, lane] = work.scales[min(fit, len(work.scales) - 1)]
     for place in range(len(work.free)):
         index = work.free[place]
         low = lanes.lower[place, lane] = work.lower[min(fit, len(work.lower) - 1), index]
         high = lanes.upper[place, lane] = work.upper[min(fit, len(work.upper) - 1), index]
         start = work.starts[fit, index]
         lanes.uniforms[index, lane] = low if start < low else high if start > high else start
-    lanes.summary[at.STEPS, lane] = -1.0
+    lanes.summary[at.STEPS, lane] = -2.0 if rules.tuning else -1.0
 
     length, columns_at = work.spans[fit, 0], work.spans[fit, 1]
     observed_at, sigma_at = work.spans[fit, 2], work.spans[fit, 3]
@@ -138,14 +139,18 @@ def _moments(observed: Floats, weights: Floats, counts: bool) -> tuple[float, fl
 
 @routine(inline=True)
 def report(work: Work, rules: Rules, lanes: Lanes, lane: int, results: Floats, fit: int) -> None:
-    """The summary, the parameters, the gradient, the diagonal of JᵀJ, and a matrix's triangle."""
+    """The summary, the parameters, the gradient, the diagonal of JᵀJ, and a matrix's triangle.
+
+    For a robust loss, then its scale and the sums of its moments.
+    """
     free, parameters = len(work.free), work.starts.shape[1]
     for row in range(at.SCORES):
         results[row, fit] = lanes.summary[row, lane]
+    results[at.STEPS, fit] = max(results[at.STEPS, fit], 0.0)
     extras = lanes.normal[triangle(free + 1) :, lane]
     results[at.SCORES, fit] = extras[at.SUM_OF_SCORES]
     results[at.TESTED, fit] = extras[at.SUM_OF_TESTED] if rules.counts else results[at.POINTS, fit]
-    results[at.KURTOSIS, fit] = extras[at.SUM_OF_KURTOSIS]
+    results[at.KURTOSIS, fit] = extras[at.SUM_OF_KURTOSIS] if rules.counts else 0.0
     results[at.NEIGHBOURS, fit] = extras[at.SUM_OF_NEIGHBOURS] / extras[at.SUM_OF_SCORES]
     for index in range(parameters):
         results[at.REPORTED + index, fit] = lanes.uniforms[index, lane]
@@ -157,3 +162,8 @@ def report(work: Work, rules: Rules, lanes: Lanes, lane: int, results: Floats, f
     matrix = lanes.inverse if rules.inverts else lanes.normal
     for entry in range(triangle(free)):
         of_free[2 * free + entry, fit] = matrix[entry, lane]
+    if rules.robust:
+        of_loss = of_free[2 * free + triangle(free) :]
+        of_loss[0, fit] = lanes.uniforms[parameters + at.FORMER_SCALE, lane]
+        for moment in range(at.MOMENTS):
+            of_loss[1 + moment, fit] = results[at.POINTS, fit] - extras[at.FIRST_MOMENT + moment]

@@ -14,7 +14,8 @@ from lsq_core.problem.block import ResidualBlock
 from lsq_core.problem.losses import SQUARES, Loss
 from lsq_core.problem.ordering import order_along
 from lsq_core.problem.padded import Padding
-from lsq_core.solvers.many_fits.state import SUM_OF_NEIGHBOURS, Lanes
+from lsq_core.solvers.many_fits.state import FIRST_FACTOR, SUM_OF_NEIGHBOURS, Lanes
+from lsq_core.solvers.many_fits.tape import loss_terms
 
 # From some curves and a row of parameters each, to their whitened [J f] (transposed) and responses.
 # Each pair is of one curve, or has a first axis for several, which NaN responses make equally long.
@@ -68,18 +69,21 @@ def fill_sums(
 ) -> None:
     """As `sums.py` does. `fits` has each lane's place among the `curves`, or −1."""
     busy, (i, j) = np.flatnonzero(fits >= 0), _lower_triangle(len(sets[0].x) + 1)
-    uniforms = np.hstack([lanes.uniforms[: parameters + 1] for lanes in sets])
-    whole = np.zeros((len(sets[0].sums), len(fits)))
+    uniforms = np.hstack([lanes.uniforms[: parameters + FIRST_FACTOR] for lanes in sets])
+    whole, sizes = (np.zeros((len(each), len(fits))) for each in (sets[0].sums, sets[0].sizes))
     for rows, observed in jacobians(curves[fits[busy]], uniforms[:parameters, busy].T.copy()):
         if rows.ndim == 2:
             rows, observed = rows[None], observed[None]
         own, busy = busy[: len(rows)], busy[len(rows) :]
-        loss, fitted = kind(uniforms[parameters, own, None]), rows[:, -1].copy()
+        (loss, former), fitted = map(kind, uniforms[parameters:, own, None]), rows[:, -1].copy()
         is_used, sums = ~np.isnan(observed), np.zeros((len(whole), len(own)))
         rows[:, -1] -= observed
+        if len(sizes):
+            sizes[: is_used.shape[1], own] = np.where(is_used, abs(rows[:, -1]), 0.0).T
         if kind is not Loss:
             rows *= loss.root_weight(fitted, observed)[:, None]
-        terms = np.array([loss.score(fitted, observed), *loss.totals(fitted, observed)])
+        totals = loss_terms(loss, former, fitted, observed) or loss.totals(fitted, observed)
+        terms = np.array([loss.score(fitted, observed), *totals])
         if not is_used.all():
             rows, terms = np.where(is_used[:, None], rows, 0.0), np.where(is_used, terms, 0.0)
         sums[: len(i)] = (rows @ rows.swapaxes(1, 2))[:, i, j].T
@@ -87,4 +91,5 @@ def fill_sums(
         sums[len(i) + SUM_OF_NEIGHBOURS] = (terms[0, :, 1:] * terms[0, :, :-1]).sum(axis=1)
         whole[:, own] = np.where(is_used.any(axis=1), sums, np.nan)
     for at, lanes in enumerate(sets):
-        lanes.sums[:] = whole[:, at * LANES : (at + 1) * LANES]
+        part = slice(at * LANES, (at + 1) * LANES)
+        lanes.sums[:], lanes.sizes[:] = whole[:, part], sizes[:, part]

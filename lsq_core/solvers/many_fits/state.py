@@ -2,16 +2,9 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from lsq_core.arrays import Floats, Ints
-from lsq_core.kernels.blocks import aligned_zeros, block_packs
-from lsq_core.kernels.instructions import Extra
-from lsq_core.kernels.pack import LANES
-from lsq_core.kernels.tape import Tape
 from lsq_core.runtime.jit import routine
 from lsq_core.spec.codes import StopReason
-from lsq_core.spec.limits import require_room
 
 # The rows of `Lanes.summary`. Those before REPORTED are part of a fit's result.
 (
@@ -28,11 +21,15 @@ STOP_REASONS = (
     StopReason.NO_PROGRESS, StopReason.MAX_ITER, StopReason.FAILED,
 )  # fmt: skip
 
-# What follows the triangle of products in `Lanes.sums`. The first are `Loss.totals`.
-(
-    SUM_OF_COSTS, SUM_OF_SQUARES, SUM_OF_SCORES, SUM_OF_TESTED, SUM_OF_KURTOSIS, SUM_OF_NEIGHBOURS,
-    LAST_SCORE, EXTRA_SUMS,
-) = range(8)  # fmt: skip
+# What follows the triangle of products in `Lanes.sums`: the sums of `loss_terms`, and two more.
+SUM_OF_COSTS, SUM_OF_SQUARES, SUM_OF_SCORES = range(3)
+SUM_OF_TESTED, SUM_OF_KURTOSIS = range(3, 5)  # of counts
+SUM_OF_FORMER_COSTS, *SUMS_OF_MOMENTS = range(3, 7)  # of a robust loss
+FIRST_MOMENT, MOMENTS = SUMS_OF_MOMENTS[0], len(SUMS_OF_MOMENTS)
+SUM_OF_NEIGHBOURS, LAST_SCORE, EXTRA_SUMS = range(7, 10)
+
+# The uniforms that follow the parameters. The former scale is that of the accepted point's sums.
+SCALE, FORMER_SCALE, FIRST_FACTOR = range(3)
 
 
 class Rules(NamedTuple):
@@ -45,8 +42,10 @@ class Rules(NamedTuple):
     gtol: float
     precision: float  # of the model
     bounded: bool
-    has_loss: bool
+    terms: int  # how many `loss_terms` there are
     counts: bool  # the loss is Poisson's
+    robust: bool
+    tuning: float  # of a robust loss whose scale is to be estimated, else zero
     inverts: bool  # the result holds the inverse of JᵀJ, and not JᵀJ
 
 
@@ -87,35 +86,10 @@ class Lanes(NamedTuple):
     normal: Floats
     factor: Floats
     inverse: Floats
+    sizes: Floats  # of the trial point's residuals, while a scale is estimated
 
 
 @routine(inline=True)
 def triangle(size: int) -> int:
     """The entries of a triangle, and so the place where row `size` of a larger one begins."""
     return size * (size + 1) // 2
-
-
-def new_lanes(tape: Tape, free: int, points: int) -> Lanes:
-    remedy = "Use fewer points a curve, as with 'where'."
-    require_room(
-        8 * LANES * tape.columns * points, f"Fitting curves of {points:,} points", None, remedy
-    )
-    packs = block_packs(tape.rows)
-    rows = aligned_zeros(tape.rows + tape.columns * -(-points // packs), packs * LANES)
-    sums = (free + 1) * (free + 2) // 2 + EXTRA_SUMS
-    sizes = [len(tape.uniforms), SUMMARY_ROWS, *[free] * 7, *[sums] * 4]
-    memory, ends = aligned_zeros(sum(sizes), LANES), np.cumsum(sizes).tolist()
-    uniforms, *others = (memory[end - size : end] for size, end in zip(sizes, ends, strict=True))
-    uniforms[:] = tape.uniforms[:, None]
-    # The row of a constant derivative, such as an offset's, is filled once and for all.
-    code, target, source = tape.body[:, :3].T
-    constant = (code == Extra.COPY) & (source < 0)
-    constant[constant] = tape.uniforms[~source[constant]] != 0
-    rows[target[constant]] = tape.uniforms[~source[constant], None]
-    body = tape.body[~constant]
-    return Lanes(body, _column_reads(body, tape.columns), uniforms, rows, *others)
-
-
-def _column_reads(code: Ints, columns: int) -> Ints:
-    lines, fields = np.nonzero((code[:, 1:] >= 0) & (code[:, 1:] < columns))
-    return np.column_stack([lines, fields + 1, code[lines, fields + 1]])

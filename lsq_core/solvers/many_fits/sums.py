@@ -3,6 +3,7 @@
 from lsq_core.arrays import Floats
 from lsq_core.kernels.blocks import run_code, run_setup
 from lsq_core.kernels.lanes import fma, load, store
+from lsq_core.kernels.machine_code import run_compiled
 from lsq_core.kernels.pack import LANES
 from lsq_core.kernels.tape import Tape
 from lsq_core.runtime.jit import routine
@@ -11,35 +12,46 @@ from lsq_core.solvers.many_fits.state import Lanes, Rules, triangle
 
 
 @routine()
-def sum_products(tape: Tape, lanes: Lanes, points: int, factors_at: int, rules: Rules) -> None:
-    """The uniforms from `factors_at` on are the factors that the tape's roots lack."""
+def sum_products(
+    tape: Tape, compiled: int, lanes: Lanes, points: int, factors_at: int, rules: Rules
+) -> None:
+    """The uniforms from `factors_at` on are the factors that the tape's roots lack.
+
+    `compiled` is the address of what `compiled_sums.py` made of the tape, or zero.
+    """
     code, reads = lanes.code, lanes.reads
     rows, sums, size = lanes.rows, lanes.sums, len(lanes.x) + 1
     packs, extras = rows.shape[1] // LANES, triangle(size)
-    scores = (tape.columns + size - (0 if rules.has_loss else 1)) * packs
-    totals = at.SUM_OF_NEIGHBOURS if rules.counts else at.SUM_OF_TESTED if rules.has_loss else 0
+    scores = (tape.columns + size - (0 if rules.terms else 1)) * packs
     run_setup(tape, lanes.uniforms)
     for entry in range(len(sums)):
         store(sums, entry, 0.0)
     data = tape.rows
     for first in range(0, points, packs):
         count = min(packs, points - first)
-        # Pointing the code at this block's data spares copying them into the column rows.
-        for read in range(len(reads)):
-            code[reads[read, 0], reads[read, 1]] = data + reads[read, 2]
+        if compiled:
+            run_compiled(compiled, count, (lanes.uniforms, rows, rows[data], sums))
+        else:
+            # Pointing the code at this block's data spares copying them into the column rows.
+            for read in range(len(reads)):
+                code[reads[read, 0], reads[read, 1]] = data + reads[read, 2]
+            run_code(tape.interpreter, code, lanes.uniforms, rows, count)
+            _add_products(rows, tape.columns * packs, packs, size, count, sums)
+            _add_neighbours(rows, scores, count, sums, extras)
+            for term in range(rules.terms):
+                _add_up(rows, scores + (1 + term) * packs, count, sums, extras + term)
+        for point in range(count if rules.tuning else 0):
+            store(
+                lanes.sizes, first + point, load(rows, scores + (1 + rules.terms) * packs + point)
+            )
         data += tape.columns
-        run_code(tape.interpreter, code, lanes.uniforms, rows, count)
-        _add_products(rows, tape.columns * packs, packs, size, count, sums)
-        _add_neighbours(rows, scores, count, sums, extras)
-        for total in range(totals):
-            _add_up(rows, scores + (1 + total) * packs, count, sums, extras + total)
 
     for i in range(size):
         for j in range(i + 1):
             factor = load(lanes.uniforms, factors_at + i) * load(lanes.uniforms, factors_at + j)
             store(sums, triangle(i) + j, load(sums, triangle(i) + j) * factor)
-    if not rules.has_loss:
-        for total in range(at.SUM_OF_TESTED):
+    if not rules.terms:
+        for total in range(at.SUM_OF_SCORES + 1):
             store(sums, extras + total, load(sums, extras - 1))
 
 

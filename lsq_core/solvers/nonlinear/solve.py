@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from lsq_core.arrays import Floats, Ints
+from lsq_core.arrays import Floats
 from lsq_core.problem.losses import Huber, Poisson, RobustLoss
 from lsq_core.problem.problem import Problem
 from lsq_core.runtime.blas import blas_threads
@@ -16,7 +16,7 @@ from lsq_core.solvers.nonlinear.choice import choose
 from lsq_core.solvers.nonlinear.loop import iterate
 from lsq_core.solvers.nonlinear.poisson_edge import along_the_edge
 from lsq_core.solvers.nonlinear.warm_start import from_a_sample
-from lsq_core.solvers.robust_scale import PILOT, settle_scales
+from lsq_core.solvers.robust_scale import PILOT, settle_scale
 from lsq_core.solvers.tolerances import SAME_OBJECTIVE
 from lsq_core.spec.codes import StopReason
 from lsq_core.spec.options import Options
@@ -47,15 +47,14 @@ def _with_any_loss(
     def pilot(loss: RobustLoss, values: Floats, options: Options) -> Floats:
         return iterate(system.with_loss(loss), parameters, values, name, options, quiet).values
 
-    def scale_at(loss: RobustLoss, _: Ints, values: Floats) -> Floats:
-        return np.array([loss.robust_scale(problem.residuals(values[0]), len(parameters.free))])
+    def scale_at(loss: RobustLoss, values: Floats) -> float:
+        return float(loss.robust_scale(problem.residuals(values), len(parameters.free)))
 
     if isinstance(loss, RobustLoss) and loss.scale is None:
-        (values,), (scale,) = settle_scales(
-            loss, start[None], scale_at,
-            lambda kind, _, values, scales: pilot(kind(scales[0]), values[0], PILOT),
-        )  # fmt: skip
-        scaled = system.with_loss(type(loss)(float(scale)))
+        values, loss = settle_scale(
+            loss, start, scale_at, lambda stage, values: pilot(stage, values, PILOT)
+        )
+        scaled = system.with_loss(loss)
         return _from_start_or_pilot(scaled, start, values, name, options, control)
     if isinstance(loss, RobustLoss) and not loss.is_convex and auto:
         values = pilot(Huber(loss.scale), start, ROUGH)
