@@ -11,6 +11,7 @@ from pydantic import BaseModel
 
 from lsq_client.errors import RequestRefused, ServiceUnavailable
 from lsq_client.steps import Steps
+from lsq_core.spec.binary_reply import BINARY_TYPE, parse_binary_reply
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.job import JobError
@@ -44,6 +45,7 @@ class Connection:
             self.http: Any = http_type(base_url=self.url, **{"timeout": 120.0, **http_options})
         except httpx.InvalidURL as error:
             raise LsqError(ErrorCode.INVALID_REQUEST, f"{url!r} is no URL: {error}.") from None
+        self.http.headers["Accept"] = f"{BINARY_TYPE}, */*;q=0.9"
         if key := (api_key or os.environ.get("LSQ_API_KEY", "")).strip():
             if not (key.isascii() and key.isprintable()):
                 raise LsqError(ErrorCode.UNAUTHORIZED, "An API key is one line of ASCII.")
@@ -56,7 +58,9 @@ class Connection:
 
     def parsed(self, model: type[_Model], response: httpx.Response) -> _Model:
         try:
-            return model.model_validate(orjson.loads(response.content))
+            is_binary = response.headers.get("Content-Type") == BINARY_TYPE
+            parse: Any = parse_binary_reply if is_binary else orjson.loads
+            return model.model_validate(parse(response.content))
         except ValueError as error:
             raise ServiceUnavailable(ErrorCode.UNAVAILABLE, self._foreign(response)) from error
 

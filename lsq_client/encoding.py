@@ -7,20 +7,23 @@ Any field that takes an array also takes a variable's name. So each array travel
 import io
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 import orjson
+from numpy.lib import format as npy
 from pydantic_core import PydanticCustomError
 from scipy import sparse
 
+from lsq_client.buffer_file import BufferFile
 from lsq_core.readers.frames import split_frames
 from lsq_core.spec.codes import ErrorCode
 from lsq_core.spec.errors import LsqError
 from lsq_core.spec.inline_arrays import to_array, to_variable
 from lsq_core.spec.uploads import Files, uploads_from
 
-Part: TypeAlias = tuple[str, tuple[str, bytes]]
+Part: TypeAlias = tuple[str, tuple[str, BufferFile]]
 _Path: TypeAlias = tuple[str, ...]
 
 JSON_HEADERS = {"Content-Type": "application/json"}
@@ -49,8 +52,8 @@ def solve_body(request: Mapping[str, Any], files: Files | None) -> bytes | list[
     spec = _dumps(encoder.encode(request, ()))
     parts = encoder.parts
     for upload in frames + uploads_from(files):
-        parts.append((upload.name or "file", (upload.filename, bytes(upload.content))))
-    return [("spec", ("spec.json", spec)), *parts] if parts else spec
+        parts.append((upload.name or "file", (upload.filename, BufferFile(upload.content))))
+    return [("spec", ("spec.json", BufferFile(spec))), *parts] if parts else spec
 
 
 def json_body(fields: Mapping[str, Any]) -> bytes:
@@ -111,17 +114,17 @@ class _Encoder:
         if not is_sparse and array.dtype.kind not in "fc":
             return array.tolist()
         # JSON would turn infinity into null, which means "missing".
-        infinite = bool(np.isinf(array.data if is_sparse else array).any())
+        infinite = partial(_has_infinity, array.data if is_sparse else array)
         name = _part_name(path) if self._binary else None
         is_complex = array.dtype.kind == "c"
-        if name and (is_sparse or infinite or is_complex or (binary and array.size > 1)):
+        if name and (is_sparse or is_complex or (binary and array.size > 1) or infinite()):
             self.parts.append((name, _as_file(name, array)))
             return name
         if is_complex:
             field = ".".join(path)
             detail = f"'{field}' is complex, which JSON cannot hold. Send its two parts by name."
             raise LsqError(ErrorCode.UNUSABLE_VARIABLE, detail, field)
-        if infinite:
+        if infinite():
             raise _not_finite(path)
         return _triplets(array) if is_sparse else np.ascontiguousarray(array)
 
@@ -158,13 +161,20 @@ def _part_name(path: _Path) -> str | None:
     return name if path and name.isidentifier() else None
 
 
-def _as_file(name: str, array: Any) -> tuple[str, bytes]:
+def _has_infinity(values: Any) -> bool:
+    return bool(np.isinf(values).any())
+
+
+def _as_file(name: str, array: Any) -> tuple[str, BufferFile]:
+    """A contiguous array is sent from where it is."""
     buffer = io.BytesIO()
     if sparse.issparse(array):
         sparse.save_npz(buffer, array, compressed=False)
-        return f"{name}.npz", buffer.getvalue()
-    np.save(buffer, array, allow_pickle=False)
-    return f"{name}.npy", buffer.getvalue()
+        return f"{name}.npz", BufferFile(buffer.getbuffer())
+    header = npy.header_data_from_array_1_0(array)
+    npy.write_array_header_1_0(buffer, header)
+    numbers = array.ravel("F" if header["fortran_order"] else "C")
+    return f"{name}.npy", BufferFile(buffer.getvalue(), numbers.view(np.uint8).data)
 
 
 def _triplets(matrix: Any) -> dict[str, Any]:

@@ -16,13 +16,13 @@ from lsq_core.spec.solution import Solution
 from service.changes import Changes, Watcher
 from service.fields import PARSED_GROWTH
 from service.lanes import Lane
-from worker.packing import open_solution
 from worker.settings import Settings
 from worker.store.bundles import BundleGoneError, BundleReader
 from worker.store.connection import Connection
 from worker.store.datasets import DatasetStore
 from worker.store.jobs import JobStore
 from worker.store.records import JobRecord
+from worker.stored_result import StoredResult
 
 _Answer = TypeVar("_Answer")
 
@@ -107,7 +107,7 @@ class Backend:
     def solution(self, record: JobRecord) -> Solution:
         """It reads the store as it is used."""
         assert record.output is not None
-        return open_solution(BundleReader(self.store.connection, record.output))
+        return StoredResult(BundleReader(self.store.connection, record.output)).solution()
 
     def close(self) -> None:
         for lane in (self._small_results, self._large_results, self._large_requests, self.replies):

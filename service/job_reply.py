@@ -1,23 +1,26 @@
-"""A job as a reply. The stored JSON goes in as it is: parsing it would cost more than solving."""
+"""A job as a reply. What is stored goes in unparsed, and columns become JSON only on demand."""
 
+import re
 from collections.abc import Iterator, Mapping
 from functools import partial
 
 import orjson
-from fastapi import Response
+from fastapi import Request, Response
 from pydantic import Field
 
+from lsq_core.spec.binary_reply import BINARY_TYPE, COLUMNS
 from lsq_core.spec.request_fields import RequestPart
 from service.backend import LARGE_BYTES, Backend, while_stored
+from service.dependencies import backend_of
 from service.download import Download
-from worker.packing import HISTORY, RESULT
 from worker.store.blobs import Buffer
 from worker.store.bundles import Bundle, BundleReader
 from worker.store.records import JobRecord
+from worker.stored_result import HISTORY, RESULT, StoredResult
 
 JSON_TYPE = "application/json"
 
-_BEFORE_RESULT, _BEFORE_HISTORY, _END = b',"result":', b',"history":', b"}}"
+_BINARY_OFFER = re.compile(rf"(^|,){re.escape(BINARY_TYPE)}($|,|;(?!q=0\.?0*($|,)))")
 
 
 class JobView(RequestPart):
@@ -27,7 +30,7 @@ class JobView(RequestPart):
 
 
 async def job_reply(
-    backend: Backend,
+    request: Request,
     record: JobRecord,
     view: JobView,
     status: int = 200,
@@ -36,36 +39,52 @@ async def job_reply(
     if not view.result or record.output is None:
         fields = record.shown() | ({RESULT: None} if view.result else {})
         return Response(orjson.dumps(fields), status, headers, JSON_TYPE)
-    opened = partial(_opened, backend, record, record.output, view.history)
-    size, pieces = opened() if record.at_hand else await backend.call(opened)
+    backend, binary = backend_of(request), _takes_binary(request.headers.get("accept", ""))
+    opened = partial(_opened, backend, record, record.output, view.history, binary)
+    media_type, size, pieces = opened() if record.at_hand else await backend.call(opened)
+    headers = {**(headers or {}), "Vary": "Accept"}
     if isinstance(pieces, bytes):
-        return Response(pieces, status, headers, JSON_TYPE)
-    # By the length a client can tell when a deletion or an outage has cut the reply short.
-    sized = {**(headers or {}), "Content-Length": str(size)}
-    return Download(backend.replies, record, lambda: pieces, JSON_TYPE, sized, status)
+        return Response(pieces, status, headers, media_type)
+    # By the length, or else by the last chunk, a client can tell when a reply has been cut short.
+    sized = headers if size is None else headers | {"Content-Length": str(size)}
+    return Download(backend.replies, record, lambda: pieces, media_type, sized, status)
+
+
+def _takes_binary(accept: str) -> bool:
+    """Only by its name: those who take anything get JSON."""
+    return bool(_BINARY_OFFER.search(accept.replace(" ", "").lower()))
 
 
 def _opened(
-    backend: Backend, record: JobRecord, output: Bundle, history: bool
-) -> tuple[int, bytes | Iterator[Buffer]]:
-    """The body's size, and the body: whole if it is small, else as pieces still to be fetched."""
+    backend: Backend, record: JobRecord, output: Bundle, history: bool, binary: bool
+) -> tuple[str, int | None, bytes | Iterator[Buffer]]:
+    """The body's type, its size if that is known, and the body: whole if it is small."""
     with while_stored():
         stored = BundleReader(backend.store.connection, output)
-        head = orjson.dumps(record.shown())[:-1] + _BEFORE_RESULT
-        size = len(head) + stored.sizes[RESULT] - 1 + len(_END)
-        if history:
-            size += len(_BEFORE_HISTORY) + stored.sizes[HISTORY]
-        pieces = _pieces(head, stored, history)
-        return size, pieces if size > LARGE_BYTES else b"".join(pieces)
+        result, texts = StoredResult(stored), (RESULT, HISTORY) if history else (RESULT,)
+        columns = {
+            blob: {
+                "path": [*texts[: 1 + at], *column.path],
+                "dtype": column.dtype,
+                "values": column.values,
+            }
+            for at, name in enumerate(texts)
+            for blob, column in result.columns(name).items()
+        }
+        binary = binary and bool(columns)
+        head = orjson.dumps(record.shown() | ({COLUMNS: list(columns.values())} if binary else {}))
+        starts = [head[:-1] + b',"result":', b',"history":'][: len(texts)]
+        end = b"}" * (1 + len(texts)) + b"\n" * binary
 
+        def pieces() -> Iterator[Buffer]:
+            for start, name in zip(starts, texts, strict=True):
+                yield start
+                yield from result.members(name, with_columns=not binary)
+            yield end
+            for blob in columns if binary else ():
+                yield from stored.pieces(blob)
 
-def _pieces(head: bytes, stored: BundleReader, history: bool) -> Iterator[Buffer]:
-    yield head
-    left = stored.sizes[RESULT] - 1  # without its closing brace, which follows the history
-    for piece in stored.pieces(RESULT):
-        yield piece[:left]
-        left -= len(piece)
-    if history:
-        yield _BEFORE_HISTORY
-        yield from stored.pieces(HISTORY)
-    yield _END
+        size = sum(map(len, [*starts, end])) + sum(result.size(name) - 1 for name in texts)
+        size += sum(stored.sizes[blob] for blob in columns)
+        body = pieces() if size > LARGE_BYTES or columns else b"".join(pieces())
+        return BINARY_TYPE if binary else JSON_TYPE, size if binary or not columns else None, body

@@ -26,7 +26,7 @@ from worker.datasets.records import snapshot
 from worker.datasets.storage import ServiceStorage
 from worker.datasets.tidying import tidy
 from worker.logs import log
-from worker.packing import Stored, pack_packet, pack_solution, unpack_packet, unpack_request
+from worker.packing import Stored, pack_packet, unpack_packet, unpack_request
 from worker.queues import TIDY_TASK
 from worker.slots import Slot
 from worker.store.blobs import Blobs
@@ -35,6 +35,7 @@ from worker.store.faults import NoRoomYetError
 from worker.store.loans import borrowed_bytes, borrowing
 from worker.store.patience import patiently
 from worker.store.tasks import Assignment, Division, TaskStore, Ticket
+from worker.stored_result import pack_solution
 
 _PARTS_PER_SLOT = 8  # so that a slow or late worker holds up little
 

@@ -1,8 +1,7 @@
-"""Requests and solutions as blobs of JSON and `.npy`. The blobs' names are part of the format.
+"""Requests and arrays as blobs of JSON and `.npy`. The blobs' names are part of the format.
 
 A job's input:  request (JSON), array:N and array:N.PIECE (its arrays), upload:N (its files)
-A job's output: result (JSON, without the history), history (JSON), array:NAME, and
-                outline (JSON) if either of the first two has a long array
+A job's output: see `stored_result.py`
 A batch's part: meta (JSON), array:NAME
 
 An array of labels is text:NAME, a JSON list, in place of array:NAME.
@@ -19,30 +18,24 @@ from typing import Any
 import numpy as np
 import orjson
 from numpy.lib import format as npy
-from pydantic import BaseModel, TypeAdapter
+from pydantic import BaseModel
 from scipy import sparse
 
 from lsq_core.arrays import AnyArray, NamedArrays
 from lsq_core.labels import label_array
 from lsq_core.spec.request import SolveRequest
 from lsq_core.spec.result_fields import to_json
-from lsq_core.spec.results import Result
-from lsq_core.spec.solution import Solution
 from lsq_core.spec.uploads import Upload
 from lsq_core.spec.validation import parse_request
 from worker.lazy_array import Array, LazyArray
-from worker.outline import LongArray, OutlinedJson
 from worker.store.blobs import Blob, Blobs, Buffer
 from worker.store.bundles import BundleReader
 
-RESULT, HISTORY = "result", "history"
 SHORT_ARRAY_BYTES = 4096  # such an array is read at once
 
-_OUTLINE = "outline"
 _ARRAY, _TEXT = "array:", "text:"
 _CSR_PIECES = ("data", "indices", "indptr")
 _NPY_PREAMBLE = 10  # the magic string, the version, and two bytes for the header's length
-_RESULT_TYPE: TypeAdapter[Result] = TypeAdapter(Result)
 
 Stored = Mapping[str, bytearray]
 
@@ -72,7 +65,7 @@ def pack_request(request: SolveRequest, files: Sequence[ReceivedFile] = ()) -> B
     uploads = [{"filename": file.filename, "name": file.name} for file in files]
     return {
         "request": Blob.of(orjson.dumps({"fields": fields, "arrays": places, "uploads": uploads})),
-        **_pack_arrays(arrays),
+        **pack_arrays(arrays),
         **{f"upload:{number}": file.content for number, file in enumerate(files)},
     }
 
@@ -108,46 +101,17 @@ def fingerprint(request: Blobs) -> str:
     return digest.hexdigest()
 
 
-def pack_solution(solution: Solution) -> Blobs:
-    fields = dict(vars(solution.result))
-    history = OutlinedJson(fields.pop(HISTORY))
-    texts = {RESULT: OutlinedJson(fields), HISTORY: history}
-    blobs = {name: Blob.of(each.text) for name, each in texts.items()}
-    if any(each.long_arrays for each in texts.values()):
-        outlines = {name: each.outline for name, each in texts.items()}
-        long_arrays = {name: each.long_arrays for name, each in texts.items()}
-        blobs[_OUTLINE] = Blob.of(to_json(outlines | {"long_arrays": long_arrays}))
-    return blobs | dict(_pack_arrays(solution.arrays))
-
-
-def open_solution(stored: BundleReader) -> Solution:
-    """Its long arrays are `LazyArray`s, so any use of it may raise what `stored` does."""
-    return Solution(_open_result(stored), _open_arrays(stored))
-
-
-def _open_result(stored: BundleReader) -> Result:
-    if _OUTLINE in stored.sizes:
-        parsed = orjson.loads(stored.read(_OUTLINE))
-    else:
-        parsed = {name: orjson.loads(stored.read(name)) for name in (RESULT, HISTORY)}
-    result = _RESULT_TYPE.validate_python({**parsed[RESULT], HISTORY: parsed[HISTORY]})
-    for name, fields in ((RESULT, result), (HISTORY, result.history)):
-        for each in parsed.get("long_arrays", {}).get(name, ()):
-            LongArray(**each).put_into(fields, partial(stored.read, name))
-    return result
-
-
-def _open_arrays(stored: BundleReader) -> dict[str, Any]:
+def open_arrays(stored: BundleReader) -> dict[str, Any]:
     return {
         name.removeprefix(prefix): opened(partial(stored.read, name))
-        for prefix, opened in ((_ARRAY, _open_npy), (_TEXT, lambda read: _from_text(read())))
+        for prefix, opened in ((_ARRAY, open_npy), (_TEXT, lambda read: _from_text(read())))
         for name in stored.sizes
         if name.startswith(prefix)
     }
 
 
 def pack_packet(meta: Mapping[str, Any], arrays: NamedArrays) -> Blobs:
-    return {"meta": Blob.of(to_json(meta)), **_pack_arrays(arrays)}
+    return {"meta": Blob.of(to_json(meta)), **pack_arrays(arrays)}
 
 
 def unpack_packet(blobs: Stored) -> tuple[dict[str, Any], NamedArrays]:
@@ -167,14 +131,14 @@ def without_arrays(value: Any, path: tuple[Any, ...], found: dict[tuple[Any, ...
     return value
 
 
-def _pack_arrays(arrays: NamedArrays) -> Blobs:
+def pack_arrays(arrays: NamedArrays) -> Blobs:
     return dict(map(_pack_array, arrays, arrays.values()))
 
 
 def _pack_array(name: str, array: AnyArray) -> tuple[str, Blob]:
     if array.dtype == object:
         return _TEXT + name, Blob.of(to_json(array))
-    return _ARRAY + name, _to_npy(array)
+    return _ARRAY + name, to_npy(array)
 
 
 def _unpack_arrays(blobs: Stored) -> NamedArrays:
@@ -193,7 +157,7 @@ def _from_text(blob: Buffer) -> AnyArray:
 # `np.save` and `np.load` would copy the numbers, and parse the same header again and again.
 
 
-def _to_npy(array: AnyArray) -> Blob:
+def to_npy(array: AnyArray) -> Blob:
     array = np.asarray(array, order="C")
     return Blob.of(_header(array.dtype.str, array.shape), array.reshape(-1).view(np.uint8).data)
 
@@ -203,7 +167,7 @@ def _from_npy(blob: bytearray) -> AnyArray:
     return np.frombuffer(blob, dtype, offset=start).reshape(shape)
 
 
-def _open_npy(read: Callable[[int, int], bytes]) -> Array:
+def open_npy(read: Callable[[int, int], bytes]) -> Array:
     head = read(0, SHORT_ARRAY_BYTES)
     if len(head) < SHORT_ARRAY_BYTES:
         return _from_npy(bytearray(head))

@@ -61,7 +61,7 @@ class KernelSolver:
 
     def attempt(self, problem: BatchProblem, starts: Floats) -> Attempt:
         loss, limit = self.loss, self.options.max_iter
-        starts = problem.parameters.clip(starts)
+        starts = problem.parameters.clip(np.asfortranarray(starts))  # as the results are
         steps = MOST_STEPS if limit is None else min(limit, MOST_STEPS)
         if isinstance(loss, RobustLoss) and loss.scale is None:
             fits = self._with_estimated_scale(problem, loss, starts, steps)

@@ -56,7 +56,7 @@ class MachineCode:
         builder.ret_void()
         triple, name, features = _processor()
         machine = binding.Target.from_triple(triple).create_target_machine(
-            name, features, opt=1, jit=True
+            name, features, opt=2, jit=True
         )
         # A context keeps every type and constant that it has seen, so each function has its own.
         parsed = binding.parse_assembly(str(module), binding.create_context())

@@ -44,6 +44,8 @@ class Pack:
 
     def __init__(self, builder: Any, value: Any) -> None:
         self.builder, self.value = builder, value
+        # Or else each vector that is spilled to the stack straddles two cache lines.
+        builder.function.attributes.alignstack = 64
 
     @classmethod
     def load(cls, builder: Any, address: Any, lanes: int = LANES) -> "Pack":

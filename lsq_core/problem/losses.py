@@ -126,7 +126,7 @@ class Huber(RobustLoss):
         return within * (2 * size - within)
 
     def root_weight(self, fitted: Any, observed: Any) -> Any:
-        return np.sqrt(np.minimum(self.scale / abs(fitted - observed), 1))
+        return np.sqrt(self.scale / np.maximum(abs(fitted - observed), self.scale))
 
     def curvature(self, fitted: Floats, observed: Any) -> Any:
         return np.where(np.less_equal(abs(fitted - observed), self.scale), 1.0, 0.0)

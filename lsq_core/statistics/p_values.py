@@ -10,6 +10,7 @@ from lsq_core.arrays import Floats
 from lsq_core.spec.options import ErrorConvention
 
 _NODES = 1 << 15  # which leave seven digits
+_AT_ONCE = 1 << 13  # so that the steps work in the cache
 _FARTHEST = 37.0  # normal deviates; beyond, a p-value underflows
 _FARTHEST_A_DEGREE = 18.0  # and beyond this times √dof, t² nearly overflows
 
@@ -30,10 +31,15 @@ def _interpolated(t: Floats, dof: float) -> Floats:
     With u² = dof·ln(1 + t²/dof), it is exp(−u²/2) times a factor that changes slowly with u.
     """
     step, factors, rises = _table(dof)
-    squares = dof * np.log1p(t * t / dof)
-    place = np.fmin(np.sqrt(squares) / step, _NODES - 2)
-    node = place.astype(np.intp)
-    return np.asarray(np.exp(-squares / 2) * (factors[node] + (place - node) * rises[node]))
+    found = np.empty(t.size)
+    for first in range(0, t.size, _AT_ONCE):
+        some = t.ravel()[first : first + _AT_ONCE]
+        squares = dof * np.log1p(some * some * (1 / dof))
+        place = np.fmin(np.sqrt(squares) * (1 / step), _NODES - 2)
+        node = place.astype(np.intp)
+        factor = factors.take(node) + (place - node) * rises.take(node)
+        np.multiply(np.exp(-0.5 * squares), factor, out=found[first : first + _AT_ONCE])
+    return found.reshape(t.shape)
 
 
 @lru_cache(maxsize=4)

@@ -43,7 +43,7 @@ async def get_job(
     backend = backend_of(request)
     with backend.changes.watch(job_id, only_end=True) as watcher:
         record = await backend.ended(await backend.record(job_id, owner), watcher, view.wait)
-    return await job_reply(backend, record, view)
+    return await job_reply(request, record, view)
 
 
 @router.get("/jobs", response_model=JobList, responses=problems())
@@ -83,7 +83,7 @@ async def cancel_job(
         if record is None:
             raise no_such_job()
         record = await backend.ended(record, watcher, view.wait)
-    return await job_reply(backend, record, view)
+    return await job_reply(request, record, view)
 
 
 @router.delete("/jobs/{id}", status_code=204, responses=problems(403, 404))

@@ -77,10 +77,10 @@ async def solve(
             submit = partial(_submit, backend, parse, job_id, owner, key or None)
             record = await backend.with_room(owner, submit, size=size)
         if record.id == job_id:
-            return await _reply(backend, record, watcher, view)
+            return await _reply(request, record, watcher, view)
     with backend.changes.watch(record.id, only_end=True) as watcher:
         watcher.wake()  # The earlier job may have ended since it was read.
-        return await _reply(backend, record, watcher, view)
+        return await _reply(request, record, watcher, view)
 
 
 def _submit(
@@ -94,19 +94,19 @@ def _submit(
 
 
 async def _reply(
-    backend: Backend, accepted: JobRecord, watcher: Watcher, view: JobView
+    request: Request, accepted: JobRecord, watcher: Watcher, view: JobView
 ) -> Response:
-    record = await backend.ended(accepted, watcher, view.wait)
+    record = await backend_of(request).ended(accepted, watcher, view.wait)
     status = 200 if view.wait and record.status.has_ended else 202
     location = {"Location": f"/jobs/{record.id}"}
     try:
-        return await job_reply(backend, record, view, status, location)
+        return await job_reply(request, record, view, status, location)
     except RedisError:
         if accepted.status.has_ended:
             raise
         # The job is stored. A 503 would make the client send it again.
         bare = view.model_copy(update={"result": False})
-        return await job_reply(backend, accepted, bare, 202, location)
+        return await job_reply(request, accepted, bare, 202, location)
 
 
 class MethodList(Record):

@@ -167,10 +167,10 @@ def test_stated_errors_are_tested_against_the_residuals():
 def test_a_cancelled_batch_keeps_the_curves_that_were_done(monkeypatch):
     monkeypatch.setenv("LSQ_THREADS", "1")
     monkeypatch.setattr("lsq_core.runtime.control._SECONDS_BETWEEN_REPORTS", 0)
-    request = batch_request(DECAY, measured(decay, near(DECAY_START, 20_000)), DECAY_START)
-    result = lsq_core.solve(request, monitor=lambda at: at.total == 20_000 and at.done > 0)
+    request = batch_request(DECAY, measured(decay, near(DECAY_START, 60_000)), DECAY_START)
+    result = lsq_core.solve(request, monitor=lambda at: at.total == 60_000 and at.done > 0)
     done = result.curves.converged
-    assert result.stop_reason == "cancelled" and 0 < done.sum() < 20_000
+    assert result.stop_reason == "cancelled" and 0 < done.sum() < 60_000
     assert np.isfinite(table(result)[done]).all() and np.isnan(table(result)[~done]).all()
 
 

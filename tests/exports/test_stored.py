@@ -1,6 +1,9 @@
 """A solution that is read from Redis bit by bit gives what it gives in memory."""
 
+import base64
 import io
+import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,8 +20,10 @@ from tests.solutions import REQUESTS, solution, solved
 from worker import lazy_array, outline, packing
 from worker.settings import Settings
 from worker.store import blobs, bundles
+from worker.store.blobs import Blob
 from worker.store.bundles import Bundle, BundleReader, write_bundle
 from worker.store.connection import Connection
+from worker.stored_result import StoredResult, pack_solution
 
 FILES = [("mat", None), ("txt", None), ("csv", "points"), ("csv", "parameters"), ("csv", "history")]
 
@@ -37,7 +42,9 @@ def stored(tmp_path_factory):
     connection = Connection(Settings(redis_url=server.url))
 
     def reader_of(of):
-        bundle, last_write = write_bundle(connection, packing.pack_solution(of))
+        bundle, last_write = write_bundle(
+            connection, of if isinstance(of, dict) else pack_solution(of)
+        )
         last_write.execute()
         return CountingReader(connection, Bundle(bundle["id"], bundle["bytes"]))
 
@@ -59,22 +66,30 @@ def shrink(monkeypatch):
     return sizes
 
 
+def opened_from(reader):
+    return StoredResult(reader).solution()
+
+
+def json_of(reader, name):
+    return b"".join(StoredResult(reader).members(name, with_columns=True)) + b"}"
+
+
 def file_of(of, file_format, table=None):
     return b"".join(export(of, file_format, ExportOptions(table=table)))
 
 
 @pytest.mark.parametrize("name", REQUESTS)
 def test_exports_do_not_depend_on_how_a_solution_is_cut(stored, shrink, name):
-    whole = packing.open_solution(stored(solution(name)))
+    whole = opened_from(stored(solution(name)))
     expected = [file_of(whole, *file) for file in FILES]
     archive = dict(np.load(io.BytesIO(file_of(whole, "npz"))))
     shrink()
     reader = stored(solution(name))
     fields = dict(vars(solution(name).result))
-    assert reader.read("history") == to_json(fields.pop("history"))
-    assert reader.read("result") == to_json(fields)
-    assert [file_of(packing.open_solution(reader), *file) for file in FILES] == expected
-    in_pieces = np.load(io.BytesIO(file_of(packing.open_solution(reader), "npz")))
+    assert json_of(reader, "history") == to_json(fields.pop("history"))
+    assert json_of(reader, "result") == to_json(fields)
+    assert [file_of(opened_from(reader), *file) for file in FILES] == expected
+    in_pieces = np.load(io.BytesIO(file_of(opened_from(reader), "npz")))
     assert list(in_pieces) == list(archive)
     for member, array in archive.items():
         assert_array_equal(in_pieces[member], array, strict=True)
@@ -97,7 +112,7 @@ def test_exports_do_not_depend_on_how_a_solution_is_cut(stored, shrink, name):
 def test_nor_do_plots(stored, shrink, name, options):
     expected = plot(solution(name), "svg", PlotOptions.parse(options))
     shrink()
-    opened = packing.open_solution(stored(solution(name)))
+    opened = opened_from(stored(solution(name)))
     assert plot(opened, "svg", PlotOptions.parse(options)) == expected
 
 
@@ -105,7 +120,7 @@ def test_nor_do_plots(stored, shrink, name, options):
 def test_nor_do_predictions(stored, shrink, name, curve):
     wanted = PredictRequest(data={"t": [0.5, 9]}, curve=curve)
     shrink()
-    both = (solution(name), packing.open_solution(stored(solution(name))))
+    both = (solution(name), opened_from(stored(solution(name))))
     assert len({to_json(predict(each.result, each.arrays, wanted)) for each in both}) == 1
 
 
@@ -113,8 +128,24 @@ def test_one_curve_of_many_is_read_alone(stored):
     t, rates = np.linspace(0, 5, 20), np.linspace(0.5, 2, 50_000)
     data = {"t": t, "y": np.exp(-np.outer(rates, t))}
     reader = stored(solved({"model": "y = a*exp(-k*t)", "batch": True, "data": data}))
-    of = packing.open_solution(reader)
+    of = opened_from(reader)
     prediction = predict(of.result, of.arrays, PredictRequest(data={"t": [1]}, curve=31_234))
     assert prediction.value == pytest.approx(np.exp(-rates[[31_234]]))
     assert b"Curve 31234, of 50,000" in plot(of, "svg", PlotOptions(curve="31234"))
     assert reader.total < sum(reader.sizes.values()) / 5
+
+
+def test_a_result_that_was_stored_wholly_as_json_still_opens(stored):
+    """The file has the blobs of an earlier release, whose outline lists every array as long."""
+    recorded = json.loads(
+        (Path(__file__).parents[1] / "compatibility/outlined-result.json").read_text()
+    )
+    content = {name: base64.b64decode(text) for name, text in recorded.items()}
+    reader = stored({name: Blob.of(each) for name, each in content.items()})
+    assert json_of(reader, "result") == content["result"]
+    opened, expected = opened_from(reader), json.loads(content["result"])
+    assert isinstance(opened.result.curves.rss, lazy_array.LazyArray)
+    assert opened.result.curves.rss.tolist() == expected["curves"]["rss"]
+    for name, each in opened.result.params.items():
+        assert np.asarray(each.ci95).tolist() == expected["params"][name]["ci95"]
+    assert file_of(opened, "csv", "points").count(b"\n") == expected["n_points"] + 1

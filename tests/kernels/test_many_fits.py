@@ -3,11 +3,13 @@ import pytest
 from scipy.optimize import least_squares
 
 from lsq_core.formula.parse import parse
+from lsq_core.kernels import machine_code
 from lsq_core.models.formula import FormulaModel
 from lsq_core.models.model import Expression
 from lsq_core.problem.batch import Curves
 from lsq_core.problem.losses import LOSSES, Loss
 from lsq_core.runtime.control import Control
+from lsq_core.solvers.many_fits import solve
 from lsq_core.solvers.many_fits.solve import ManyFits
 from lsq_core.solvers.many_fits.state import STOP_REASONS
 from lsq_core.spec.options import Options
@@ -150,3 +152,68 @@ def test_a_given_tolerance_stops_sooner_and_the_history_falls(name):
     assert fits.iterations.sum() < fitter().fit(curves, starts(20)).iterations.sum()
     assert not (np.diff(fits.history) > 0).any()
     np.testing.assert_array_equal(fits.history[np.arange(20), fits.iterations], fits.rss)
+
+
+@pytest.mark.parametrize("narrow", [False, True], ids=["this processor", "narrow vectors"])
+@pytest.mark.parametrize(
+    ("text", "loss"),
+    [
+        ("a*exp(-k*x) + c", None),
+        ("a*exp(-k*x^4) + c*erf(x)", "huber"),  # its rare paths, and a call to libm
+        ("a*exp(-k*x)*cos(x/9) + c + besselj(0, x)", "poisson"),
+    ],
+)
+def test_compiled_code_gives_the_interpreters_bits(monkeypatch, text, loss, narrow):
+    y, code = abs(noisy(50)), []
+    y[::3, 5], y[7] = np.nan, np.inf
+    if narrow:
+        triple, name, features = machine_code._processor()
+        features = ",".join(each for each in features.split(",") if "avx512" not in each)
+        monkeypatch.setattr(
+            machine_code, "_processor", lambda: (triple, name, f"{features},-avx512f")
+        )
+
+    def compiled(tape, _):
+        code.append(machine_code.MachineCode(tape.compiled._emit))
+        return code[-1].address
+
+    tables = []
+    for address in (lambda *_: 0, compiled):
+        monkeypatch.setattr(solve, "_address", address)
+        fits = fitter(loss, text=text).fit(Curves({"x": X}, y), starts(50), estimate_scale=True)
+        tables.append(fits.table)
+    assert code and fits.converged.sum() > 40
+    np.testing.assert_array_equal(*tables)
+
+
+def test_code_is_compiled_once_the_work_has_repaid_it():
+    once = machine_code.WhenRepaid(lambda *_: None, seconds=1.0)
+    assert [bool(once.address(0.4)) for _ in range(4)] == [False, False, True, True]
+
+
+@pytest.mark.parametrize("name", ["huber", "soft_l1", "cauchy"])
+@pytest.mark.parametrize("by_python", [False, True])
+def test_an_estimated_scale_is_that_of_the_residuals_at_its_minimum(name, by_python):
+    rng, y, kernel = np.random.default_rng(5), noisy(60), fitter(name)
+    y += 1e3 * rng.standard_cauchy(y.shape) * (rng.random(y.shape) < 0.1)
+    y[rng.random(y.shape) < np.linspace(0, 0.5, 60)[:, None]] = np.nan
+    curves = Curves({"x": X}, y)
+    jacobians = solve.block_jacobians(kernel.model, tuple("akc"), curves) if by_python else None
+    fits = kernel.fit(curves, starts(60), estimate_scale=True, jacobians=jacobians)
+    assert fits.converged.sum() >= 58
+    for k in np.flatnonzero(fits.converged & (fits.iterations < 100)):
+        used, loss = ~np.isnan(y[k]), LOSSES[name](fits.scale[k])
+        residuals = (decay(fits.values[k]) - y[k])[used]
+        assert fits.scale[k] == pytest.approx(loss.robust_scale(residuals, 3), rel=1e-5)
+        assert fits.dispersion[k] == pytest.approx(loss.dispersion(residuals, 3), rel=1e-5)
+        peer = by_scipy(y[k, used], x=X[used], start=fits.values[k], loss=name, f_scale=loss.scale)
+        assert fits.values[k] == pytest.approx(peer.x, rel=1e-5)
+
+
+def test_a_scale_is_found_among_ties_zeros_and_all_magnitudes():
+    rng = np.random.default_rng(6)
+    y = np.vstack([rng.integers(0, 3, (20, 41)), 10.0 ** rng.uniform(-320, 100, (20, 41))])
+    y[0], y[1, 1:], y[2, 2:] = 0.0, 0.0, np.nan
+    fits = fitter("huber", ()).fit(Curves({"x": X}, y), np.zeros((40, 3)), estimate_scale=True)
+    expected = [LOSSES["huber"]().robust_scale(row[~np.isnan(row)], 0) for row in y]
+    np.testing.assert_allclose(fits.scale, expected, rtol=1e-14)

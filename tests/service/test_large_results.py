@@ -8,6 +8,9 @@ import numpy as np
 import pytest
 
 import lsq_core
+from lsq_client import Client
+from lsq_core.spec.binary_reply import BINARY_TYPE
+from lsq_core.spec.job import Job
 from tests.harness import Cluster, until
 from tests.workloads import npy
 
@@ -81,3 +84,67 @@ def test_a_deletion_cuts_a_download_short_and_is_logged_as_no_fault(cluster):
             reply.read()
     until(lambda: cluster.api.events("reply cut short", job=job_id))
     assert "traceback" not in cluster.api.log()
+
+
+def assert_identical(one, other):
+    if hasattr(one, "model_fields_set") or isinstance(one, dict):
+        assert type(one) is type(other) and list(dict(one)) == list(dict(other))
+        for name, member in dict(one).items():
+            assert_identical(member, dict(other)[name])
+    elif isinstance(one, np.ndarray):
+        assert one.flags.writeable
+        np.testing.assert_array_equal(one, other, strict=True)
+    else:
+        np.testing.assert_equal(one, other)
+
+
+def many_short_curves():
+    y = np.outer(np.arange(9000.0), X[:5]) + np.random.default_rng(0).normal(size=(9000, 5))
+    y[3], y[4, 1], y[5] = np.inf, np.nan, 0
+    return {"model": "y = a*x + b", "batch": True, "data": {"x": X[:5], "y": y}}
+
+
+def many_labels():
+    request = many_short_curves()
+    wells = np.repeat([f"well {number}" for number in range(8990)], 5).tolist()
+    data = {"x": np.tile(X[:5], 8990), "y": request["data"]["y"][10:].ravel(), "well": wells}
+    return {"model": request["model"], "group_by": "well", "data": data}
+
+
+def long_history():
+    options = {"step": 1e-5, "max_iter": 9000, "ftol": 0}
+    return {"A": [[1, 0], [0, 2]], "b": [1, 2], "method": "gradient_descent", "options": options}
+
+
+@pytest.mark.parametrize("make", [many_short_curves, many_labels, long_history])
+def test_a_binary_reply_gives_the_same_typed_result_as_json(cluster, make):
+    with Client(cluster.url) as client:
+        handle = client.submit(make())
+        in_binary, path = handle.result(), f"/jobs/{handle.id}"
+        as_json = cluster.http.get(path)
+        assert as_json.headers["Content-Type"] == "application/json"
+        assert_identical(in_binary, Job.model_validate(as_json.json()).result)
+        for accept, expected in [
+            (f"application/json;q=0.5, {BINARY_TYPE}", BINARY_TYPE),
+            (f"{BINARY_TYPE};q=0, */*", "application/json"),
+        ]:
+            reply = cluster.http.get(path, headers={"Accept": accept})
+            assert (reply.headers["Content-Type"], reply.headers["Vary"]) == (expected, "Accept")
+        bare = cluster.http.get(path, params={"history": False}).json()["result"]
+        assert bare | {"history": as_json.json()["result"]["history"]} == as_json.json()["result"]
+        handle.delete()
+
+
+def test_a_large_batch_on_a_data_set_keeps_a_sample_of_each_curve(cluster):
+    y = curves(2600)
+    with Client(cluster.url) as client:
+        dataset = client.upload(data={"x": X, "y": y})
+        handle = client.submit({**REQUEST, "dataset": dataset.id})
+        result = handle.result()
+        exported = np.load(io.BytesIO(cluster.http.get(f"/jobs/{handle.id}/result.npz").content))
+        assert cluster.answers(f"/jobs/{handle.id}/plot.svg?curve=7")
+        handle.delete()
+        dataset.delete()
+    assert (result.n_points, result.kept_points) == (y.size, 16 * len(y))
+    np.testing.assert_array_equal(exported["observed"], y[:, exported["index"]])
+    np.testing.assert_array_equal(exported["data.x"], X[exported["index"]])

@@ -91,6 +91,7 @@ class BundleReader:
 
     def __init__(self, connection: Connection, bundle: Bundle) -> None:
         self._connection, self._id = connection, bundle.id
+        self._last: dict[tuple[str, str], bytes] = {}
         self._at_hand: Any = bundle.at_hand or {}
         if not self._at_hand and bundle.size <= SMALL_BYTES:
             self._at_hand = connection.redis.hgetall(_key(bundle.id))
@@ -98,22 +99,17 @@ class BundleReader:
         self.sizes: dict[str, int] = index["sizes"]
         self._borrowed = {name: Extent(*each) for name, each in index["borrowed"].items()}
 
-    def pieces(self, name: str) -> Iterator[memoryview]:
-        """Fetches each as it is asked for."""
-        yield from self._pieces_of(self._own(name))
-        if name in self._borrowed:
-            yield from self._pieces_of(self._borrowed[name])
-
-    def read(self, name: str, start: int = 0, stop: int | None = None) -> bytes:
-        """A range of one blob. Only the chunks that hold it are fetched."""
-        pieces: list[memoryview] = []
+    def pieces(self, name: str, start: int = 0, stop: int | None = None) -> Iterator[memoryview]:
+        """Of a range of one blob. Only the chunks that hold it are fetched, each when it is due."""
         for extent in filter(None, (self._own(name), self._borrowed.get(name))):
             first, last, _ = slice(start, stop).indices(extent.size)
             if first < last:
                 part = extent._replace(start=extent.start + first, size=last - first)
-                pieces += self._pieces_of(part)
+                yield from self._pieces_of(part)
             start, stop = max(start - extent.size, 0), stop and max(stop - extent.size, 0)
-        return b"".join(pieces)
+
+    def read(self, name: str, start: int = 0, stop: int | None = None) -> bytes:
+        return b"".join(self.pieces(name, start, stop))
 
     def blobs(self, *, is_input: bool = False) -> dict[str, bytearray]:
         return {name: self._blob(name, is_input) for name in self.sizes}
@@ -134,8 +130,10 @@ class BundleReader:
     def _pieces_of(self, extent: Extent) -> Iterator[memoryview]:
         end = extent.start + extent.size
         for first in range(extent.start - extent.start % CHUNK_BYTES, end, CHUNK_BYTES):
-            chunk = self._field(extent.bundle, f"{extent.blob}#{first // CHUNK_BYTES}")
-            yield memoryview(chunk)[max(extent.start - first, 0) : end - first]
+            place = extent.bundle, f"{extent.blob}#{first // CHUNK_BYTES}"
+            if place not in self._last:  # a header and the rows after it are read in turn
+                self._last = {place: self._field(*place)}
+            yield memoryview(self._last[place])[max(extent.start - first, 0) : end - first]
 
     def _field(self, bundle: str, field: str) -> bytes:
         found: Any = self._at_hand.get(field.encode()) if bundle == self._id else None

@@ -36,6 +36,7 @@ class Rows:
         self.used: Bools | None = None  # None while all are
         self._inputs: dict[str, tuple[Floats, str]] = {}
         self._missing: dict[str, tuple[Bools, str]] = {}
+        self._finite: list[Floats] = []
 
     @property
     def mask(self) -> Bools:
@@ -105,6 +106,11 @@ class Rows:
         self.variables.warn(WarningCode.ROWS_DROPPED, f"{what}. Such rows are left out.")
         return dropped
 
+    def not_finite(self, array: Floats) -> Bools:
+        """Marks that broadcast to it. A variable that was seen to be finite is not read again."""
+        is_known = any(array is each for each in self._finite)
+        return np.zeros((), bool) if is_known else ~np.isfinite(array)
+
     def refuse_infinite(self) -> None:
         for name, (array, field) in self._inputs.items():
             if (infinite := self.mask & np.isinf(array)).any():
@@ -151,6 +157,8 @@ class Rows:
         if not np.isfinite(array).all():
             self._inputs[name] = (array, field)
             self._missing[name] = (np.isnan(array), field)
+        else:
+            self._finite.append(array)
         return array
 
     def _index(self, name: str, field: str) -> Floats:

@@ -240,7 +240,7 @@ def _require_curves_in_rows(rows: Rows, columns: dict[str, Floats]) -> None:
 def _checked_response(
     observed: Floats, columns: dict[str, Floats], rows: Rows, request: SolveRequest
 ) -> Floats:
-    unusable = ~np.isfinite(observed)
+    unusable = rows.not_finite(observed)
     if request.loss is not None and request.loss.name == "poisson":
         unusable = unusable | (observed < 0)
     if request.has_many_curves:

@@ -4,7 +4,7 @@ Intermediate values and running sums stay in registers. Each sum has the same te
 order, and so the same bits.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import cache, partial
 from typing import Any, TypeAlias
 
@@ -22,6 +22,7 @@ def emit_block(
     packs: int,
     size: int,
     terms: int,
+    ones: Collection[int],
     builder: Any,
     count: Any,
     uniforms: Any,
@@ -30,7 +31,10 @@ def emit_block(
     sums: Any,
     *_: Any,
 ) -> None:
-    """A row has `packs` points, of which `count` are in use. [J r] has `size` columns."""
+    """A row has `packs` points, of which `count` are in use. [J r] has `size` columns.
+
+    The columns that are `ones` need no multiplying.
+    """
     width, (lanes, room) = packs * LANES, registers()
     roots = range(tape.columns, tape.columns + size + (terms + 2 if terms else 0))
 
@@ -46,7 +50,7 @@ def emit_block(
             written[register].store(at(register, point))
 
     # As many sums at once as leave registers for their factors. The last two go together.
-    updates, most = list(_updates(size, terms).items())[::-1], room * 2 // 3
+    updates, most = list(_updates(size, terms, ones).items())[::-1], room * 2 // 3
     for first in range(0, len(updates), most):
         tile = dict(updates[first : first + most])
         for lane in range(0, LANES, lanes):
@@ -64,10 +68,12 @@ def emit_block(
                 total.store(home)
 
 
-def _updates(size: int, terms: int) -> dict[int, Update]:
+def _updates(size: int, terms: int, ones: Collection[int]) -> dict[int, Update]:
     """By their places in `Lanes.sums`."""
 
     def product(entry: int, i: int, j: int, root: Any, sums: Any) -> Any:
+        if i in ones or j in ones:
+            return sums[entry] + root(j if i in ones else i)
         return root(i).fma(root(j), sums[entry])
 
     def term(number: int, root: Any, sums: Any) -> Any:

@@ -6,8 +6,8 @@ No lane reads another, so a result has the same bits in any company. Nothing her
 The first step is Gauss–Newton's. The damping is scaled as by Moré (1978), and grows after failures
 as by Nielsen (1999). A bound holds a parameter while the gradient presses it outwards.
 
-A robust scale is estimated along the way. The residuals of each accepted point give the scale of the
-next trial, which is still judged by the former scale, and a fit ends only when the two agree.
+A robust scale is estimated along the way. The residuals of each accepted point give the scale of
+the next trial, which is still judged by the former scale, and a fit ends only when the two agree.
 """
 
 import math
@@ -20,7 +20,7 @@ from lsq_core.runtime.jit import kernel, routine
 from lsq_core.solvers.many_fits import state as at
 from lsq_core.solvers.many_fits.ldl import factorise, gradient_after, invert, predicted_gain, solve
 from lsq_core.solvers.many_fits.loading import FIT, admit, report
-from lsq_core.solvers.many_fits.scale import robust_sigma
+from lsq_core.solvers.many_fits.scale import estimate_scale
 from lsq_core.solvers.many_fits.state import Lanes, Rules, Work, triangle
 from lsq_core.solvers.many_fits.sums import sum_products
 from lsq_core.solvers.tolerances import RUNAWAY_GROWTH, SAME_SCALE
@@ -71,7 +71,10 @@ def fit_all(
                 return
             sum_products(tape, compiled, lanes, points, scales_at + at.FIRST_FACTOR, rules)
         has_sums = False
-        _advance(lanes, work.free, rules, lanes.uniforms[scales_at:], lanes.sizes[:points])
+        scales = lanes.uniforms[scales_at:]
+        if rules.tuning:
+            estimate_scale(lanes, lanes.sizes[:points], load(scales, at.SCALE), rules.tuning)
+        _advance(lanes, work.free, rules, scales)
         for lane in range(LANES):
             fit = occupants[lane, FIT]
             if fit >= 0 and 0 <= summary[at.STEPS, lane] < history.shape[1]:
@@ -81,8 +84,8 @@ def fit_all(
                 occupants[lane, FIT] = -1
 
 
-@routine()
-def _advance(lanes: Lanes, free: Ints, rules: Rules, scales: Floats, sizes: Floats) -> None:
+@routine(inline=True)
+def _advance(lanes: Lanes, free: Ints, rules: Rules, scales: Floats) -> None:
     """Judges the trial point, then ends the fit or chooses the next."""
     summary, size = lanes.summary, len(free)
     steps = load(summary, at.STEPS) + 1.0
@@ -117,7 +120,7 @@ def _advance(lanes: Lanes, free: Ints, rules: Rules, scales: Floats, sizes: Floa
         status = where(stepped & (step_ratio < rules.xtol), at.XTOL, status)
         status = where(stepped & (abs(before - cost) < rules.ftol * before), at.FTOL, status)
     if rules.tuning:
-        moving = _rescale(lanes, rules.tuning, scales, sizes, accepted & finite)
+        moving = _rescale(summary, scales, accepted)
         status = where(moving | (steps < 0.0), going_on, status)
     status = where(fresh & ~finite, at.FAILED, status)
     store(summary, at.STATUS, status)
@@ -134,13 +137,12 @@ def _advance(lanes: Lanes, free: Ints, rules: Rules, scales: Floats, sizes: Floa
 
 
 @routine(inline=True)
-def _rescale(lanes: Lanes, tuning: float, scales: Floats, sizes: Floats, accepted: Pack) -> Pack:
+def _rescale(summary: Floats, scales: Floats, accepted: Pack) -> Pack:
     """Flags the lanes whose scale has not settled."""
     scale, former = load(scales, at.SCALE), load(scales, at.FORMER_SCALE)
     former = where(accepted, scale, former)
-    wanted = accepted & (load(lanes.summary, at.STEPS) < _MOST_ESTIMATES)
-    sigma = robust_sigma(sizes, load(lanes.summary, at.POINTS), len(lanes.x), wanted)
-    scale = where(wanted, tuning * sigma, scale)
+    estimated = accepted & (load(summary, at.STEPS) < _MOST_ESTIMATES)
+    scale = where(estimated, load(summary, at.TRIAL_SCALE), scale)
     store(scales, at.SCALE, scale)
     store(scales, at.FORMER_SCALE, former)
     return abs(scale - former) >= SAME_SCALE * former

@@ -25,7 +25,7 @@ from lsq_core.spec.options import Options
 
 MOST_STEPS = 200  # a fit that needs more is too hard for the normal equations
 # In one pass over a range of fits. They take a few milliseconds, and a fit takes several passes.
-_OPERATIONS_A_RANGE = 8_000_000
+_OPERATIONS_A_RANGE = 20_000_000
 _POINTS_A_CALL = 10_000
 _SECONDS_SAVED_AN_OPERATION = 1e-9  # by compiled code, over all the passes of a fit
 

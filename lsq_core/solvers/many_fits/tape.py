@@ -2,8 +2,9 @@
 
 Its columns are the variables, the response and perhaps the weight 1/σ. Its scalars are the
 parameters and two scales of the loss. Its roots are the Jacobian's columns, each short of a uniform
-factor, and the residual; with a loss, also each point's score and its `loss_terms`, and for a robust
-one the size of the residual. A loss enters by reweighting, which for counts is Fisher's scoring.
+factor, and the residual; with a loss, also each point's score and its `loss_terms`, and for a
+robust one the size of the residual. A loss enters by reweighting, which for counts is Fisher's
+scoring.
 """
 
 from functools import partial
@@ -59,8 +60,9 @@ class ResidualTape:
         one = np.ones(1)
         self.terms = len(loss_terms(kind(one), kind(one), one, one))
         self.operations = len(tape.body) + (free + 2) ** 2 // 2  # for each point in each pass
+        ones = (self._constant_rows[self._constants == 1] - tape.columns).tolist()
         self.compiled = WhenRepaid(
-            partial(emit_block, self.tape, self._packs, free + 1, self.terms),
+            partial(emit_block, self.tape, self._packs, free + 1, self.terms, ones),
             self.operations * _SECONDS_TO_COMPILE_AN_OPERATION,
         )
 
