@@ -16,6 +16,8 @@ def warm_up() -> None:
     """Imports the whole package, and solves a tiny problem by each kernel."""
     for found in pkgutil.walk_packages(lsq_core.__path__, "lsq_core."):
         import_module(found.name)
+    for name in ("fft", "ndimage", "optimize"):
+        import_module(f"scipy.{name}")
     x, y = np.arange(4.0), np.array([4.0, 2.1, 1.0, 0.4])
     for matrix in (np.vander(x, 2), sparse.csr_array(np.vander(x, 2))):
         lsq_core.solve({"A": matrix, "b": y, "method": "lsmr"})

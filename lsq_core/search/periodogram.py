@@ -1,7 +1,7 @@
 """The strongest frequencies in unevenly sampled data: Schuster's periodogram, by one FFT."""
 
 import numpy as np
-from scipy import fft
+import scipy  # which loads a subpackage on its first use
 
 from lsq_core.arrays import Floats
 
@@ -24,8 +24,8 @@ def strongest_frequencies(x: Floats, signal: Floats, thinning: float) -> tuple[F
     finest = usual / thinning if thinning > 1 else max(gaps.min(), usual / _BEYOND_NYQUIST)
     cell = max(finest, span / (_MOST_FREQUENCIES_A_POINT * len(x))) / _OVERSAMPLING
     grid = np.bincount(np.rint((x - x.min()) / cell).astype(np.int64), signal - signal.mean())
-    size = fft.next_fast_len(_OVERSAMPLING * len(grid), real=True)
-    amplitude = np.abs(fft.rfft(grid, size)[: size // (2 * _OVERSAMPLING) + 2])
+    size = scipy.fft.next_fast_len(_OVERSAMPLING * len(grid), real=True)
+    amplitude = np.abs(scipy.fft.rfft(grid, size)[: size // (2 * _OVERSAMPLING) + 2])
     inner = amplitude[1:-1]
     peaks = 1 + np.flatnonzero((inner > amplitude[:-2]) & (inner >= amplitude[2:]))
     peaks = peaks[np.argsort(-amplitude[peaks], kind="stable")[:_PEAKS]]

@@ -1,7 +1,7 @@
 """Weights with which plain least squares stands in for a loss, or for errors in x."""
 
 import numpy as np
-from scipy import ndimage
+import scipy  # which loads a subpackage on its first use
 
 from lsq_core.arrays import Floats
 from lsq_core.problem.losses import SQUARES, Cauchy, Poisson
@@ -23,10 +23,12 @@ def first_weights(problem: Problem, sample: Sample) -> Sample:
     if isinstance(problem.loss, Poisson):
         expected = sample.observed.copy()
         if order is not None:
-            expected[order] = ndimage.uniform_filter1d(expected[order], 3, mode="nearest")
+            expected[order] = scipy.ndimage.uniform_filter1d(expected[order], 3, mode="nearest")
         return _for_counts(sample, expected)
     if order is not None:
-        expected[order] = ndimage.median_filter(sample.observed[order], _NEIGHBOURS, mode="mirror")
+        expected[order] = scipy.ndimage.median_filter(
+            sample.observed[order], _NEIGHBOURS, mode="mirror"
+        )
     surprise = sample.weight * (sample.observed - expected)
     # Generous, since the top of a sharp peak surprises its neighbours too.
     scale = max(4 * np.median(np.abs(surprise)), np.ptp(expected) * np.median(sample.weight) / 10)

@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import click
 
-from lsq_client import Client, JobHandle
 from lsq_core import dispatch
 from lsq_core.problem.building.sources import gather_variables
 from lsq_core.runtime.control import Control, Monitor
@@ -19,6 +18,9 @@ from lsq_core.spec.solution import Solution
 from lsq_core.spec.validation import parse_request
 from service.cli.problem import Problem
 
+if TYPE_CHECKING:
+    from lsq_client import Client, JobHandle
+
 
 class Artifacts(Protocol):
     def export(self, path: Path, /, *, table: str | None = None) -> None: ...
@@ -26,8 +28,10 @@ class Artifacts(Protocol):
     def plot(self, path: Path, /, **options: Any) -> None: ...
 
 
-def connect(url: str | None) -> Client:
+def connect(url: str | None) -> "Client":
     """A client that is closed when the command ends."""
+    from lsq_client import Client  # slow to import, and a local solve does not need it
+
     return click.get_current_context().with_resource(Client(url))
 
 
@@ -40,7 +44,7 @@ def solve_problem(problem: Problem, monitor: Monitor) -> tuple[Result, Artifacts
     return solution.result, _LocalArtifacts(solution)
 
 
-def _submitted(problem: Problem) -> JobHandle:
+def _submitted(problem: Problem) -> "JobHandle":
     client = connect(problem.url)
     if problem.table is None or problem.uploads:
         return client.submit(problem.request, files=problem.uploads)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy import optimize
+import scipy  # which loads a subpackage on its first use
 
 from lsq_core.arrays import Floats, Sparse
 from lsq_core.linalg.entries import stored_values, sum_of_squares
@@ -65,7 +65,7 @@ def _least(curve: _Curve, grid: Floats, control: Control) -> ChosenWeight:
     if not len(usable) or min(usable[0], usable[-1]) <= scores[best] * (1 + _LEVEL):
         return ChosenWeight(10.0 ** grid[best], False)
     ends = grid[best - 1], grid[best + 1]
-    found = optimize.minimize_scalar(criterion, bounds=ends, options={"xatol": 1e-5})
+    found = scipy.optimize.minimize_scalar(criterion, bounds=ends, options={"xatol": 1e-5})
     return ChosenWeight(10.0 ** float(found.x), True)
 
 

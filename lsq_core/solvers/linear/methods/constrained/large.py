@@ -9,7 +9,8 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize, sparse
+import scipy  # which loads a subpackage on its first use
+from scipy import sparse
 
 from lsq_core.arrays import EPSILON, Floats, Ints
 from lsq_core.problem.constraints import contradiction
@@ -157,7 +158,9 @@ class _Side:
         longest = next((2.0**k for k in range(40) if derivative(2.0**k) >= 0), 0.0)
         if not longest or derivative(0.0) >= 0:
             return 1.0  # rounding hides the slope
-        return float(optimize.brentq(derivative, 0.0, longest, xtol=1e-300, rtol=1e-12, disp=False))
+        return float(
+            scipy.optimize.brentq(derivative, 0.0, longest, xtol=1e-300, rtol=1e-12, disp=False)
+        )
 
     def _weights(self, beyond: Floats) -> Floats:
         return np.where((beyond != 0) | (self._rows.lower == self._rows.upper), self._penalty, 0.0)
