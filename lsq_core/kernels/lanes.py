@@ -18,6 +18,8 @@ from lsq_core.kernels.pack import DOUBLES, FLAGS, INTEGER, LANES, Operand, Pack
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+EMITTERS: dict[int, Callable[..., Any]] = {}  # by the id of each function for kernels
+
 
 class _LanesType(types.Type):  # type: ignore[misc]
     pass
@@ -66,6 +68,7 @@ def _in_kernels(result: Any) -> Callable[[Function], Function]:
         typed.__signature__ = inspect.Signature([context, *parameters])  # type: ignore[attr-defined]
         typed.__name__ = emit.__name__
         registered: Function = intrinsic(typed)
+        EMITTERS[id(registered)] = emit
         return registered
 
     return register

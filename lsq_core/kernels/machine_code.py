@@ -5,6 +5,8 @@ what is emitted needs no optimising. Compiled code does the interpreter's operat
 order, so a result has the same bits whether or not it was used.
 """
 
+import itertools
+import math
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -21,9 +23,10 @@ from lsq_core.arrays import Ints
 from lsq_core.kernels.instructions import RULES
 from lsq_core.kernels.pack import DOUBLE, INTEGER, Pack
 
-# Of every compiled function: a number, and then the addresses of arrays.
-_MOST_ARRAYS = 6
-_SIGNATURE = ir.FunctionType(ir.VoidType(), [INTEGER, *[DOUBLE.as_pointer()] * _MOST_ARRAYS])
+# Of every compiled function: a number, and a table of the addresses of arrays.
+_ARRAY = DOUBLE.as_pointer()
+_SIGNATURE = ir.FunctionType(ir.VoidType(), [INTEGER, _ARRAY.as_pointer()])
+_MOST_SECONDS = 2.0  # a compilation cannot be interrupted
 
 
 class Registers(NamedTuple):
@@ -45,18 +48,22 @@ def registers() -> Registers:
 
 
 class MachineCode:
-    """`emit` is given a builder and the function's arguments. The code goes with this object."""
+    """`emit` is given a builder, the number, and an iterator over the arrays' addresses.
+
+    The code is freed with this object.
+    """
 
     def __init__(self, emit: Callable[..., None]) -> None:
         module = ir.Module()
         function = ir.Function(module, _SIGNATURE, "compiled")
         function.attributes.add("nounwind")
         builder = ir.IRBuilder(function.append_basic_block())
-        emit(builder, *function.args)
+        number, table = function.args
+        emit(builder, number, (builder.load(place(builder, table, at)) for at in itertools.count()))
         builder.ret_void()
         triple, name, features = _processor()
         machine = binding.Target.from_triple(triple).create_target_machine(
-            name, features, opt=2, jit=True
+            name, features, opt=1, jit=True
         )
         # A context keeps every type and constant that it has seen, so each function has its own.
         parsed = binding.parse_assembly(str(module), binding.create_context())
@@ -72,7 +79,8 @@ class WhenRepaid:
     """
 
     def __init__(self, emit: Callable[..., None], seconds: float) -> None:
-        self._emit, self._owed, self._lock = emit, seconds, threading.Lock()
+        self._emit, self._lock = emit, threading.Lock()
+        self._owed = seconds if seconds <= _MOST_SECONDS else math.inf
         self._code: MachineCode | None = None
 
     def address(self, seconds: float = 0.0) -> int:
@@ -131,14 +139,20 @@ def place(builder: Any, array: Any, offset: int, index: Any = None, stride: int 
 
 @intrinsic  # type: ignore[untyped-decorator]
 def run_compiled(_: Any, address: Any, number: Any, arrays: Any) -> Any:
-    """In a kernel, with a tuple of contiguous arrays."""
+    """In a kernel, with a tuple of contiguous arrays, or of such tuples."""
+
+    def addresses(context: Any, builder: Any, kind: Any, value: Any) -> Iterator[Any]:
+        if isinstance(kind, types.Array):
+            yield builder.bitcast(context.make_array(kind)(context, builder, value).data, _ARRAY)
+        else:
+            for member in zip(kind, cgutils.unpack_tuple(builder, value), strict=True):
+                yield from addresses(context, builder, *member)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        given = zip(signature.args[2], cgutils.unpack_tuple(builder, arguments[2]), strict=True)
-        starts = [context.make_array(kind)(context, builder, each).data for kind, each in given]
-        starts += starts[:1] * (_MOST_ARRAYS - len(starts))
-        builder.call(
-            builder.inttoptr(arguments[0], _SIGNATURE.as_pointer()), [arguments[1], *starts]
-        )
+        starts = list(addresses(context, builder, signature.args[2], arguments[2]))
+        table = cgutils.alloca_once(builder, _ARRAY, len(starts))
+        for at, start in enumerate(starts):
+            builder.store(start, place(builder, table, at))
+        builder.call(builder.inttoptr(arguments[0], _SIGNATURE.as_pointer()), [arguments[1], table])
 
     return types.void(types.int64, types.int64, arrays), generate

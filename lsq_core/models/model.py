@@ -42,7 +42,7 @@ class Model(ABC):
     expression: Expression | None = None
     is_approximate = False  # it has an `inaccuracy`
     precision = EPSILON  # the relative error of its values
-    effort = 1000  # roughly, the operations for a point of a batch, where there is no expression
+    effort = 2500  # roughly, the operations for a point of a batch, where there is no expression
 
     @abstractmethod
     def jacobian(self, by: Sequence[str], values: Floats, inputs: Sequence[Floats]) -> Floats:

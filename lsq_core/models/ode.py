@@ -25,19 +25,20 @@ from lsq_core.runtime.control import Control
 from lsq_core.runtime.threads import Watch
 
 if TYPE_CHECKING:
-    from lsq_core.kernels.ode.state import System
+    from lsq_core.kernels.ode.solve import Integrator
     from lsq_core.kernels.program import Program
 
 DEFAULT_RTOL, _FINEST_RTOL, _COARSEST_RTOL = 1e-8, 1e-13, 1e-3
 _DEEP_FLOOR = 1e-16
 _LOGARITHMS = (Op.LOG, Op.LOG2, Op.LOG10)
 _MOST_STEPS, _ROUGH_STEPS, _STEPS_A_JUMP = 200_000, 300, 50  # of one trajectory
-_OPERATIONS_A_NODE = 20  # for each point, as a typical integration comes to
+_OPERATIONS_A_NODE = 50  # for each point, as a typical integration comes to
 _GRACE = 2.0  # of the longest integration so far: an interrupted fit must still report its point
 
 
 class _Compiled(NamedTuple):
-    system: "System"
+    integrator: "Integrator"
+    floors: Floats
     response: "Program"
 
 
@@ -128,15 +129,16 @@ class OdeModel(Model):
         )
 
     def _compile(self, by: tuple[str, ...], together: bool) -> _Compiled:
+        from lsq_core.kernels.ode.state import FLOOR
         from lsq_core.kernels.ode.system import compiled_response, compiled_system
 
         equations, names = self.equations, self.parameters + self.variables
         seeds = tuple(name for name in by if name in self._inputs)
         through = (*seeds, equations.time) if equations.time in by else seeds
         others = tuple(names[at] for at in self._others)
-        system = compiled_system(self._frozen[0], equations, self._inputs, seeds, together)
         return _Compiled(
-            system._replace(floors=np.where(self._is_deep, _DEEP_FLOOR, system.floors)),
+            compiled_system(self._frozen[0], equations, self._inputs, seeds, together),
+            np.where(self._is_deep, _DEEP_FLOOR, FLOOR),
             compiled_response(self._frozen[1], equations.solutions, through, others, by),
         )
 
@@ -145,9 +147,10 @@ class OdeModel(Model):
     ) -> tuple[Floats, Floats]:
         """The Jacobians, and how each of the integrator's tasks ended."""
         from lsq_core.kernels.callback import Callback
-        from lsq_core.kernels.ode.solve import Schedule, solve
+        from lsq_core.kernels.ode.solve import Schedule
 
-        (system, response), shape = self._compiled(by, together), (len(values), inputs[0].shape[-1])
+        integrator, floors, response = self._compiled(by, together)
+        system, shape = integrator.system, (len(values), inputs[0].shape[-1])
         table = np.full((response.tape.columns, *shape), np.nan)
         rows, columns = (
             table.reshape(len(table), shape[0] * shape[1]),
@@ -172,7 +175,9 @@ class OdeModel(Model):
             rows[:solved].reshape(len(system.seeds) + 1, system.states, -1),
             Callback(poll),
         )
-        endings = solve(system, schedule, out, self.precision, self.most_steps, callback.address)
+        endings = integrator.solve(
+            schedule, out, self.precision, floors, self.most_steps, callback.address
+        )
         with suppress(InterruptedError):
             callback.reraise()
             self._longest = max(self._longest, time.monotonic() - began)

@@ -11,6 +11,7 @@ import math
 from lsq_core.arrays import EPSILON, Ints
 from lsq_core.kernels.callback import call
 from lsq_core.kernels.lanes import any_of, clipped, filled, larger, load, sqrt, store, where
+from lsq_core.kernels.machine_code import run_compiled
 from lsq_core.kernels.ode import state as at
 from lsq_core.kernels.ode.loading import (
     admit,
@@ -19,14 +20,8 @@ from lsq_core.kernels.ode.loading import (
     write_endings,
     write_values,
 )
-from lsq_core.kernels.ode.state import Lanes, System, Work
-from lsq_core.kernels.ode.step import (
-    error_of_step,
-    evaluate,
-    explicit_step,
-    fastest_rates,
-    rosenbrock_step,
-)
+from lsq_core.kernels.ode.state import Lanes, Stepper, System, Work
+from lsq_core.kernels.ode.step import evaluate, fastest_rates, try_step
 from lsq_core.kernels.ode.tableaux import Tableau
 from lsq_core.kernels.pack import LANES, Pack
 from lsq_core.runtime.jit import kernel, routine
@@ -40,15 +35,12 @@ _SHORTEST = 1e-12  # of the first step
 
 
 @kernel(no_cfunc_wrapper=True)
-def integrate(system: System, method: Tableau, work: Work, tasks: Ints, poll: int) -> None:
+def integrate(
+    system: System, method: Tableau, stepper: Stepper, work: Work, tasks: Ints, poll: int
+) -> None:
     """Values that are not reached stay as they were. `poll` is a `Callback`, and may stop it."""
     lanes = new_lanes(system, len(method.c))
     clock, events, spent = lanes.clock, len(system.targets), 0
-    cost = len(method.c) * (len(system.slopes.body) + 4 * system.size)
-    if method.gamma:
-        cost += len(system.jacobian.body) + system.states * (
-            system.states**2 // 3 + 20 * system.size
-        )
     for first in range(0, len(tasks), LANES):
         admit(system, work, lanes, tasks[first : first + LANES])
         write_values(system, method, work, lanes, filled(1.0), filled(system.origin))
@@ -56,8 +48,8 @@ def integrate(system: System, method: Tableau, work: Work, tasks: Ints, poll: in
             _begin(system, work, lanes, place)
             steps = 0
             while any_of(_is_running(lanes)):
-                steps, spent = steps + 1, spent + cost
-                _advance(system, method, work, lanes, steps % _STEPS_A_TEST == 0)
+                steps, spent = steps + 1, spent + stepper.operations
+                _advance(system, method, stepper.compiled, work, lanes, steps % _STEPS_A_TEST == 0)
                 if spent > _OPERATIONS_A_POLL:
                     spent = 0
                     if call(poll) == 0:
@@ -97,7 +89,9 @@ def _begin(system: System, work: Work, lanes: Lanes, place: int) -> None:
 
 
 @routine(inline=True)
-def _advance(system: System, method: Tableau, work: Work, lanes: Lanes, test: bool) -> None:
+def _advance(
+    system: System, method: Tableau, compiled: int, work: Work, lanes: Lanes, test: bool
+) -> None:
     """Tries a step, takes it where it is accurate, and chooses the next."""
     clock, running = lanes.clock, _is_running(lanes)
     origin, elapsed, h = load(clock, at.ORIGIN), load(clock, at.ELAPSED), load(clock, at.STEP)
@@ -106,11 +100,12 @@ def _advance(system: System, method: Tableau, work: Work, lanes: Lanes, test: bo
         h = clipped(h, filled(0.0), load(clock, at.SPAN) * math.sqrt(math.sqrt(work.rtol)))
     is_last = h * 1.01 >= length - elapsed
     h = where(is_last & running, length - elapsed, h)
-    if method.gamma:
-        rosenbrock_step(system, method, lanes, time, h)
+    store(clock, at.STEP, h)
+    if compiled:
+        run_compiled(compiled, 0, lanes)
     else:
-        explicit_step(system, method, lanes, time, h)
-    error = error_of_step(system, method, lanes, h, work.rtol)
+        try_step(system, method, lanes)
+    error = load(clock, at.ERROR)
     accepted = running & (error <= 1.0)
 
     eighth = sqrt(sqrt(sqrt(error)))  # with its root, the power 3/16 stands in for 1/5

@@ -75,10 +75,11 @@ def admit(system: System, work: Work, lanes: Lanes, tasks: Ints) -> None:
     for i in range(system.size):
         store(lanes.peaks, i, 0.0)
     for i in range(system.states):
-        store(lanes.floors, i, system.floors[i])
+        store(lanes.floors, i, work.floors[i])
     for entry in range(len(lanes.stages)):
         store(lanes.stages, entry, 0.0)
     store(clock, at.ORIGIN, system.origin)
+    store(clock, at.RTOL, work.rtol)
     store(clock, at.SPAN, load(clock, at.END) - system.origin)
     for row in (at.ELAPSED, at.STEPS, at.STATUS):
         store(clock, row, 0.0)

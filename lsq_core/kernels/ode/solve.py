@@ -1,5 +1,6 @@
 """Gathers rows into trajectories, and has the integrator solve them."""
 
+import time
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -8,11 +9,13 @@ import numpy as np
 
 from lsq_core.arrays import Floats, Ints
 from lsq_core.kernels.ode import state as at
+from lsq_core.kernels.ode.compiled_step import compiled_step, operations_of_step
 from lsq_core.kernels.ode.integrator import integrate
-from lsq_core.kernels.ode.state import System, Work
+from lsq_core.kernels.ode.state import Stepper, System, Work
 from lsq_core.kernels.ode.tableaux import EXPLICIT, ROSENBROCK
 
 _MOST_KEPT = 20_000  # numbers, in a table whose schedule is kept
+_SHARE_SAVED = 0.7  # of the time of an integration, by compiled steps
 
 
 class Schedule(NamedTuple):
@@ -60,22 +63,28 @@ def _of_table(table: Floats) -> Schedule:
     return Schedule(inputs.T[places[spans[:, 0]]], spans, times[places], places)
 
 
-def solve(
-    system: System, schedule: Schedule, values: Floats, rtol: float, most_steps: int, poll: int
-) -> Floats:
-    """Fills `values` as far as each task gets, and returns the tasks' endings."""
-    count = len(schedule.inputs) * system.tasks
-    endings = np.full((count, at.ENDING_FIELDS), at.INTERRUPTED)
-    work = Work(
-        np.ascontiguousarray(schedule.inputs),
-        *schedule[1:],
-        values,
-        endings,
-        rtol,
-        float(most_steps),
-    )
-    integrate(system, EXPLICIT, work, np.arange(count), poll)
-    if len(stiff := np.flatnonzero(endings[:, at.ENDING_STATUS] == at.STIFF)):
-        endings[stiff] = at.INTERRUPTED
-        integrate(system, ROSENBROCK, work, stiff, poll)
-    return endings
+class Integrator:
+    """Of one system, whose steps it compiles once they have taken long enough to repay that."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self._methods = [
+            (method, compiled_step(system, method), operations_of_step(system, method))
+            for method in (EXPLICIT, ROSENBROCK)
+        ]
+
+    def solve(
+        self, schedule: Schedule, values: Floats, rtol: float, floors: Floats, steps: int, poll: int
+    ) -> Floats:
+        """Fills `values` as far as each task gets in so many `steps`, and returns their endings."""
+        system, tasks = self.system, np.arange(len(schedule.inputs) * self.system.tasks)
+        endings = np.empty((len(tasks), at.ENDING_FIELDS))
+        inputs = np.ascontiguousarray(schedule.inputs)
+        work = Work(inputs, *schedule[1:], values, endings, rtol, floors, float(steps))
+        for method, code, operations in self._methods:
+            endings[tasks], began = at.INTERRUPTED, time.perf_counter()
+            integrate(system, method, Stepper(code.address(), operations), work, tasks, poll)
+            code.address((time.perf_counter() - began) * _SHARE_SAVED)
+            if not len(tasks := np.flatnonzero(endings[:, at.ENDING_STATUS] == at.STIFF)):
+                break
+        return endings

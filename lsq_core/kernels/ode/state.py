@@ -13,8 +13,9 @@ from lsq_core.kernels.tape import Tape
 # The rows of `Lanes.clock`. Times count from the last event, so that a fast transient is resolved
 # however late it comes; only those up to UPCOMING are absolute.
 (
-    ORIGIN, STOP, END, UPCOMING, ELAPSED, STEP, FIRST_STEP, SPAN, STEPS, STATUS, CLOCK_ROWS,
-) = range(11)  # fmt: skip
+    ORIGIN, STOP, END, UPCOMING, ELAPSED, STEP, FIRST_STEP, SPAN, STEPS, STATUS, RTOL, ERROR,
+    CLOCK_ROWS,
+) = range(13)  # fmt: skip
 
 # A state below such a share of its peak is held to the tolerance of one of that size.
 FLOOR = 1e-2
@@ -39,7 +40,6 @@ class System(NamedTuple):
     tasks: int  # of each trajectory
     states: int
     size: int  # of z
-    floors: Floats  # of each state
     origin: float
     is_forced: bool  # the time itself appears in the equations
 
@@ -52,7 +52,13 @@ class Work(NamedTuple):
     values: Floats  # the results: y and each derivative × states × rows
     endings: Floats  # a row a task
     rtol: float
+    floors: Floats  # of each state
     most_steps: float
+
+
+class Stepper(NamedTuple):
+    compiled: int  # the address of `compiled_step.py`'s code, or zero
+    operations: int  # of a step
 
 
 class Frame(NamedTuple):

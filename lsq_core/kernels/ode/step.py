@@ -9,8 +9,8 @@ import math
 from lsq_core.arrays import Floats
 from lsq_core.kernels.blocks import run_code
 from lsq_core.kernels.lanes import filled, fma, larger, load, store, where
-from lsq_core.kernels.ode import lu
 from lsq_core.kernels.ode import state as at
+from lsq_core.kernels.ode.lu import factorise, solve
 from lsq_core.kernels.ode.state import Frame, Lanes, System
 from lsq_core.kernels.ode.tableaux import Tableau
 from lsq_core.kernels.pack import Pack
@@ -19,6 +19,18 @@ from lsq_core.runtime.jit import routine
 
 _LOOSER = 100.0  # for a derivative, which only steers the solver and sets error bars
 _TINY = 1e-300
+
+
+@routine()
+def try_step(system: System, method: Tableau, lanes: Lanes) -> None:
+    """Takes the clock's STEP, and sets its ERROR. All that it calls must suit `tracing.py`."""
+    clock = lanes.clock
+    time, h = load(clock, at.ORIGIN) + load(clock, at.ELAPSED), load(clock, at.STEP)
+    if method.gamma:
+        _rosenbrock_step(system, method, lanes, time, h)
+    else:
+        _explicit_step(system, method, lanes, time, h)
+    store(clock, at.ERROR, _error_of_step(system, method, lanes, h, load(clock, at.RTOL)))
 
 
 @routine()
@@ -31,7 +43,7 @@ def evaluate(tape: Tape, frame: Frame, z: Floats, time: Pack) -> None:
 
 
 @routine(inline=True)
-def explicit_step(system: System, method: Tableau, lanes: Lanes, time: Pack, h: Pack) -> None:
+def _explicit_step(system: System, method: Tableau, lanes: Lanes, time: Pack, h: Pack) -> None:
     """The last stage is at the end of the step, so it leaves z′ there among the tape's roots."""
     tape, frame, size, stages = system.slopes, lanes.slopes, system.size, lanes.stages
     for i in range(size):
@@ -47,7 +59,7 @@ def explicit_step(system: System, method: Tableau, lanes: Lanes, time: Pack, h: 
 
 
 @routine()
-def rosenbrock_step(system: System, method: Tableau, lanes: Lanes, time: Pack, h: Pack) -> None:
+def _rosenbrock_step(system: System, method: Tableau, lanes: Lanes, time: Pack, h: Pack) -> None:
     tape, frame, stages = system.slopes, lanes.slopes, lanes.stages
     n, size, rows = system.states, system.size, lanes.jacobian.rows
     evaluate(system.jacobian, lanes.jacobian, lanes.z, time)
@@ -60,7 +72,7 @@ def rosenbrock_step(system: System, method: Tableau, lanes: Lanes, time: Pack, h
         store(lanes.factors, entry, -load(rows, by_state + entry))
     for entry in range(0, n * n, n + 1):
         store(lanes.factors, entry, fma(rate, 1 / method.gamma, load(lanes.factors, entry)))
-    lu.factorise(lanes.factors, lanes.exchanges, n)
+    factorise(lanes.factors, lanes.exchanges, n)
     for stage in range(len(method.c)):
         first, slopes = stage * size, rows
         if stage:
@@ -74,14 +86,14 @@ def rosenbrock_step(system: System, method: Tableau, lanes: Lanes, time: Pack, h
                 earlier = fma(load(stages, j * size + i), method.coupling[stage, j], earlier)
             total = fma(earlier, rate, load(slopes, tape.columns + i))
             store(stages, first + i, fma(h * method.drift[stage], load(rows, by_time + i), total))
-        lu.solve(lanes.factors, lanes.exchanges, n, stages, first)
+        solve(lanes.factors, lanes.exchanges, n, stages, first)
         for block in range(n, size, n):
             for i in range(block, block + n):
                 total = load(stages, first + i)
                 for j in range(n):
                     total = fma(load(rows, by_state + i * n + j), load(stages, first + j), total)
                 store(stages, first + i, total)
-            lu.solve(lanes.factors, lanes.exchanges, n, stages, first + block)
+            solve(lanes.factors, lanes.exchanges, n, stages, first + block)
     _combine(method.b, len(method.b), size, lanes, lanes.trial, 0)
 
 
@@ -95,7 +107,7 @@ def _combine(weights: Floats, count: int, size: int, lanes: Lanes, out: Floats, 
 
 
 @routine(inline=True)
-def error_of_step(system: System, method: Tableau, lanes: Lanes, h: Pack, rtol: float) -> Pack:
+def _error_of_step(system: System, method: Tableau, lanes: Lanes, h: Pack, rtol: Pack) -> Pack:
     """The largest, in tolerances; infinite if anything is not finite.
 
     Every tolerance is relative, so none depends on units. An entry that has never left zero has no

@@ -14,7 +14,8 @@ from lsq_core.formula.operations import Op
 from lsq_core.formula.partials import partial_factors
 from lsq_core.formula.rate_equations import TIME, RateEquations, with_switches
 from lsq_core.formula.symbol import Symbol
-from lsq_core.kernels.ode.state import FLOOR, System
+from lsq_core.kernels.ode.solve import Integrator
+from lsq_core.kernels.ode.state import System
 from lsq_core.kernels.program import Program
 from lsq_core.kernels.tape import build_tape
 
@@ -26,7 +27,7 @@ _MOST_KEPT = 32
 @lru_cache(_MOST_KEPT)
 def compiled_system(
     frozen: Frozen, equations: RateEquations, inputs: Names, by: Names, together: bool
-) -> System:
+) -> Integrator:
     """`frozen` holds the nodes of the `equations`, and `by` is among the `inputs`.
 
     `together`, one task carries all the derivatives, which is less work in fewer lanes.
@@ -52,7 +53,7 @@ def compiled_system(
     partials = forward_gradients(graph, slopes, {TIME, *solutions})
     by_time = [each.get(TIME, graph.zero) for each in partials]
     by_state = [each.get(name, graph.zero) for each in partials for name in solutions]
-    return System(
+    system = System(
         build_tape(graph, start + events, scalars, []),
         build_tape(graph, slopes, scalars, columns),
         build_tape(graph, slopes + by_time + by_state, scalars, columns),
@@ -61,10 +62,10 @@ def compiled_system(
         tasks=1 if together else len(by) + 1,
         states=len(solutions),
         size=len(slopes),
-        floors=np.full(len(solutions), FLOOR),
         origin=float(equations.origin),
         is_forced=TIME in graph.names_in(*slopes),
     )
+    return Integrator(system)
 
 
 @lru_cache(_MOST_KEPT)

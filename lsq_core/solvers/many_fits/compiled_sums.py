@@ -4,8 +4,9 @@ Intermediate values and running sums stay in registers. Each sum has the same te
 order, and so the same bits.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from functools import cache, partial
+from itertools import islice
 from typing import Any, TypeAlias
 
 from lsq_core.kernels.machine_code import carrying, emit_code, place, registers
@@ -25,16 +26,13 @@ def emit_block(
     ones: Collection[int],
     builder: Any,
     count: Any,
-    uniforms: Any,
-    rows: Any,
-    data: Any,
-    sums: Any,
-    *_: Any,
+    arrays: Iterator[Any],
 ) -> None:
     """A row has `packs` points, of which `count` are in use. [J r] has `size` columns.
 
     The columns that are `ones` need no multiplying.
     """
+    uniforms, rows, data, sums = islice(arrays, 4)
     width, (lanes, room) = packs * LANES, registers()
     roots = range(tape.columns, tape.columns + size + (terms + 2 if terms else 0))
 
