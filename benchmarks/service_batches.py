@@ -22,6 +22,7 @@ import lsq_core
 from benchmarks.curve_families import FAMILIES
 from benchmarks.load import durable_redis
 from benchmarks.measure import Report, fastest
+from lsq_client import Client
 from tests.harness import Cluster, Served
 from tests.workloads import npy
 
@@ -57,18 +58,38 @@ def round_trip(api, request):
     return RoundTrip(parsed - sent, phases, values)
 
 
-def against_scipy(report, service, family):
+def by_client(client, request):
+    started = time.perf_counter()
+    result = client.solve(request)
+    seconds = time.perf_counter() - started
+    client.job(client.jobs(limit=1)[0].id).delete()
+    assert result.converged
+    return RoundTrip(seconds, "", np.transpose([each.value for each in result.params.values()]))
+
+
+def against_scipy(report, service, client, family):
     request = family.request(CURVES)
     ((theirs, (expected, errors)),) = fastest(
         lambda: family.scipy_loop(request["data"]["y"][:PEER_CURVES])
     )
     theirs *= CURVES / PEER_CURVES
-    runs = [round_trip(service, request) for _ in range(5)]
-    best, *_, worst = sorted(runs, key=lambda run: run.seconds)
-    assert np.max(np.abs(best.values[:PEER_CURVES] - expected) / errors) < 0.01
-    title, note = f"{family.name}: over HTTP / a curve_fit loop", f"{best.seconds:.2f} s"
-    report.figure(title, theirs / best.seconds, at_least=15, note=f"{note}: {best.phases}")
-    report.figure("  the slowest run", theirs / worst.seconds, note=f"{worst.seconds:.2f} s")
+    print(f"{family.name}, against a curve_fit loop of {theirs:.0f} s")
+    dataset = client.upload(data=request["data"])
+    stored = request | {"data": None, "dataset": dataset}
+    # The targets of the best run and of the slowest.
+    for title, run, targets in (
+        ("from .npy to parsed JSON", partial(round_trip, service, request), (15, 15)),
+        ("Client.solve of arrays", partial(by_client, client, request), (30, None)),
+        ("Client.solve of a data set", partial(by_client, client, stored), (60, None)),
+    ):
+        best, *_, worst = runs = sorted((run() for _ in range(5)), key=lambda run: run.seconds)
+        for each in runs:
+            assert np.max(np.abs(each.values[:PEER_CURVES] - expected) / errors) < 0.01
+        names = f"  {title}", "    the slowest run"
+        for name, each, target in zip(names, (best, worst), targets, strict=True):
+            note = f"{each.seconds:.2f} s {each.phases}"
+            report.figure(name, theirs / each.seconds, at_least=target, note=note)
+    dataset.delete()
 
 
 def solve_alone(request):
@@ -117,9 +138,9 @@ def two_workers(report, folder):
 def main():
     report = Report()
     with tempfile.TemporaryDirectory() as folder:
-        with Served(folder) as service:
+        with Served(folder) as service, Client(service.url) as client:
             for family in FAMILIES:
-                against_scipy(report, service, family)
+                against_scipy(report, service, client, family)
         two_workers(report, folder)
     report.finish()
 

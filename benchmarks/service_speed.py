@@ -53,7 +53,7 @@ def round_trips(report, cluster, peer):
     solving = 1000 * median(job["result"]["seconds"] for _, job in ours)
     fit, empty = (1000 * median(seconds for seconds, _ in each) for each in (ours, theirs))
     note = f"{fit:.1f} ms, of which {solving:.1f} solving, against {empty:.1f} ms"
-    report.figure("Round trip of a small fit / of an empty task", fit / empty, at_most=3, note=note)
+    report.figure("Round trip of a small fit / of an empty task", fit / empty, at_most=2, note=note)
 
 
 def small_systems(count):

@@ -60,7 +60,7 @@ def traced(routine: Any, builder: Any) -> Callable[..., Any]:
             with builder.if_then(builder.icmp_signed("<", never_negative, INTEGER(0))):
                 builder.ret_void()
 
-    emitters = lanes.EMITTERS | {
+    emitters: dict[int, Callable[..., Any]] = lanes.EMITTERS | {
         id(lanes.load): Packs.load,
         id(lanes.store): store,
         id(lanes.any_of): lambda _: True,
