@@ -6,7 +6,7 @@ from tests.harness import Cluster, until
 from tests.workloads import LINE, lasting
 
 ANA, BEN = ({"Authorization": f"Bearer {name}-key"} for name in ("ana", "ben"))
-STORE_MB = 60
+STORE_MB = 20
 
 
 @pytest.fixture(scope="module")
@@ -58,7 +58,7 @@ def test_a_long_job_gets_the_next_long_place(cluster):
 
 
 def test_large_results_of_tiny_requests_stay_within_their_owners_share(cluster):
-    wide = {"A": {"shape": [1, 1_000_000], "row": [0], "col": [0], "value": [1]}, "b": [1]}
+    wide = {"A": {"shape": [1, 1_500_000], "row": [0], "col": [0], "value": [1]}, "b": [1]}
     ids = [cluster.submit(wide) for _ in range(10)]
     jobs = [cluster.job(each, wait=120, result=False) for each in ids]
     errors = [job["error"] for job in jobs if job["status"] != "succeeded"]
@@ -67,4 +67,4 @@ def test_large_results_of_tiny_requests_stay_within_their_owners_share(cluster):
     assert f"LSQ_STORE_MB = {STORE_MB}" in errors[0]["detail"]
     assert 0.6 < cluster.metric("lsq_store_bytes") / (STORE_MB << 20) <= 0.75
     until(lambda: cluster.redis.client.info("memory")["used_memory"] < STORE_MB << 20)
-    assert len(cluster.solve(wide, headers=BEN)["result"]["x"]) == 1_000_000
+    assert len(cluster.solve(wide, headers=BEN)["result"]["x"]) == 1_500_000

@@ -145,7 +145,7 @@ def test_a_disk_that_another_program_fills_loses_no_job(served, small_disk):
 
 def test_a_result_waits_for_room_on_the_disk(served, small_disk):
     (small_disk / "foreign").write_bytes(bytes(shutil.disk_usage(small_disk).free - 6 * MIB))
-    wide = {"shape": [1, 1_000_000], "row": [0], "col": [0], "value": [1]}
+    wide = {"shape": [1, 4_000_000], "row": [0], "col": [0], "value": [1]}
     job_id = served.submit({"A": wide, "b": [1]})
     until(lambda: served.process.events("result waits for room", job=job_id))
     (small_disk / "foreign").unlink()
