@@ -10,7 +10,7 @@ from lsq_core.arrays import AnyArray, Floats
 from lsq_core.dispatch.stored_fit import StoredFit
 from lsq_core.spec.artifacts import PlotOptions
 from service.plots.canvas import COLOURS, MUTED, literal
-from service.plots.panel import curve_columns, deviations_of, residuals_of
+from service.plots.panel import curve_columns, residual_label, residuals_of
 from service.plots.points import draw_points
 from service.plots.scales import drawable, is_geometric, make_logarithmic
 from service.plots.series import Series, series_of
@@ -62,9 +62,7 @@ def draw_complex(
     modulus.tick_params(labelbottom=False)
     phase.set(xlabel=label, ylabel="phase (°)")
     residual.axhline(0, color=MUTED, lw=0.8)
-    residual.set(
-        xlabel=label, ylabel="residual" if deviations_of(first) is None else "residual / σ"
-    )
+    residual.set(xlabel=label, ylabel=residual_label(first))
     if len(series) > 1:
         plane.legend()
     else:

@@ -11,7 +11,7 @@ from lsq_core.dispatch.stored_fit import StoredFit
 from lsq_core.formula.functions import COLUMN, ROW
 from lsq_core.spec.artifacts import PlotOptions
 from service.plots.canvas import cannot_plot, literal
-from service.plots.panel import deviations_of, residuals_of
+from service.plots.panel import residual_label, residuals_of
 from service.plots.scales import drawable
 
 
@@ -34,7 +34,7 @@ def draw_images(figure: Figure, fits: list[StoredFit], options: PlotOptions) -> 
         ]
         signed = maps[2].imshow(residuals, cmap="RdBu_r", norm=CenteredNorm(), **layout)
         name = literal(fit.response.replace("`", ""), 30)
-        misfit = "residual" if deviations_of(fit) is None else "residual / σ"
+        misfit = residual_label(fit)
         for axes, title, image in zip(maps, (name, "fit", misfit), (*drawn, signed), strict=True):
             axes.grid(False)
             axes.set_title(title, size=10)

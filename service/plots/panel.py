@@ -39,7 +39,7 @@ def draw_panel(upper: Axes, lower: Axes, fits: dict[str, StoredFit], options: Pl
     upper.set_ylabel(literal(options.ylabel) if options.ylabel else response)
     label = f"fitted {response}" if variable is None else literal(variable)
     lower.set_xlabel(literal(options.xlabel) if options.xlabel else label)
-    lower.set_ylabel("residual" if deviations_of(first) is None else "residual / σ")
+    lower.set_ylabel(residual_label(first))
     if len(series) > 1 or RIVAL_CURVES in first.arrays:
         add_legend(upper)
     elif upper.get_legend_handles_labels()[0]:
@@ -48,6 +48,17 @@ def draw_panel(upper: Axes, lower: Axes, fits: dict[str, StoredFit], options: Pl
 
 def deviations_of(fit: StoredFit) -> Floats | None:
     return np.sqrt(fit.fitted) if fit.result.loss == "poisson" else fit.block.sigma
+
+
+def has_error_bars(fit: StoredFit) -> bool:
+    """Errors that are only relative have no size to draw."""
+    return fit.result.errors != "scaled"
+
+
+def residual_label(fit: StoredFit) -> str:
+    if deviations_of(fit) is None:
+        return "residual"
+    return "residual / σ" if has_error_bars(fit) else "weighted residual"
 
 
 def residuals_of(fit: StoredFit) -> Floats:

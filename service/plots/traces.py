@@ -12,7 +12,7 @@ from lsq_core.dispatch.stored_fit import StoredFit
 from lsq_core.spec.choice_tables import label_of
 from lsq_core.spec.results import BatchResult, FitResult
 from lsq_core.spec.solution import RIVAL_CURVES, Solution
-from service.plots.panel import deviations_of, residuals_of
+from service.plots.panel import has_error_bars, residual_label, residuals_of
 from service.plots.scales import drawable, is_geometric
 from service.plots.series import Series, curves_note, fits_of, horizontal_variable, series_of
 from service.plots.terms import terms_at
@@ -59,23 +59,12 @@ def traces(solution: Solution, window: Window) -> dict[str, Any] | None:
     return {
         "x_label": variable or f"fitted {names[0]}",
         "y_label": ", ".join(names),
-        "residual_label": _residual_label(first),
+        "residual_label": residual_label(first),
         "log_x": is_log,
         "series": drawn,
         "others": _others(series[0][1], variable, drawn[0]["curve"]) if len(series) == 1 else [],
         "notes": notes + ["Points at x ≤ 0 are off this axis."] * (is_log and bool((x <= 0).any())),
     }
-
-
-def _has_error_bars(fit: StoredFit) -> bool:
-    """Errors that are only relative have no size to draw."""
-    return fit.result.errors != "scaled"
-
-
-def _residual_label(fit: StoredFit) -> str:
-    if deviations_of(fit) is None:
-        return "residual"
-    return "residual / σ" if _has_error_bars(fit) else "weighted residual"
 
 
 def _abscissa(series: Series, variable: str | None) -> Floats:
@@ -98,7 +87,7 @@ def _trace(
         "count": len(inside),
         "x": x[kept],
         "y": at_points(block.observed),
-        "sigma": at_points(block.sigma) if _has_error_bars(series.fit) else None,
+        "sigma": at_points(block.sigma) if has_error_bars(series.fit) else None,
         "sigma_x": at_points(block.sigma_x.get(variable or "")),
         "residual": residuals[kept],
         "curve": _curve(series, variable, x, kept, window, is_log),

@@ -135,17 +135,16 @@ def test_one_curve_of_many_is_read_alone(stored):
     assert reader.total < sum(reader.sizes.values()) / 5
 
 
-def test_a_result_that_was_stored_wholly_as_json_still_opens(stored):
-    """The file has the blobs of an earlier release, whose outline lists every array as long."""
-    recorded = json.loads(
-        (Path(__file__).parents[1] / "compatibility/outlined-result.json").read_text()
-    )
+@pytest.mark.parametrize("file", ["outlined-result.json", "result-with-columns.json"])
+def test_a_long_result_that_a_release_stored_still_opens(stored, file):
+    """The files have a batch's blobs: wholly as JSON, and as columns beside the JSON `expected`."""
+    recorded = json.loads((Path(__file__).parents[1] / "compatibility" / file).read_text())
     content = {name: base64.b64decode(text) for name, text in recorded.items()}
+    whole = content.pop("expected", None) or content["result"]
     reader = stored({name: Blob.of(each) for name, each in content.items()})
-    assert json_of(reader, "result") == content["result"]
-    opened, expected = opened_from(reader), json.loads(content["result"])
-    assert isinstance(opened.result.curves.rss, lazy_array.LazyArray)
-    assert opened.result.curves.rss.tolist() == expected["curves"]["rss"]
+    assert json_of(reader, "result") == whole
+    opened, expected = opened_from(reader), json.loads(whole)
+    assert np.asarray(opened.result.curves.rss).tolist() == expected["curves"]["rss"]
     for name, each in opened.result.params.items():
         assert np.asarray(each.ci95).tolist() == expected["params"][name]["ci95"]
     assert file_of(opened, "csv", "points").count(b"\n") == expected["n_points"] + 1

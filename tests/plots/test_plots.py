@@ -72,6 +72,15 @@ def test_every_unknown_is_drawn_over_the_chosen_iterations():
     assert_array_equal([line.get_ydata() for line in axes.lines], of.result.history.x[2:8].T)
 
 
+@pytest.mark.parametrize(
+    ("errors", "label"),
+    [({}, "residual"), ({"sigma": 0.1}, "residual / σ"), ({"weights": "t"}, "weighted residual")],
+)
+def test_residuals_are_in_units_of_sigma_only_where_that_has_a_size(errors, label):
+    line = {"model": "y = a*t", "data": {"t": [1, 2, 3], "y": [2.1, 3.9, 6.2]}}
+    assert fit_figure(solved(line | errors), options()).axes[1].get_ylabel() == label
+
+
 def test_each_of_eight_parameters_has_a_panel():
     names = "abcdfghk"
     request = {"residuals": [f"{name}^2 - 4" for name in names], "params": dict.fromkeys(names, 1)}
