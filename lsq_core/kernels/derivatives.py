@@ -17,13 +17,11 @@ from lsq_core.kernels.program import Program
 Names: TypeAlias = tuple[str, ...]
 Compiled = TypeVar("Compiled")
 
-_MOST_KEPT = 64
 
-
-def kept_by_content(build: Callable[..., Compiled]) -> Callable[..., Compiled]:
+def kept_by_content(build: Callable[..., Compiled], most: int = 64) -> Callable[..., Compiled]:
     """Of a function whose first arguments are a graph and a root. It gets a graph of its own."""
 
-    @lru_cache(_MOST_KEPT)
+    @lru_cache(most)
     def from_frozen(frozen: Frozen, *others: Hashable) -> Compiled:
         graph, (root,) = frozen.thawed()
         return build(graph, root, *others)

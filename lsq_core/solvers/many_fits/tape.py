@@ -82,7 +82,7 @@ class ResidualTape:
         return Lanes(tape.body.copy(), self._reads, uniforms, rows, *others)
 
 
-@kept_by_content
+@partial(kept_by_content, most=16)  # machine code holds a megabyte each
 def residual_tape(
     graph: Graph,
     root: int,
