@@ -16,7 +16,8 @@ from benchmarks.curve_families import FAMILIES, X
 from benchmarks.measure import Report, fastest
 from lsq_core.problem.losses import Huber
 
-CURVES, BY_SCIPY, BY_LMFIT, CHECKED = 100_000, 1000, 100, 300
+CURVES, BY_SCIPY, BY_LMFIT = 100_000, 1000, 100
+CHECKED = np.linspace(0, CURVES - 1, 300).astype(int)
 
 
 def on_one_core(request):
@@ -32,11 +33,10 @@ def lmfit_loop(family, y):
 
 def check(report, family, y, result):
     """Against SciPy with tight tolerances, on curves from all over the batch."""
-    rows = np.linspace(0, CURVES - 1, CHECKED).astype(int)
-    values, stderr = family.scipy_loop(y[rows], ftol=1e-14, xtol=1e-14)
+    values, stderr = family.scipy_loop(y[CHECKED], ftol=1e-14, xtol=1e-14)
     found = [result.params[name] for name in family.start]
-    distance = abs(np.transpose([each.value[rows] for each in found]) - values) / stderr
-    ratio = np.transpose([each.stderr[rows] for each in found]) / stderr
+    distance = abs(np.transpose([each.value[CHECKED] for each in found]) - values) / stderr
+    ratio = np.transpose([each.stderr[CHECKED] for each in found]) / stderr
     report.figure("  curves that did not converge", (~result.curves.converged).sum(), at_most=0)
     report.figure("  farthest value from SciPy's, in standard errors", distance.max(), at_most=1e-4)
     report.figure("  largest relative difference of errors", abs(ratio - 1).max(), at_most=1e-4)
@@ -50,7 +50,7 @@ def robust(report, family, request):
     title = "  huber with estimated scales / the plain batch"
     report.figure(title, seconds / plain, at_most=5, note=f"{seconds:.2f} s")
     found, distances = [result.params[name] for name in family.start], []
-    for row in np.linspace(0, CURVES - 1, CHECKED).astype(int):
+    for row in CHECKED:
         y = request["data"]["y"][row]
         values, stderr = np.transpose([(each.value[row], each.stderr[row]) for each in found])
         scale = Huber().robust_scale(family.function(X, *values) - y, len(values))

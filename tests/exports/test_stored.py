@@ -144,7 +144,8 @@ def test_a_long_result_that_a_release_stored_still_opens(stored, file):
     reader = stored({name: Blob.of(each) for name, each in content.items()})
     assert json_of(reader, "result") == whole
     opened, expected = opened_from(reader), json.loads(whole)
-    assert np.asarray(opened.result.curves.rss).tolist() == expected["curves"]["rss"]
+    assert isinstance(opened.result.curves.rss, lazy_array.LazyArray)
+    assert opened.result.curves.rss.tolist() == expected["curves"]["rss"]
     for name, each in opened.result.params.items():
         assert np.asarray(each.ci95).tolist() == expected["params"][name]["ci95"]
     assert file_of(opened, "csv", "points").count(b"\n") == expected["n_points"] + 1

@@ -28,6 +28,8 @@ def test_compiled_steps_give_the_interpreters_bits(monkeypatch, name, together):
     for address in (lambda *_: 0, at_once):
         monkeypatch.setattr(WhenRepaid, "address", address)
         found.append(jacobian(*CASES[name], together))
-    assert len(made) == 2 if "stiff" in name else made
+    assert made
+    if "stiff" in name:
+        assert len(made) == 2  # the explicit step and Rosenbrock's
     assert np.isfinite(found[0][:, :10]).all()
     np.testing.assert_array_equal(*found)
